@@ -1,0 +1,1 @@
+"""Validation, the risk table, weights and limit laws."""

@@ -1,0 +1,67 @@
+"""Array helpers that every statistic uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# A pivot this small beside its diagonal entry is rounding error: the direction adds no rank.
+_RANK_TOLERANCE = 1e-10
+
+
+def ratio(numerator: Any, denominator: Any) -> Array:
+    """Divide by a non-negative denominator, giving 0 where it is 0."""
+    return numerator / np.where(denominator > 0, denominator, np.inf)
+
+
+def standardize(estimate: Any, variance: Any) -> Array:
+    """Divide by the standard deviation, giving 0 where there is no variance."""
+    return ratio(estimate, np.sqrt(np.maximum(variance, 0)))
+
+
+def reverse_cumsum(values: Array) -> Array:
+    """Sum each entry with all that follow it on the last axis."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def pad_front(values: Array, fill: float) -> Array:
+    """Put a constant before the first entry of the last axis."""
+    return np.concatenate([np.full((*values.shape[:-1], 1), fill), values], axis=-1)
+
+
+def orthogonal_squares(vector: Array, covariance: Array) -> tuple[Array, Array]:
+    """Split the quadratic form v' C^- v into one independent term for each coordinate.
+
+    `vector` is (batch, size, ...) and `covariance` is (batch, size, size, ...). Returns the terms and
+    whether each adds to the rank. Gaussian elimination over whole arrays is much faster than LAPACK
+    on millions of tiny matrices, and its partial sums are the forms of the leading coordinates.
+    """
+    terms, adds_rank = [], []
+    original = covariance
+    for index in range(vector.shape[1]):
+        pivot = covariance[:, 0, 0]
+        usable = pivot > _RANK_TOLERANCE * np.abs(original[:, index, index])
+        pivot = np.where(usable, pivot, np.inf)
+        terms.append(vector[:, 0] ** 2 / pivot)
+        adds_rank.append(usable)
+        slopes = covariance[:, 1:, 0] / pivot[:, None]
+        vector = vector[:, 1:] - slopes * vector[:, :1]
+        covariance = covariance[:, 1:, 1:] - slopes[:, :, None] * covariance[:, :1, 1:]
+    return np.stack(terms, axis=1), np.stack(adds_rank, axis=1)
+
+
+def quadratic_form(vector: Array, covariance: Array) -> tuple[Array, Array]:
+    """Return v' C^- v with a generalized inverse, and the rank of C."""
+    if vector.shape[1] == 1:
+        variance = covariance[:, 0, 0]
+        return ratio(vector[:, 0] ** 2, variance), (variance > 0).view(np.int8)
+    terms, adds_rank = orthogonal_squares(vector, covariance)
+    return terms.sum(axis=1), adds_rank.sum(axis=1)
+
+
+def true_intervals(times: Array, flags: Array, end: float) -> list[tuple[float, float]]:
+    """List the (start, stop) periods in which a step function of `times` is true."""
+    edges = np.append(times, end)[np.flatnonzero(np.diff(flags, prepend=False, append=False))].tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

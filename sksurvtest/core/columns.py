@@ -1,0 +1,177 @@
+"""Reading columns of times, events, labels and counts as people have them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import listing
+
+# More distinct values than this cannot be status codes.
+_MAX_EVENT_CODES = 10
+# Beyond this a float no longer counts single subjects reliably.
+_MAX_SUBJECTS = 1e15
+_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+def refuse_rows(name: str, bad: Array, problem: str, remedy: str) -> None:
+    """Raise an error that counts the flagged rows, if there are any."""
+    if bad.any():
+        count = int(bad.sum())
+        rows = "1 row (at" if count == 1 else f"{count} rows (the first at"
+        raise ValueError(f"{name} is {problem} in {rows} position {bad.argmax()}). {remedy}")
+
+
+def as_column(name: str, values: Any, n_rows: int | None = None) -> Any:
+    """Return a one-dimensional array or Categorical that has no missing values."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if np.ma.isMaskedArray(values):
+        refuse_rows(name, np.ma.getmaskarray(values).ravel(), "masked", "Drop or fill those rows first.")
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        column = pd.Categorical(values)
+    elif isinstance(values, list | tuple):
+        # NumPy would turn a missing value among strings into the label "nan".
+        column = np.asarray(values, dtype=object)
+    else:
+        column = np.asarray(values)
+    if column.ndim == 2 and column.shape[1] == 1:
+        column = column[:, 0]
+    if column.ndim != 1 or getattr(column.dtype, "names", None):
+        raise ValueError(f"{name} must be a single column; got {type(values).__name__} of shape {column.shape}.")
+    if n_rows is not None and len(column) != n_rows:
+        raise ValueError(f"{name} has {len(column)} rows where {n_rows} are expected; the lengths must match.")
+    if column.dtype.kind not in "biuUS":
+        refuse_rows(name, np.asarray(pd.isna(column)), "missing", "Drop or fill those rows first.")
+    if column.dtype == object and not isinstance(column, pd.Categorical) and infer_dtype(column) != "string":
+        column = pd.Series(column, dtype=object).infer_objects().to_numpy()
+    return column
+
+
+def _as_numbers(name: str, column: Any) -> Array:
+    numbers = np.asarray(column)
+    if numbers.dtype.kind not in "iuf":
+        if infer_dtype(numbers) not in _NUMBER_KINDS:
+            raise TypeError(f"{name} must hold numbers; got {listing(numbers[:3])}. Convert it first.")
+        numbers = numbers.astype(float)
+    refuse_rows(name, np.isinf(numbers), "infinite", "Give finite values.")
+    refuse_rows(name, numbers < 0, "negative", "Give values of zero or more.")
+    return numbers
+
+
+def read_times(name: str, values: Any) -> Array:
+    """Return follow-up times as numbers; timedeltas become days."""
+    column = np.asarray(as_column(name, values))
+    if column.dtype.kind == "M":
+        raise TypeError(f"{name} holds dates. Subtract each subject's start date to get a duration.")
+    if column.dtype.kind == "b":
+        raise TypeError(f"{name} holds booleans. Are the time and event columns swapped?")
+    if column.dtype.kind == "m":
+        column = column / np.timedelta64(1, "D")
+    return _as_numbers(name, column)
+
+
+def read_counts(values: Any, n_rows: int) -> Array:
+    """Return `sample_weight` as whole numbers, in floats."""
+    counts = _as_numbers("sample_weight", as_column("sample_weight", values, n_rows)).astype(float)
+    remedy = "It holds counts of identical rows; these tests are not valid with other weights."
+    refuse_rows("sample_weight", counts != np.round(counts), "fractional", remedy)
+    if not 0 < np.minimum(counts, 2 * _MAX_SUBJECTS).sum() <= _MAX_SUBJECTS:
+        raise ValueError(f"sample_weight must add up to between 1 and {_MAX_SUBJECTS:g} subjects.")
+    return counts
+
+
+def _read_events(values: Any, event_value: Any, n_rows: int) -> Array:
+    column = np.asarray(as_column("event", values, n_rows))
+    found = sorted(pd.unique(column), key=str)
+    fractional = column.dtype.kind == "f" and (column != np.round(column)).any()
+    if fractional or column.dtype.kind in "mM" or len(found) > _MAX_EVENT_CODES:
+        raise ValueError(
+            f"event must hold status codes, but its values look like times: {listing(found, 5)}. "
+            "Are the time and event columns swapped?"
+        )
+    if event_value is None:
+        if not set(found) <= {0, 1}:
+            raise ValueError(
+                f"event holds {listing(found)}, not booleans or 0/1. Pass event_value to say which value "
+                "marks an event, or check that the time and event columns are not swapped."
+            )
+        return column.astype(bool)
+    if np.ndim(event_value) or event_value not in set(found):
+        raise ValueError(f"event_value={event_value!r} does not occur in event, which holds {listing(found)}.")
+    return np.asarray(column == event_value)
+
+
+def make_survival(time: Any, event: Any, *, event_value: Any = None) -> Array:
+    """Build the structured array ``y`` from a time column and an event column.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        Follow-up times, zero or more. Timedeltas are converted to days.
+    event : array-like of shape (n_samples,)
+        True or 1 where the event was seen, False or 0 where the time is censored.
+    event_value : scalar, optional
+        The value of `event` that marks an event; every other value is censored. Required for any
+        other coding, such as 1/2 or text, since a guess could reverse the result.
+
+    Returns
+    -------
+    y : structured array of shape (n_samples,)
+        Fields ``event`` and ``time``, as scikit-survival expects.
+
+    Examples
+    --------
+    >>> from sksurvtest import make_survival
+    >>> make_survival([5, 8], ["dead", "alive"], event_value="dead").tolist()
+    [(True, 5.0), (False, 8.0)]
+    """
+    times = read_times("time", time)
+    # Single precision is kept, since it tells how closely a parameter such as t0 can match a time.
+    y = np.empty(len(times), dtype=[("event", bool), ("time", "f4" if times.dtype == "f4" else "f8")])
+    y["event"], y["time"] = _read_events(event, event_value, len(times)), times
+    return y
+
+
+def read_survival(y: Any) -> tuple[Array, Array]:
+    """Return the times and event flags of a scikit-survival structured array."""
+    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
+    flags = [field for field in fields if y.dtype[field].kind == "b"]
+    if len(fields) != 2 or len(flags) != 1:
+        got = f"fields {y.dtype}" if fields else type(y).__name__
+        raise TypeError(
+            f"y must be a structured array with a boolean event field and a time field; got {got}. "
+            "Build it with make_survival(time, event)."
+        )
+    if y.size == 0:
+        raise ValueError("y has no rows.")
+    (time_field,) = set(fields) - set(flags)
+    return read_times("y's time", y[time_field]), as_column("y's event", y[flags[0]])
+
+
+def encode_labels(name: str, column: Any, order: Any = None) -> tuple[Array, Array]:
+    """Number the labels by `order`, else by a categorical's order, else sorted; return codes and labels."""
+    if column.dtype.kind == "f":
+        refuse_rows(name, np.isinf(column), "infinite", "Give each row a label.")
+    codes, uniques = pd.factorize(column)
+    labels = np.asarray(uniques)
+    if order is not None:
+        ranking = _positions_in(labels, order)
+    elif isinstance(column, pd.Categorical):
+        ranking = np.argsort(uniques.codes)
+    else:
+        try:
+            ranking = np.argsort(labels)
+        except TypeError:
+            raise TypeError(f"{name} mixes types of label: {listing(labels)}. Convert them to one type.") from None
+    return np.argsort(ranking)[codes], labels[ranking]
+
+
+def _positions_in(labels: Array, order: Any) -> Array:
+    position = {label: index for index, label in enumerate(labels)}
+    wanted = [] if isinstance(order, str | set) or not np.iterable(order) else list(order)
+    if len(wanted) != len(position) or set(wanted) != set(position):
+        raise ValueError(f"group_order must list each of the groups {listing(labels)} once; got {order!r}.")
+    return np.array([position[label] for label in wanted])

@@ -1,0 +1,26 @@
+"""What a fitted test hands to the plotting code."""
+
+from dataclasses import dataclass, field
+
+from sksurvtest.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Process:
+    """A step function of time, drawn beneath the survival curves."""
+
+    label: str
+    times: Array
+    lines: dict[str, Array]
+    band: tuple[Array, Array] | None = None
+    threshold: Array | float | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Where in time a test found its result."""
+
+    process: Process | None = None
+    marks: dict[str, float] = field(default_factory=dict)
+    area: tuple[float, float] | None = None  # the period in which to shade between the curves
+    periods: list[tuple[float, float]] = field(default_factory=list)

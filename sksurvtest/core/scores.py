@@ -1,0 +1,64 @@
+"""Weighted log-rank scores and their covariances."""
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+
+
+def weighted_scores(weights: Array, table: RiskTable) -> tuple[Array, Array]:
+    """Sum the scores under several weights, given as (batch or 1, weights, times).
+
+    Returns the sums, (batch, size), and their covariance, (batch or 1, size, size), where size runs
+    over the weights and, within each, over all groups but the first.
+    """
+    n_weights, n_times = weights.shape[1:]
+    size = n_weights * (table.n_groups - 1)
+    sums = (weights @ table.score.mT).reshape(-1, size)
+    if table.n_groups == 2:
+        products = (weights[:, :, None] * weights[:, None]).reshape(-1, size**2, n_times)
+        return sums, (products @ table.score_variance.mT).reshape(-1, size, size)
+    left, right = (
+        (weights[:, :, None] * factor[:, None]).reshape(-1, n_weights * table.n_groups, n_times)
+        for factor in table.score_factors
+    )
+    cross = left @ right.mT
+    by_group = -(cross + cross.mT).reshape(-1, n_weights, table.n_groups, n_weights, table.n_groups)
+    covariance = _complete_covariance(by_group.transpose(0, 2, 4, 1, 3))
+    return sums, covariance.transpose(0, 3, 1, 4, 2).reshape(-1, size, size)
+
+
+@once_per_table
+def covariance_increments(table: RiskTable) -> Array:
+    """(batch or 1, groups - 1, groups - 1, times): the covariance of the scores at each time."""
+    if table.n_groups == 2:
+        return table.score_variance[:, None]
+    left, right = table.score_factors
+    cross = left[:, :, None] * right[:, None]
+    return _complete_covariance(-(cross + cross.swapaxes(1, 2)))
+
+
+def _complete_covariance(between_groups: Array) -> Array:
+    """Fill in the diagonal of axes 1 and 2, then drop the first group.
+
+    The scores add up to zero, so each variance is minus the sum of its covariances. Found this way
+    it suffers no cancellation, and a group that carries no information gets an exact zero.
+    """
+    groups = np.arange(between_groups.shape[1])
+    between_groups[:, groups, groups] = 0
+    between_groups[:, groups, groups] = -between_groups.sum(axis=2)
+    return between_groups[:, 1:, 1:]
+
+
+def weighted_increments(weight: Array, table: RiskTable) -> tuple[Array, Array]:
+    """The weighted scores and their covariance at each distinct time, added over strata."""
+    add_strata = table.grid.add_strata
+    return add_strata(weight * table.score), add_strata(weight[:, None] ** 2 * covariance_increments(table))
+
+
+def score_evidence(weight: Array, table: RiskTable, labels: Array, **marks: float) -> Evidence:
+    """The running weighted score of each group but the first, for a plot."""
+    sums = np.cumsum(table.grid.add_strata(weight * table.score)[0], axis=-1)
+    lines = {str(label): line for label, line in zip(labels[1:], sums, strict=True)}
+    return Evidence(Process("Expected - observed", table.grid.distinct_times, lines), marks)

@@ -1,0 +1,143 @@
+"""Weights for the log-rank family."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import check_number, check_option
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+
+Weight: TypeAlias = str | Callable[[RiskTable], Any]
+
+
+@dataclass(frozen=True)
+class FlemingHarrington:
+    """The weight S(t-)^p (1 - S(t-))^q, where S is the pooled Kaplan-Meier curve.
+
+    Parameters
+    ----------
+    p : float
+        Zero or more; larger values stress early times.
+    q : float
+        Zero or more; larger values stress late times.
+
+    Examples
+    --------
+    >>> from sksurvtest import FlemingHarrington, LogRankTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> round(LogRankTest(FlemingHarrington(0, 1)).fit(*load_kidney()).p_value_, 4)
+    0.0019
+    """
+
+    p: float
+    q: float
+
+    def __post_init__(self) -> None:
+        check_number("p", self.p)
+        check_number("q", self.q)
+
+    def __call__(self, table: RiskTable) -> Array:
+        return _fleming_harrington(self.p, self.q, table.pooled)
+
+
+@once_per_table
+def _fleming_harrington(p: float, q: float, pooled: RiskTable) -> Array:
+    return pooled.survival_before**p * np.maximum(1 - pooled.survival_before, 0) ** q
+
+
+@dataclass(frozen=True)
+class ModestWeight:
+    """Magirr and Burman's weight 1 / max(S(t-), s_star), for delayed effects.
+
+    Parameters
+    ----------
+    s_star : float
+        The pooled survival, above 0 and at most 1, at which the weight stops rising.
+
+    Examples
+    --------
+    >>> from sksurvtest import LogRankTest, ModestWeight
+    >>> from sksurvtest.datasets import load_kidney
+    >>> round(LogRankTest(ModestWeight(0.5)).fit(*load_kidney()).statistic_, 3)
+    3.965
+    """
+
+    s_star: float
+
+    def __post_init__(self) -> None:
+        check_number("s_star", self.s_star, 0, 1, "(]")
+
+    def __call__(self, table: RiskTable) -> Array:
+        return 1 / np.maximum(table.pooled.survival_before, self.s_star)
+
+
+def _peto_peto(pooled: RiskTable) -> Array:
+    return pooled.grid.strata.cumprod(1 - pooled.events / (pooled.at_risk + 1))
+
+
+NAMED_WEIGHTS: dict[str, Callable[[RiskTable], Array]] = {
+    "logrank": lambda pooled: np.ones((1, 1, len(pooled.times))),
+    "gehan": lambda pooled: pooled.at_risk,
+    "tarone-ware": lambda pooled: np.sqrt(pooled.at_risk),
+    "peto-peto": _peto_peto,
+    "modified-peto-peto": lambda pooled: _peto_peto(pooled) * pooled.at_risk / (pooled.at_risk + 1),
+    "kaplan-meier": lambda pooled: pooled.survival,
+    # Rounding removes the residue that a running product leaves where the curve is exactly one half.
+    "crossing": lambda pooled: np.round(2 * pooled.survival_before - 1, 14),
+}
+
+
+def check_weight(weight: Any, name: str = "weight") -> None:
+    """Require the name of a weight, or a function."""
+    if not callable(weight) or isinstance(weight, type):
+        try:
+            check_option(name, weight, NAMED_WEIGHTS)
+        except ValueError as error:
+            others = "FlemingHarrington(p, q), ModestWeight(s_star) or a function of the risk table"
+            raise ValueError(f"{error} It may also be {others}.") from None
+
+
+def check_weights(weights: Any) -> None:
+    """Require a list of weights."""
+    if not isinstance(weights, list | tuple) or not weights:
+        raise ValueError(f"weights must be a non-empty list or tuple of weights; got {weights!r}.")
+    for weight in weights:
+        check_weight(weight, "each of weights")
+
+
+def weight_name(weight: Weight) -> str:
+    return weight if isinstance(weight, str) else getattr(weight, "__name__", repr(weight))
+
+
+@once_per_table
+def _named_weight(name: str, pooled: RiskTable) -> Array:
+    return NAMED_WEIGHTS[name](pooled)
+
+
+def weight_values(weight: Weight, table: RiskTable) -> Array:
+    """Evaluate a weight, in the shape (batch or 1, 1, times)."""
+    if isinstance(weight, str):
+        return _named_weight(weight, table.pooled)
+    values = np.asarray(weight(table.data), dtype=float)
+    batch, n_times = len(table.counts), len(table.times)
+    if values.ndim == 0:
+        values = np.full(n_times, values)
+    if values.shape[-1] != n_times or values.shape[:-1] not in {(), (1,), (batch,), (1, 1), (batch, 1)}:
+        raise ValueError(
+            f"weight {weight_name(weight)} must return one value for each event time, shaped like "
+            f"table.times or table.pooled.at_risk; got shape {values.shape} for {n_times} times."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"weight {weight_name(weight)} returned missing or infinite values. "
+            "Note that nobody may be at risk at the late times of a bootstrap sample."
+        )
+    return values.reshape(-1, 1, n_times)
+
+
+def stack_weights(weights: Sequence[Weight], table: RiskTable) -> Array:
+    """Evaluate several weights, in the shape (batch or 1, weights, times)."""
+    return np.concatenate(np.broadcast_arrays(*(weight_values(weight, table) for weight in weights)), axis=1)
