@@ -1,0 +1,300 @@
+"""The flow that every test follows: validate, tabulate, compute, calibrate."""
+
+import inspect
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from sksurvtest.comparison import Comparison
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import ALTERNATIVES, check_option
+from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.sample import MAX_GROUPS, Sample, SampleWithRows, expected_events
+from sksurvtest.core.warnings import SmallSampleWarning, warn
+from sksurvtest.resampling.bootstrap import MultiplierBootstrap
+from sksurvtest.resampling.choice import Settings, choose_resampler
+from sksurvtest.resampling.p_values import tail_shares
+from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.resampling.resampler import Resampler, Tally
+
+# A tail that underflows is reported as the smallest float, never as zero.
+SMALLEST_P_VALUE = float(np.finfo(float).tiny)
+
+
+class SmallGroup(NamedTuple):
+    """Below either figure in some group, a test's large-sample calibration is not to be trusted."""
+
+    subjects: int = 5
+    expected_events: float = 1.0
+
+
+class BaseSurvivalTest(Comparison):
+    """The base class of all tests. Subclass it and write :meth:`compute_statistic` to add your own.
+
+    Parameters
+    ----------
+    resampler : "auto", "asymptotic" or a resampler, default="auto"
+        Where the p-value comes from. "auto" is the calibration that holds the test's level
+        (permutation, for a test of your own), with 9,999 resamples and a fixed seed.
+    group_order : list, optional
+        The group labels in order, the reference first. By default a categorical's order, else sorted.
+
+    Attributes
+    ----------
+    statistic_, p_value_ : float
+        The result.
+    groups_ : ndarray
+        The labels, in the order used.
+    n_samples_, n_events_ : int
+        The numbers of subjects and of events.
+    group_summary_ : DataFrame
+        The counts of each group.
+    calibration_ : str
+        "asymptotic", or the name of the resampler.
+    asymptotic_p_value_ : float
+        The p-value from the limit law, where that has a closed form, whichever calibration was used.
+    null_distribution_ : ndarray
+        After resampling, the replicates, turned so that larger is more extreme: the statistic itself,
+        or abs(z), z or -z where the alternative calls for it.
+    p_value_se_ : float
+        After resampling, the Monte Carlo standard error of the p-value; 0 after exact enumeration.
+
+    Examples
+    --------
+    >>> from sksurvtest import BaseSurvivalTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> class LargestGap(BaseSurvivalTest):
+    ...     def compute_statistic(self, table):
+    ...         return (table.survival.max(axis=1) - table.survival.min(axis=1)).max(axis=-1)
+    >>> round(LargestGap().fit(*load_kidney()).statistic_, 3)
+    0.597
+    """
+
+    resampler: Any = "auto"
+    group_order: Any = None
+    alternative: str = "two-sided"
+
+    _automatic: ClassVar[type[Resampler] | None] = Permutation  # None: the limit law
+    _max_groups: ClassVar[int] = MAX_GROUPS
+    _takes_strata: ClassVar[bool] = False
+    _takes_multipliers: ClassVar[bool] = False
+    _takes_resamples: ClassVar[bool] = True
+    _small_group: ClassVar[SmallGroup] = SmallGroup()
+
+    def __init__(self, *, resampler: Any = "auto", group_order: Any = None) -> None:
+        self.resampler = resampler
+        self.group_order = group_order
+
+    @abstractmethod
+    def compute_statistic(self, table: RiskTable) -> Array:
+        """Measure the evidence against the null hypothesis in each data set of a batch.
+
+        Parameters
+        ----------
+        table : RiskTable
+            The observed data as a batch of one, or a batch of resamples.
+
+        Returns
+        -------
+        ndarray of shape (batch,)
+            Finite values; larger is more extreme.
+        """
+
+    def summary(self) -> pd.DataFrame:
+        """The result as a one-row table, whose leading columns are the same for every test."""
+        check_is_fitted(self)
+        row = {
+            "statistic": self.statistic_,
+            "p_value": self.p_value_,
+            "calibration": self.calibration_,
+            "alternative": self._hypothesis(),
+            **{name: getattr(self, f"{name}_") for name in ("df", "z") if hasattr(self, f"{name}_")},
+            **self._estimates(),
+        }
+        return pd.DataFrame([row], index=pd.Index([self._title()], name="test"))
+
+    def plot(self, ax: Any = None, *, evidence: bool = True, **options: Any) -> Any:
+        """Draw the survival curves, the result, and where in time the test found its evidence.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. The panels beneath the curves take their room from it.
+        evidence : bool, default=True
+            Whether to add the test's own marks and panel.
+        **options
+            `confidence_level`, `at_risk` and `censoring_marks`, as for :func:`plot_survival`.
+
+        Returns
+        -------
+        Display
+            The figure and its axes.
+        """
+        from sksurvtest.plotting.survival import draw_survival
+
+        check_is_fitted(self)
+        found = self._evidence(self._sample_.table()) if evidence else Evidence()
+        return draw_survival(self._sample_, ax, found, (self._title(), self.p_value_), **options)
+
+    def plot_null_distribution(self, ax: Any = None) -> Any:
+        """Draw a histogram of the replicates, with the observed value.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Display
+            The figure and its axes.
+        """
+        from sksurvtest.plotting.results import draw_null_distribution
+
+        check_is_fitted(self)
+        if not hasattr(self, "null_distribution_"):
+            raise ValueError("This test used its limit law. Fit it with a resampler, such as Permutation().")
+        result = (self._title(), self.p_value_)
+        return draw_null_distribution(self.null_distribution_, self._observed_[0], self.calibration_, result, ax)
+
+    # What a method may override.
+
+    def _check_parameters(self) -> None:
+        pass
+
+    def _check_data(self, sample: Sample, table: RiskTable) -> None:
+        """Refuse data on which the statistic does not exist."""
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        """Set the method's own fitted attributes from the observed table."""
+
+    def _limit_law(self, table: RiskTable) -> Array | None:
+        """(batch,) p-values from a limit law in closed form."""
+        return None
+
+    def _asymptotic_p_value(self, table: RiskTable) -> float:
+        """The p-value for ``resampler="asymptotic"``."""
+        if not hasattr(self, "asymptotic_p_value_"):
+            raise ValueError(f"{self._title()} has no limit law here; use resampler='auto' or Permutation().")
+        return self.asymptotic_p_value_
+
+    def _columns(self, table: RiskTable) -> Array:
+        """(batch, columns): all that is kept of each resample, the statistic first."""
+        statistic = np.asarray(self.compute_statistic(table), dtype=float)
+        if statistic.ndim != 1 or (table.data is table and len(statistic) != len(table.counts)):
+            raise ValueError(
+                f"compute_statistic must return one value for each of the {len(table.counts)} data sets "
+                f"of the batch; got shape {statistic.shape}."
+            )
+        return statistic[:, None]
+
+    def _tally(self, table: RiskTable, resampler: Resampler) -> Tally:
+        return Tally(self._columns)
+
+    def _ranked_p_values(self, columns: Array) -> Array:
+        """The p-value of each row, where row 0 is the data and the others are the resamples."""
+        return tail_shares(columns[:, 0], columns[:, 0])
+
+    def _conclude(self, table: RiskTable, tally: Tally | None) -> None:
+        """Set the attributes that depend on the calibration; without resampling there is no tally."""
+
+    def _estimates(self) -> dict[str, Any]:
+        """Further columns of the summary."""
+        return {}
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return Evidence()
+
+    def _hypothesis(self) -> str:
+        if self.alternative == "two-sided":
+            return "two-sided"
+        ranked = self.groups_[::-1] if self.alternative == "greater" else self.groups_
+        return f"{ranked[0]} survives longer than " + ", and that longer than ".join(map(str, ranked[1:]))
+
+    # The flow, which a MultiTest runs step by step so that its members share tables.
+
+    def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
+        resampler = choose_resampler(self.resampler, self._automatic, settings)
+        table = sample.table()
+        self._observe(sample, table, resampler)
+        if resampler is None:
+            self.calibration_ = "asymptotic"
+            self.p_value_ = max(self._asymptotic_p_value(table), SMALLEST_P_VALUE)
+            self._conclude(table, None)
+        else:
+            tally = self._tally(table, resampler)
+            self._calibrate(table, tally, resampler, exact=resampler._run(table, [tally]))
+
+    def _observe(self, sample: SampleWithRows, table: RiskTable, resampler: Resampler | None) -> None:
+        self._check_support(sample, resampler)
+        self._check_data(sample, table)
+        self._record(sample)
+        self._observed_ = self._columns(table)[0]
+        if not np.isfinite(self._observed_).all():
+            raise ValueError(f"The statistic of {self._title()} is not finite on these data.")
+        self.statistic_ = float(self._observed_[0])
+        self._describe(sample, table)
+        if (p_values := self._limit_law(table)) is not None:
+            self.asymptotic_p_value_ = min(max(float(p_values[0]), SMALLEST_P_VALUE), 1.0)
+        if resampler is None or isinstance(resampler, MultiplierBootstrap):
+            self._warn_of_small_groups(sample, table)
+
+    def _calibrate(self, table: RiskTable, tally: Tally, resampler: Resampler, exact: bool) -> Array:
+        """Set the p-value from the replicates; return the p-values of the data and of each resample."""
+        columns = np.vstack([self._observed_, tally.replicates])
+        if n_bad := int((~np.isfinite(columns)).any(axis=1).sum()):
+            raise ValueError(f"The statistic of {self._title()} is not finite in {n_bad} of the resamples.")
+        p_values = self._ranked_p_values(columns)
+        self.calibration_ = resampler.name
+        self.p_value_ = float(p_values[0])
+        self.p_value_se_ = monte_carlo_error(self.p_value_, len(columns) - 1, exact)
+        self.null_distribution_ = columns[0 if exact else 1 :, 0]
+        self._conclude(table, tally)
+        return p_values
+
+    def _check_support(self, sample: Sample, resampler: Resampler | None) -> None:
+        name, n_groups = type(self).__name__, len(sample.labels)
+        check_option("alternative", self.alternative, ALTERNATIVES)
+        if n_groups > self._max_groups:
+            limit = "two" if self._max_groups == 2 else f"at most {self._max_groups}"
+            raise ValueError(f"{name} compares {limit} groups, but groups holds {n_groups}. Use PairwiseTest.")
+        if sample.grid.stratum is not None and not self._takes_strata:
+            raise ValueError(f"{name} does not take strata; the log-rank family does.")
+        if resampler is not None and not self._takes_resamples:
+            raise ValueError(f"{name} is asymptotic only: use no resampler, and 'separate' in a MultiTest.")
+        if isinstance(resampler, MultiplierBootstrap) and not self._takes_multipliers:
+            raise ValueError(f"{name} has no linear form for MultiplierBootstrap; use another resampler.")
+
+    def _warn_of_small_groups(self, sample: Sample, table: RiskTable) -> None:
+        sizes, expected = sample.sizes, expected_events(table)
+        small = (sizes < self._small_group.subjects) | (expected < self._small_group.expected_events)
+        if small.any():
+            group = small.argmax()
+            remedy = "Use resampler=Permutation()." if self._takes_resamples else "Consider PseudoValueTest."
+            warn(
+                f"The large-sample (asymptotic) p-value of {type(self).__name__} may be unreliable: group "
+                f"{sample.label(group)} has {sizes[group]} subject(s) and {expected[group]:.2g} expected "
+                f"event(s). {remedy}",
+                SmallSampleWarning,
+            )
+
+    def _overall(self) -> pd.DataFrame:
+        return self.summary()
+
+    def _title(self) -> str:
+        """The class name with the parameters that define the statistic, where they are not the defaults."""
+        changed = [
+            f"{name}={getattr(value, '__name__', None) or repr(value)}"
+            for name, parameter in inspect.signature(type(self)).parameters.items()
+            if name not in ("resampler", "group_order")
+            and repr(value := getattr(self, name)) != repr(parameter.default)
+        ]
+        return type(self).__name__ + (f"({', '.join(changed)})" if changed else "")
+
+
+def monte_carlo_error(p_value: float, n_resamples: int, exact: bool) -> float:
+    return 0.0 if exact else float(np.sqrt(p_value * (1 - p_value) / n_resamples))

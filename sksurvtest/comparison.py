@@ -1,0 +1,132 @@
+"""What single tests and compositions of tests have in common: ``fit``."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from sksurvtest.core.sample import SampleWithRows, read_sample
+from sksurvtest.resampling.choice import Settings
+
+
+@contextmanager
+def all_or_nothing(estimator: BaseEstimator) -> Iterator[None]:
+    """Clear an estimator's results before a fit, and again if the fit fails or is interrupted."""
+
+    def forget() -> None:
+        for name in [name for name in vars(estimator) if name.endswith("_") and not name.startswith("__")]:
+            delattr(estimator, name)
+
+    forget()
+    try:
+        yield
+    except BaseException:
+        forget()
+        raise
+
+
+class Comparison(BaseEstimator, ABC):
+    """Anything that is fitted to groups of survival times: one test, or several together."""
+
+    group_order: Any
+    statistic_: float
+    p_value_: float
+    calibration_: str
+
+    def fit(self, y: Any, groups: Any, *, strata: Any = None, sample_weight: Any = None) -> Self:
+        """Compare the groups.
+
+        Parameters
+        ----------
+        y : structured array of shape (n_samples,)
+            A boolean event field and a time field, from scikit-survival or :func:`make_survival`.
+        groups : array-like of shape (n_samples,)
+            Each row's group.
+        strata : array-like of shape (n_samples,), optional
+            Compare only within these strata. A test that cannot do so refuses them.
+        sample_weight : array-like of shape (n_samples,), optional
+            How many subjects each row stands for.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_columns(y, groups, strata=strata, sample_weight=sample_weight)
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The result as a table, with a row for each test."""
+
+    @property
+    def group_summary_(self) -> pd.DataFrame:
+        """Each group's subjects, events, censored times, and the events expected if all are alike."""
+        check_is_fitted(self)
+        return self._sample_.group_summary()
+
+    def _fit_columns(self, y: Any, groups: Any, settings: Settings | None = None, **columns: Any) -> Self:
+        with all_or_nothing(self):
+            self._check_parameters()
+            sample = read_sample(y, groups, group_order=self._group_order(), **columns)
+            if sample.rows.covariates is not None and not self._takes_covariates():
+                raise ValueError("No test here takes covariates; PseudoValueRegressionTest does.")
+            self._fit_sample(sample, settings or Settings())
+        return self
+
+    def _group_order(self) -> Any:
+        return self.group_order
+
+    @abstractmethod
+    def _check_parameters(self) -> None:
+        """Check the parameters, as far as that can be done without data."""
+
+    @abstractmethod
+    def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
+        """Fit to validated data."""
+
+    def _record(self, sample: SampleWithRows) -> None:
+        self._sample_ = sample.without_rows()
+        self.groups_ = sample.labels
+        self.n_samples_ = int(sample.counts.sum())
+        self.n_events_ = int(sample.n_events.sum())
+
+    def _takes_covariates(self) -> bool:
+        return False
+
+    def _overall(self) -> pd.DataFrame:
+        """The overall result, as one row of a summary."""
+        row = {"statistic": self.statistic_, "p_value": self.p_value_, "calibration": self.calibration_}
+        return pd.DataFrame([{**row, "alternative": "any"}])
+
+
+class CovariateComparison(Comparison):
+    """A comparison that can adjust for covariates, or can hold a test that does."""
+
+    def fit(
+        self, y: Any, groups: Any, *, strata: Any = None, sample_weight: Any = None, covariates: Any = None
+    ) -> Self:
+        """Compare the groups.
+
+        Parameters
+        ----------
+        y, groups, strata, sample_weight
+            As for :meth:`BaseSurvivalTest.fit`.
+        covariates : array-like or DataFrame of shape (n_samples, n_covariates), optional
+            What :class:`PseudoValueRegressionTest` adjusts for. Text and categorical columns are
+            coded against their first level.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_columns(y, groups, strata=strata, sample_weight=sample_weight, covariates=covariates)
+
+
+def check_test(test: Any, name: str = "test") -> None:
+    """Require a test, or a composition of tests, with valid parameters."""
+    if not isinstance(test, Comparison):
+        raise TypeError(f"{name} must be a test, such as LogRankTest() or MultiTest(); got {test!r}.")
+    test._check_parameters()

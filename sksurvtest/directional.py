@@ -1,0 +1,108 @@
+"""Tests whose statistic is normal or chi-square, and the direction that they share."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.core.arrays import Array, quadratic_form, standardize
+from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.core.sample import Sample
+from sksurvtest.resampling.resampler import Resampler
+
+
+def orient(signed: Array, alternative: str) -> Array:
+    """Turn values that are positive when later groups survive longer into evidence for the alternative."""
+    if alternative == "two-sided":
+        return np.abs(signed)
+    return signed if alternative == "greater" else -signed
+
+
+def favoured(groups: Array, z: float) -> Any:
+    """The one of two groups that a signed statistic favours."""
+    return groups[int(z > 0)] if z else "neither"
+
+
+def differences_from_reference(estimates: Array, variances: Array) -> tuple[Array, Array]:
+    """Subtract the first of some independent (batch, groups) estimates from the rest; add their covariance."""
+    own = variances[:, 1:, None] * np.eye(variances.shape[1] - 1)
+    return estimates[:, 1:] - estimates[:, :1], own + variances[:, :1, None]
+
+
+class Form(NamedTuple):
+    """A quadratic form, its degrees of freedom, and its signed root where it has one."""
+
+    value: Array
+    df: Array
+    z: Array | None
+
+
+class ChiSquareTest(BaseSurvivalTest):
+    """A quadratic form in some contrasts. A single contrast also has a sign, and one-sided tests."""
+
+    _automatic: ClassVar[type[Resampler] | None] = None
+    _takes_multipliers = True
+
+    @abstractmethod
+    def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
+        """(batch, size) contrasts, positive where a later group does better, and their covariance."""
+
+    @once_per_table
+    def _form(self, table: RiskTable) -> Form:
+        contrasts, covariance = self._contrasts(table)
+        z = standardize(contrasts[:, 0], covariance[:, 0, 0]) if contrasts.shape[1] == 1 else None
+        return Form(*quadratic_form(contrasts, covariance), z)
+
+    def compute_statistic(self, table: RiskTable) -> Array:
+        form = self._form(table)
+        if self.alternative == "two-sided":
+            return form.value
+        if form.z is None:
+            raise ValueError(
+                f"alternative={self.alternative!r} needs two groups, but groups holds {table.n_groups}. "
+                "For ordered groups use TrendTest or SupremumELTest."
+            )
+        return orient(form.z, self.alternative)
+
+    def _limit_law(self, table: RiskTable) -> Array | None:
+        form = self._form(table)
+        if self.alternative == "two-sided":
+            return chi_square_tail(form.value, form.df)
+        return np.where(form.df > 0, normal_tail(self.compute_statistic(table), two_sided=False), 1.0)
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        form = self._form(table)
+        self.statistic_, self.df_ = float(form.value[0]), int(form.df[0])
+        if form.z is not None:
+            self.z_ = float(form.z[0])
+
+    def _estimates(self) -> dict[str, Any]:
+        return {"favours": favoured(self.groups_, self.z_)} if hasattr(self, "z_") else {}
+
+
+class NormalTest(BaseSurvivalTest):
+    """One contrast over its standard deviation."""
+
+    _automatic: ClassVar[type[Resampler] | None] = None
+
+    @abstractmethod
+    def _contrast(self, table: RiskTable) -> tuple[Array, Array]:
+        """A (batch,) contrast and its variance."""
+
+    @once_per_table
+    def _z(self, table: RiskTable) -> tuple[Array, Array]:
+        """The standardized contrast, and whether it has any variance."""
+        contrast, variance = self._contrast(table)
+        return standardize(contrast, variance), variance > 0
+
+    def compute_statistic(self, table: RiskTable) -> Array:
+        return orient(self._z(table)[0], self.alternative)
+
+    def _limit_law(self, table: RiskTable) -> Array:
+        tail = normal_tail(self.compute_statistic(table), self.alternative == "two-sided")
+        return np.where(self._z(table)[1], tail, 1.0)
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        self.statistic_ = self.z_ = float(self._z(table)[0][0])

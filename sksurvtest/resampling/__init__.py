@@ -1,0 +1,1 @@
+"""Resamplers and the batch loop."""

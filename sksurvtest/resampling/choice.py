@@ -1,0 +1,37 @@
+"""Turning the ``resampler`` parameter into a resampler."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+from sksurvtest.resampling.resampler import Resampler
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How "auto" resamples. Its seed is fixed, so that the same data always give the same p-value."""
+
+    n_resamples: int = 9999
+    random_state: int = 0
+    # Inside a simulation every data set needs resamples of its own, and the outer loop has the
+    # workers and the progress bar. This then overrides a resampler that the user gave.
+    nested: bool = False
+
+
+def choose_resampler(resampler: Any, automatic: type[Resampler] | None, settings: Settings) -> Resampler | None:
+    """Return the resampler to use, or None for the limit law."""
+    if isinstance(resampler, Resampler):
+        chosen = copy.copy(resampler)
+    elif not isinstance(resampler, str) or resampler not in ("auto", "asymptotic"):
+        raise ValueError(
+            "resampler must be 'auto', 'asymptotic' ('separate' too in a MultiTest), or one of Permutation(), "
+            f"Bootstrap(), ConditionalBootstrap() and MultiplierBootstrap(); got {resampler!r}."
+        )
+    elif resampler == "asymptotic" or automatic is None:
+        return None
+    else:
+        chosen = automatic(settings.n_resamples, settings.random_state)
+    chosen._check_parameters()
+    if settings.nested:
+        chosen.random_state, chosen.n_jobs, chosen.progress = settings.random_state, 1, False
+    return chosen

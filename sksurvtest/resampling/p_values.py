@@ -1,0 +1,44 @@
+"""From replicates to p-values and critical values."""
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+
+_TIE_TOLERANCE = 1e-9
+
+
+def tie_threshold(values: Array, scale: float = 1.0) -> Array:
+    """Lower values just enough that replicates equal to them, but for rounding, count as reaching them."""
+    return values - _TIE_TOLERANCE * np.maximum(np.abs(values), 1e-3 * scale)
+
+
+def tail_shares(values: Array, reference: Array) -> Array:
+    """The share of `reference` that is at least as large as each of `values`.
+
+    The reference holds the observed statistic along with the replicates, which gives the usual
+    (1 + count) / (1 + resamples).
+    """
+    ordered = np.sort(reference)
+    # Rounding error near zero is judged against a typical large value, since some statistics carry units.
+    scale = max(abs(ordered[len(ordered) // 10]), abs(ordered[-1 - len(ordered) // 10]))
+    return (len(ordered) - np.searchsorted(ordered, tie_threshold(values, scale))) / len(ordered)
+
+
+def critical_rank(alpha: float, n_resamples: int) -> int:
+    """p <= alpha when the statistic exceeds the replicate of this rank from the top; 0 if it never can."""
+    return int(alpha * (n_resamples + 1) + 1e-9)
+
+
+def check_enough_resamples(alpha: float, n_resamples: int) -> None:
+    """Require enough resamples for a critical value to exist."""
+    if critical_rank(alpha, n_resamples) == 0:
+        raise ValueError(
+            f"{n_resamples} resamples give no critical value at level {alpha:g}. "
+            f"Raise n_resamples to at least {int(np.ceil(1 / alpha - 1e-9)) - 1}."
+        )
+
+
+def critical_value(replicates: Array, alpha: float) -> float:
+    """The value that a statistic must exceed for its p-value to be at most alpha."""
+    rank = critical_rank(alpha, len(replicates))
+    return float(np.sort(replicates)[-rank]) if rank else np.inf

@@ -1,0 +1,109 @@
+"""What all resamplers share: their parameters, and the loop over batches."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.base import BaseEstimator
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import check_integer, child_generator, seed_from
+from sksurvtest.core.progress import check_execution, run_tasks
+from sksurvtest.core.risk_table import RiskTable
+
+MAX_RESAMPLES = 10_000_000
+# Counts in one batch: few enough that its working arrays stay in the processor's cache.
+_BATCH_COUNTS = 2**17
+_MAX_BATCHES_PER_TASK = 64
+
+
+def batch_size(table: RiskTable) -> int:
+    """How many data sets like this one make a batch. It depends on the data alone, never on the tests."""
+    return max(_BATCH_COUNTS // table.counts[0].size, 1)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The resamples of one data set. `draw` makes those of a range of numbers, as one batch."""
+
+    draw: Callable[[np.random.Generator, range], RiskTable]
+    size: int
+    exact: bool = False
+
+
+class Tally:
+    """Collects one test's statistics from batch after batch."""
+
+    def __init__(self, evaluate: Callable[[RiskTable], Array]) -> None:
+        self.evaluate = evaluate
+        self.parts: list[Array] = []
+
+    def fresh(self) -> Self:
+        """An empty tally of the same statistics, for one task."""
+        twin = copy.copy(self)
+        twin.parts = []
+        return twin
+
+    def add(self, table: RiskTable) -> None:
+        # A copy, lest a slice keep its whole batch alive.
+        self.parts.append(np.array(self.evaluate(table), dtype=float))
+
+    def merge(self, other: Self) -> None:
+        self.parts.append(np.concatenate(other.parts))
+
+    @property
+    def replicates(self) -> Array:
+        return np.concatenate(self.parts)
+
+
+class Resampler(BaseEstimator, ABC):
+    """A way to draw data sets under the null hypothesis."""
+
+    name: ClassVar[str]
+
+    def __init__(
+        self,
+        n_resamples: int = 9999,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_resamples = n_resamples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @abstractmethod
+    def _draws(self, observed: RiskTable) -> Draws:
+        """Prepare to resample the observed data."""
+
+    def _check_parameters(self) -> None:
+        check_integer("n_resamples", self.n_resamples, 1, MAX_RESAMPLES)
+        check_execution(self.n_jobs, self.progress)
+
+    def _run(self, observed: RiskTable, tallies: Sequence[Tally]) -> bool:
+        """Show every resample to every tally; return whether they were all that exist."""
+        draws, size = self._draws(observed), batch_size(observed)
+        batches = [range(start, min(start + size, draws.size)) for start in range(0, draws.size, size)]
+        step = min(-(-len(batches) // effective_n_jobs(self.n_jobs)), _MAX_BATCHES_PER_TASK)
+        tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
+        work = partial(_run_batches, draws, [tally.fresh() for tally in tallies], seed_from(self.random_state))
+        sizes = [task[-1].stop - task[0].start for task in tasks]
+        for results in run_tasks(work, tasks, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="resamples"):
+            for tally, result in zip(tallies, results, strict=True):
+                tally.merge(result)
+        return draws.exact
+
+
+def _run_batches(draws: Draws, templates: list[Tally], seed: int, batches: list[range]) -> list[Tally]:
+    tallies = [template.fresh() for template in templates]
+    for numbers in batches:
+        table = draws.draw(child_generator(seed, numbers.start), numbers)
+        for tally in tallies:
+            tally.add(table)
+    return tallies
