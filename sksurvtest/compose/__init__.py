@@ -1,0 +1,1 @@
+"""Several tests, or several pairs of groups, with one overall error rate."""

@@ -1,0 +1,271 @@
+"""A battery of tests on shared resamples."""
+
+from collections import Counter
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from sksurvtest.base import BaseSurvivalTest, monte_carlo_error
+from sksurvtest.comparison import CovariateComparison
+from sksurvtest.compose.corrections import CORRECTIONS, westfall_young
+from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.parameters import check_option, check_probability, listing
+from sksurvtest.core.sample import SampleWithRows
+from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoothTest
+from sksurvtest.logrank.partitioned import PartitionedLogRankTest
+from sksurvtest.logrank.weighted import LogRankTest
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
+from sksurvtest.resampling.choice import Settings, choose_resampler
+from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.resampling.resampler import Resampler
+
+Members = dict[str, BaseSurvivalTest]
+
+
+def default_battery() -> Members:
+    return {
+        "logrank": LogRankTest(),
+        "multidirection": MultiDirectionLogRankTest(),
+        "neyman": NeymanSmoothTest(),
+        "partitioned": PartitionedLogRankTest(),
+    }
+
+
+def short_name(test: Any) -> str:
+    """The name that a test has unless it is given one: ``LogRankTest`` is "logrank"."""
+    return type(test).__name__.removesuffix("Test").lower() or "test"
+
+
+class MultiTest(CovariateComparison):
+    """Several tests of the same data, with one valid p-value for them all.
+
+    Every member sees the same resamples, so the correction for trying several tests is only as
+    large as their overlap requires. With no arguments it is the default battery, for curves of
+    unknown shape: the log-rank, multi-direction, Neyman smooth and partitioned tests.
+
+    Parameters
+    ----------
+    tests : list of tests or of (name, test) pairs, optional
+        The members. Their parameters can be reached as ``name__parameter``.
+    resampler : "auto", "separate", "asymptotic" or a resampler, default="auto"
+        It replaces the members' own calibration. "auto" is the multiplier bootstrap when a member
+        defaults to it and all support it, else the conditional bootstrap when a member defaults to
+        it, else permutation. "separate" lets each member keep its own.
+    correction : {"auto", "westfall-young", "holm", "bonferroni", "fdr_bh"}, default="auto"
+        "auto" is Westfall and Young's step-down min-p with shared resamples, and Holm's otherwise.
+    alpha : float, default=0.05
+        The level of the summary's ``reject`` column.
+    group_order : list, optional
+        See :class:`BaseSurvivalTest`.
+
+    Attributes
+    ----------
+    p_value_ : float
+        The smallest adjusted p-value: the test of the hypothesis that all curves are equal.
+    statistic_ : float
+        The smallest unadjusted p-value.
+    p_values_, adjusted_p_values_ : Series
+        By member.
+    named_tests_ : Bunch
+        The fitted members.
+    calibration_, correction_ : str
+        What was used.
+    null_distribution_ : ndarray
+        With shared resamples, the smallest p-value in each.
+    null_correlation_ : DataFrame
+        With shared resamples, the rank correlation of the members' statistics.
+    p_value_se_ : float
+        With the Westfall-Young correction, the Monte Carlo standard error of `p_value_`.
+
+    Examples
+    --------
+    >>> from sksurvtest import MultiTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> battery = MultiTest().fit(*load_kidney())
+    >>> battery.p_value_ < 0.05, bool(battery.p_values_["logrank"] < 0.05)
+    (True, False)
+    """
+
+    def __init__(
+        self,
+        tests: Any = None,
+        *,
+        resampler: Any = "auto",
+        correction: str = "auto",
+        alpha: float = 0.05,
+        group_order: Any = None,
+    ) -> None:
+        self.tests = tests
+        self.resampler = resampler
+        self.correction = correction
+        self.alpha = alpha
+        self.group_order = group_order
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters; with `deep`, also each member by name, and its own as ``name__parameter``."""
+        parameters = super().get_params(deep)
+        try:
+            members = self._members() if deep else {}
+        except (TypeError, ValueError):  # reported by fit, as for any other parameter
+            members = {}
+        for name, test in members.items():
+            parameters[name] = test
+            parameters.update({f"{name}__{key}": value for key, value in test.get_params().items()})
+        return parameters
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Set parameters, replace members by name, or set theirs as ``name__parameter``."""
+        self.tests = parameters.pop("tests", self.tests)
+        if any(key.partition("__")[0] not in self._get_param_names() for key in parameters):
+            self.tests = [(name, parameters.pop(name, test)) for name, test in self._members().items()]
+        return super().set_params(**parameters)
+
+    @property
+    def p_values_(self) -> pd.Series:
+        return self._by_member("_p_values_", "p_value")
+
+    @property
+    def adjusted_p_values_(self) -> pd.Series:
+        return self._by_member("_adjusted_", "adjusted_p_value")
+
+    @property
+    def null_correlation_(self) -> pd.DataFrame:
+        return pd.DataFrame(self._correlation_, self.p_values_.index, self.p_values_.index)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each member, with its adjusted p-value and the decision at level `alpha`."""
+        check_is_fitted(self)
+        rows = pd.concat([test.summary() for test in self.named_tests_.values()]).set_axis(self.p_values_.index)
+        return with_decisions(rows, self._adjusted_, self.alpha)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each member's raw and adjusted p-value.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        Display
+            The figure and its axes.
+        """
+        from sksurvtest.plotting.results import draw_p_values
+
+        return draw_p_values(self.p_values_, self.adjusted_p_values_, self.alpha, ax)
+
+    def _by_member(self, attribute: str, name: str) -> pd.Series:
+        check_is_fitted(self)
+        return pd.Series(getattr(self, attribute), pd.Index(list(self.named_tests_), name="test"), name=name)
+
+    def _members(self) -> Members:
+        if self.tests is None:
+            return default_battery()
+        entries = list(self.tests.items()) if isinstance(self.tests, dict) else self.tests
+        if not isinstance(entries, list | tuple) or not entries:
+            raise ValueError(f"tests must be a non-empty list of tests or (name, test) pairs; got {self.tests!r}.")
+        unnamed = Counter(short_name(entry) for entry in entries if not isinstance(entry, tuple))
+        members: Members = {}
+        for position, entry in enumerate(entries):
+            name, test = entry if isinstance(entry, tuple) and len(entry) == 2 else (short_name(entry), entry)
+            if not isinstance(test, BaseSurvivalTest):
+                raise TypeError(f"tests must hold single tests, such as LogRankTest(); got {test!r}.")
+            if test is entry and unnamed[name] > 1:
+                name += f"-{sum(short_name(earlier) == name for earlier in entries[: position + 1])}"
+            if not isinstance(name, str) or "__" in name or name in [*members, *self._get_param_names()]:
+                raise ValueError(
+                    f"Names in tests must be distinct strings without '__', and none of "
+                    f"{listing(self._get_param_names())}; got {name!r}."
+                )
+            members[name] = test
+        return members
+
+    def _check_parameters(self) -> None:
+        check_option("correction", self.correction, ["auto", "westfall-young", *CORRECTIONS])
+        check_probability("alpha", self.alpha)
+        if self.correction == "westfall-young" and self.resampler in ("separate", "asymptotic"):
+            raise ValueError(f"correction='westfall-young' needs shared resamples, not resampler={self.resampler!r}.")
+        for test in self._members().values():
+            test._check_parameters()
+
+    def _group_order(self) -> Any:
+        given = [self.group_order, *(test.group_order for test in self._members().values())]
+        orders = [order for order in given if order is not None]
+        if any(list(order) != list(orders[0]) for order in orders[1:]):
+            raise ValueError("The members disagree on group_order. Set it once, on the MultiTest.")
+        return orders[0] if orders else None
+
+    def _takes_covariates(self) -> bool:
+        return any(test._takes_covariates() for test in self._members().values())
+
+    def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
+        members = {name: clone(test) for name, test in self._members().items()}
+        self._record(sample)
+        self.named_tests_ = Bunch(**members)
+        if self.resampler in ("separate", "asymptotic"):
+            self._fit_separately(list(members.values()), sample, settings)
+        else:
+            self._fit_together(list(members.values()), sample, settings)
+        self.statistic_ = float(self._p_values_.min())
+        self.p_value_ = float(self._adjusted_.min())
+
+    def _fit_separately(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> None:
+        for test in tests:
+            if self.resampler == "asymptotic":
+                test.resampler = "asymptotic"
+            test._fit_sample(sample, settings)
+        self.calibration_ = self.resampler
+        self.correction_ = "holm" if self.correction == "auto" else self.correction
+        self._p_values_ = np.array([test.p_value_ for test in tests])
+        self._adjusted_ = CORRECTIONS[self.correction_](self._p_values_)
+
+    def _fit_together(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> None:
+        resampler = choose_resampler(self.resampler, _shared_default(tests), settings)
+        assert resampler is not None
+        table = sample.table()
+        for test in tests:
+            test._observe(sample, table, resampler)
+        tallies = [test._tally(table, resampler) for test in tests]
+        exact = resampler._run(table, tallies)
+        p_values = np.array(
+            [test._calibrate(table, tally, resampler, exact) for test, tally in zip(tests, tallies, strict=True)]
+        )
+        self.calibration_ = resampler.name
+        self.correction_ = "westfall-young" if self.correction == "auto" else self.correction
+        self.null_distribution_ = p_values[:, 0 if exact else 1 :].min(axis=0)
+        self._correlation_ = _correlation(p_values)
+        self._p_values_ = p_values[:, 0].copy()
+        if self.correction_ == "westfall-young":
+            self._adjusted_ = westfall_young(p_values)
+            self.p_value_se_ = monte_carlo_error(self._adjusted_.min(), p_values.shape[1] - 1, exact)
+        else:
+            self._adjusted_ = CORRECTIONS[self.correction_](self._p_values_)
+
+
+def with_decisions(rows: pd.DataFrame, adjusted: Array, alpha: float) -> pd.DataFrame:
+    """Put the adjusted p-values and the decisions after the columns that all summaries start with."""
+    position = rows.columns.get_loc("alternative") + 1
+    rows.insert(position, "adjusted_p_value", adjusted)
+    rows.insert(position + 1, "reject", adjusted <= alpha)
+    return rows
+
+
+def _shared_default(tests: list[BaseSurvivalTest]) -> type[Resampler]:
+    defaults = {test._automatic for test in tests}
+    if MultiplierBootstrap in defaults and all(test._takes_multipliers for test in tests):
+        return MultiplierBootstrap
+    return ConditionalBootstrap if ConditionalBootstrap in defaults else Permutation
+
+
+def _correlation(rows: Array) -> Array:
+    """Like numpy.corrcoef, but a constant row is uncorrelated with the others, not NaN."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    unit = standardize(centred, (centred**2).sum(axis=1, keepdims=True) * (np.ptp(rows, axis=1)[:, None] > 0))
+    correlation = np.clip(unit @ unit.T, -1, 1)
+    np.fill_diagonal(correlation, 1)
+    return correlation

@@ -1,0 +1,119 @@
+"""One test on every pair of groups."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from sksurvtest.comparison import Comparison, CovariateComparison, check_test
+from sksurvtest.compose.corrections import CORRECTIONS
+from sksurvtest.compose.multi_test import with_decisions
+from sksurvtest.core.parameters import check_option, check_probability, listing
+from sksurvtest.core.sample import SampleWithRows
+from sksurvtest.resampling.choice import Settings
+
+
+class PairwiseTest(CovariateComparison):
+    """Run a test on all pairs of groups, or on each group against a reference, and adjust.
+
+    Parameters
+    ----------
+    test : a test or MultiTest
+        It is cloned for each pair, and sees only that pair's rows.
+    reference : label, optional
+        Compare each other group with this one, which then comes first in every pair.
+    correction : {"holm", "bonferroni", "fdr_bh"}, default="holm"
+        The adjustment for the number of pairs.
+    alpha : float, default=0.05
+        The level of the summary's ``reject`` column.
+    group_order : list, optional
+        See :class:`BaseSurvivalTest`. By default that of `test`.
+
+    Attributes
+    ----------
+    p_values_, adjusted_p_values_ : Series
+        By pair.
+    statistic_, p_value_ : float
+        The smallest unadjusted p-value, and the smallest adjusted one.
+    tests_ : dict
+        The fitted test of each (first, second) pair of labels.
+
+    Examples
+    --------
+    >>> from sksurvtest import LogRankTest, PairwiseTest
+    >>> from sksurvtest.datasets import load_bmt
+    >>> pairs = PairwiseTest(LogRankTest(), reference="ALL").fit(*load_bmt())
+    >>> pairs.adjusted_p_values_.round(3).to_dict()
+    {('ALL', 'AML-high'): 0.132, ('ALL', 'AML-low'): 0.059}
+    """
+
+    def __init__(
+        self,
+        test: Any,
+        *,
+        reference: Any = None,
+        correction: str = "holm",
+        alpha: float = 0.05,
+        group_order: Any = None,
+    ) -> None:
+        self.test = test
+        self.reference = reference
+        self.correction = correction
+        self.alpha = alpha
+        self.group_order = group_order
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each pair, with its adjusted p-value and the decision at level `alpha`."""
+        check_is_fitted(self)
+        rows = pd.concat([test._overall() for test in self.tests_.values()]).set_axis(self.p_values_.index)
+        return with_decisions(rows, self.adjusted_p_values_.to_numpy(), self.alpha)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each pair's raw and adjusted p-value; see :meth:`MultiTest.plot`."""
+        from sksurvtest.plotting.results import draw_p_values
+
+        check_is_fitted(self)
+        names = [f"{second} vs {first}" for first, second in self.tests_]
+        return draw_p_values(self.p_values_.set_axis(names), self.adjusted_p_values_, self.alpha, ax)
+
+    def _check_parameters(self) -> None:
+        check_test(self.test)
+        check_option("correction", self.correction, CORRECTIONS)
+        check_probability("alpha", self.alpha)
+
+    def _group_order(self) -> Any:
+        inner = self.test._group_order()
+        if inner is not None and self.group_order is not None and list(inner) != list(self.group_order):
+            raise ValueError("The test and the PairwiseTest disagree on group_order. Set it once.")
+        return inner if self.group_order is None else self.group_order
+
+    def _takes_covariates(self) -> bool:
+        return self.test._takes_covariates()
+
+    def _pairs(self, labels: list[Any]) -> list[tuple[int, int]]:
+        if self.reference is None:
+            return list(combinations(range(len(labels)), 2))
+        if self.reference not in labels:
+            raise ValueError(f"reference must be one of the groups {listing(labels)}; got {self.reference!r}.")
+        first = labels.index(self.reference)
+        return [(first, second) for second in range(len(labels)) if second != first]
+
+    def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
+        self._record(sample)
+        self.calibration_ = "separate"
+        labels = sample.labels.tolist()
+        self.tests_: dict[tuple[Any, Any], Comparison] = {}
+        for first, second in self._pairs(labels):
+            test = self.tests_[labels[first], labels[second]] = clone(self.test)
+            try:
+                test._fit_sample(sample.select([first, second]), settings)
+            except ValueError as error:
+                raise ValueError(f"Groups {sample.label(first)} and {sample.label(second)}: {error}") from error
+        index = pd.MultiIndex.from_tuples(list(self.tests_), names=["first", "second"])
+        p_values = np.array([test.p_value_ for test in self.tests_.values()])
+        self.p_values_ = pd.Series(p_values, index, name="p_value")
+        self.adjusted_p_values_ = pd.Series(CORRECTIONS[self.correction](p_values), index, name="adjusted_p_value")
+        self.statistic_, self.p_value_ = float(p_values.min()), float(self.adjusted_p_values_.min())

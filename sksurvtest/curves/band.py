@@ -1,0 +1,144 @@
+"""A simultaneous confidence band for the difference between two curves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.core.arrays import Array, standardize, true_intervals
+from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.parameters import check_probability, check_window
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.core.sample import Sample
+from sksurvtest.curves.follow_up import check_within_follow_up
+from sksurvtest.directional import favoured
+from sksurvtest.resampling.bootstrap import MultiplierBootstrap
+from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
+from sksurvtest.resampling.resampler import Tally
+
+# With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
+_DEFAULT_MIN_AT_RISK = 10
+
+
+class SurvivalDifferenceBand(BaseSurvivalTest):
+    """Parzen, Wei and Ying's band for the second group's survival minus the reference's.
+
+    The band holds the whole true difference over its period with the stated confidence, so the
+    times at which it excludes zero may be read off with no further correction.
+
+    Parameters
+    ----------
+    t1 : float, default=0
+        The start of the period. The band starts no earlier than the first event.
+    t2 : float, optional
+        Its end. By default the last event time at which both groups have ten subjects at risk (in a
+        group of under twenty, half of them).
+    confidence_level : float, default=0.95
+        Of the band.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The largest absolute difference over its standard error.
+    critical_value_ : float
+        How many standard errors the band reaches on each side.
+    band_ : DataFrame
+        From each ``time`` until the next: ``difference``, ``std_error``, ``lower``, ``upper`` and
+        ``significant``.
+    significant_intervals_ : list of (start, stop)
+        The periods in which the band excludes zero.
+    sup_time_ : float
+        When the statistic is reached.
+
+    Examples
+    --------
+    >>> from sksurvtest import SurvivalDifferenceBand
+    >>> from sksurvtest.datasets import load_gastric
+    >>> band = SurvivalDifferenceBand(t1=100, t2=1500).fit(*load_gastric())
+    >>> any(start <= 250 < stop for start, stop in band.significant_intervals_)
+    True
+    """
+
+    _automatic = MultiplierBootstrap
+    _max_groups = 2
+    _takes_multipliers = True
+
+    def __init__(
+        self,
+        t1: float = 0,
+        t2: float | None = None,
+        confidence_level: float = 0.95,
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.t1 = t1
+        self.t2 = t2
+        self.confidence_level = confidence_level
+
+    def _check_parameters(self) -> None:
+        check_window(self.t1, np.inf if self.t2 is None else self.t2)
+        check_probability("confidence_level", self.confidence_level)
+
+    def _check_data(self, sample: Sample, table: RiskTable) -> None:
+        check_within_follow_up("t1", self.t1, table)
+        if self.t2 is not None:
+            check_within_follow_up("t2", self.t2, table)
+        if not self._variances(table).any():
+            varies = table.times[(table.survival_variance[0].sum(axis=0) > 0) & (table.times <= table.follow_up_end)]
+            usable = f"{varies[0]:.10g} to {table.follow_up_end[0]:.10g}" if len(varies) else "empty"
+            raise ValueError(
+                f"The curves have no variance from t1={self.t1:g} to t2={self._end(table).item():g}, so there "
+                f"is no band. The usable range for t1 and t2 is {usable}."
+            )
+
+    def _end(self, table: RiskTable) -> Array:
+        if self.t2 is not None:
+            return np.full((1, 1), table.grid.snap(self.t2))
+        enough = (table.at_risk >= np.minimum(_DEFAULT_MIN_AT_RISK, table.sizes / 2)).all(axis=1)
+        return (table.times * (enough & (table.pooled.events[:, 0] > 0))).max(axis=-1, keepdims=True)
+
+    @once_per_table
+    def _variances(self, table: RiskTable) -> Array:
+        """The difference's variance on the steps that meet the period, and 0 on the others."""
+        start, end = table.grid.snap(self.t1), self._end(table)
+        inside = (np.append(table.times[1:], np.inf) > start) & (table.times <= end) & (start <= end)
+        return table.survival_variance.sum(axis=1) * inside
+
+    def _z(self, table: RiskTable) -> Array:
+        return standardize(table.survival_signal[:, 1] - table.survival_signal[:, 0], self._variances(table.data))
+
+    def compute_statistic(self, table: RiskTable) -> Array:
+        return np.abs(self._z(table)).max(axis=-1)
+
+    def _conclude(self, table: RiskTable, tally: Tally | None) -> None:
+        assert tally is not None
+        replicates = tally.replicates[:, 0]
+        check_enough_resamples(1 - self.confidence_level, len(replicates))
+        self.critical_value_ = critical_value(replicates, 1 - self.confidence_level)
+        inside = self._variances(table)[0] > 0
+        times = np.maximum(table.times[inside], table.grid.snap(self.t1))
+        difference = (table.survival[0, 1] - table.survival[0, 0])[inside]
+        errors = np.sqrt(self._variances(table)[0, inside])
+        margin, z = self.critical_value_ * errors, np.abs(self._z(table)[0, inside])
+        significant = z > self.critical_value_
+        columns = {"time": times, "difference": difference, "std_error": errors}
+        limits = {"lower": np.maximum(difference - margin, -1), "upper": np.minimum(difference + margin, 1)}
+        self.band_ = pd.DataFrame({**columns, **limits, "significant": significant})
+        self.significant_intervals_ = true_intervals(times, significant, self._end(table).item())
+        self.sup_time_ = float(times[z.argmax()])
+
+    def _estimates(self) -> dict[str, Any]:
+        """The difference where it stands out most, with the band there."""
+        row = self.band_.set_index("time").loc[self.sup_time_]
+        effect = {"estimate": row["difference"], "ci_lower": row["lower"], "ci_upper": row["upper"]}
+        return {**effect, "favours": favoured(self.groups_, row["difference"]), "time": self.sup_time_}
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        times, difference, lower, upper = self.band_[["time", "difference", "lower", "upper"]].to_numpy().T
+        process = Process("Difference in survival", times, {"": difference}, band=(lower, upper))
+        return Evidence(process, periods=self.significant_intervals_)

@@ -1,0 +1,68 @@
+"""The Cramer-von Mises test for censored data."""
+
+from typing import Any
+
+import numpy as np
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.limit_laws import brownian_square_integral_tail
+from sksurvtest.core.parameters import check_option
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+
+_LABELS = {"nelson-aalen": "Cumulative hazard gap", "logrank": "Expected - observed"}
+
+
+class CramerVonMisesTest(BaseSurvivalTest):
+    """The integrated squared difference between two groups' cumulative hazards.
+
+    Parameters
+    ----------
+    process : {"nelson-aalen", "logrank"}, default="nelson-aalen"
+        What is squared: the difference of the Nelson-Aalen curves, or the running log-rank score,
+        which gives the noisy end of follow-up less weight.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" permutes.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The integral against the process's own variance, while both groups are at risk.
+
+    Examples
+    --------
+    >>> from sksurvtest import CramerVonMisesTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> round(CramerVonMisesTest().fit(*load_kidney()).asymptotic_p_value_, 2)
+    0.04
+    """
+
+    _max_groups = 2
+    _takes_multipliers = True
+
+    def __init__(self, process: str = "nelson-aalen", *, resampler: Any = "auto", group_order: Any = None) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.process = process
+
+    def _check_parameters(self) -> None:
+        check_option("process", self.process, _LABELS)
+
+    @once_per_table
+    def _running(self, table: RiskTable) -> tuple[Array, Array]:
+        """The process, and the increments of its variance."""
+        if self.process == "logrank":
+            return np.cumsum(table.score[:, 0], axis=-1), table.score_variance[:, 0]
+        both = table.at_risk.min(axis=1) > 0
+        difference = (table.hazard_signal[:, 0] - table.hazard_signal[:, 1]) * both
+        return np.cumsum(difference, axis=-1), ratio(table.hazard, table.at_risk - 1).sum(axis=1) * both
+
+    def compute_statistic(self, table: RiskTable) -> Array:
+        running, variances = self._running(table)
+        return ratio(np.vecdot(running**2, variances), variances.sum(axis=-1) ** 2)
+
+    def _limit_law(self, table: RiskTable) -> Array:
+        return brownian_square_integral_tail(self.compute_statistic(table))
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return Evidence(Process(_LABELS[self.process], table.times, {"": self._running(table)[0][0]}))

@@ -1,0 +1,91 @@
+"""Tests that compare one estimate for each group, and report the effect with its interval."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.limit_laws import normal_tail
+from sksurvtest.core.parameters import check_probability, listing
+from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.sample import Sample
+from sksurvtest.directional import ChiSquareTest
+
+EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
+
+
+def interval_table(index: Any, estimates: Array, errors: Array, confidence_level: float) -> pd.DataFrame:
+    """Estimates with their standard errors and two-sided normal intervals."""
+    margin = ndtri((1 + confidence_level) / 2) * errors
+    columns = {"estimate": estimates, "std_error": errors}
+    return pd.DataFrame({**columns, "ci_lower": estimates - margin, "ci_upper": estimates + margin}, index=index)
+
+
+def effect_table(index: Any, estimates: Array, errors: Array, confidence_level: float) -> pd.DataFrame:
+    """The same, with each effect's z and unadjusted two-sided p-value."""
+    z = estimates / np.where(errors > 0, errors, np.inf)
+    table = interval_table(index, estimates, errors, confidence_level)
+    return table.assign(z=z, p_value=np.maximum(normal_tail(np.abs(z), two_sided=True), np.finfo(float).tiny))
+
+
+def effect_columns(effects: pd.DataFrame) -> dict[str, float]:
+    """The summary columns of some effects; several are told apart by their labels."""
+    return {
+        column + (f"[{label}]" if len(effects) > 1 else ""): row[column]
+        for label, row in effects.iterrows()
+        for column in EFFECT_COLUMNS
+    }
+
+
+class EstimateTest(ChiSquareTest):
+    """A Wald test that independent estimates, one for each group, are equal."""
+
+    confidence_level: float
+
+    def _check_parameters(self) -> None:
+        check_probability("confidence_level", self.confidence_level)
+
+    @abstractmethod
+    def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
+        """(batch, groups) estimates on their natural scale, and their standard errors."""
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        super()._describe(sample, table)
+        estimates, errors = (values[0] for values in self._group_estimates(table))
+        certain = errors == 0
+        if len(np.unique(estimates[certain])) > 1:
+            raise ValueError(
+                f"The estimates of groups {listing(sample.labels[certain])} differ, but have no variance: each "
+                "curve is still at 1, or fell to 0 in one step. Use LogRankTest with Permutation()."
+            )
+        self._by_group_ = estimates, errors
+
+    @property
+    def group_estimates_(self) -> pd.DataFrame:
+        return interval_table(pd.Index(self.groups_, name="group"), *self._by_group_, self.confidence_level)
+
+    @property
+    def contrasts_(self) -> pd.DataFrame:
+        return self._effects(*self._by_group_)
+
+    @property
+    def estimate_(self) -> Any:
+        estimates = self.contrasts_["estimate"]
+        return float(estimates.iloc[0]) if len(estimates) == 1 else estimates
+
+    @property
+    def confidence_interval_(self) -> Any:
+        limits = self.contrasts_[["ci_lower", "ci_upper"]]
+        return tuple(limits.iloc[0].tolist()) if len(limits) == 1 else limits
+
+    def _effects(self, estimates: Array, errors: Array) -> pd.DataFrame:
+        index = pd.Index(self.groups_[1:], name="group")
+        return effect_table(index, estimates[1:] - estimates[0], np.hypot(errors[1:], errors[0]), self.confidence_level)
+
+    def _estimates(self) -> dict[str, Any]:
+        estimates = self._by_group_[0]
+        best = self.groups_[estimates.argmax()] if np.ptp(estimates) else "neither"
+        return {**effect_columns(self.contrasts_), "favours": best}

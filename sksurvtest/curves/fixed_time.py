@@ -1,0 +1,132 @@
+"""Comparing survival at one time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import check_number, check_option
+from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.sample import Sample
+from sksurvtest.curves.estimates import EstimateTest
+from sksurvtest.curves.follow_up import check_within_follow_up, value_at
+from sksurvtest.directional import differences_from_reference
+
+
+class _Transform(NamedTuple):
+    """An increasing function of survival, its slope, and where both are finite."""
+
+    value: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+    allows: Callable[[Array], Array] = lambda survival: (survival > 0) & (survival < 1)
+
+
+_TRANSFORMS = {
+    "cloglog": _Transform(lambda s: -np.log(-np.log(s)), lambda s: -1 / (s * np.log(s))),
+    "log": _Transform(np.log, np.reciprocal, lambda s: s > 0),
+    "logit": _Transform(logit, lambda s: 1 / (s * (1 - s))),
+    "arcsine": _Transform(lambda s: np.arcsin(np.sqrt(s)), lambda s: 0.5 / np.sqrt(s * (1 - s))),
+    "identity": _Transform(np.positive, np.ones_like, np.isfinite),
+}
+
+
+class FixedTimeTest(EstimateTest):
+    """Compare the groups' survival at one time, chosen in advance.
+
+    Parameters
+    ----------
+    time : float
+        When to compare. Events at that time count.
+    transform : {"cloglog", "log", "logit", "arcsine", "identity"}, default="cloglog"
+        The scale of the Wald test. A resample in which it is not finite is compared on the identity scale.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that the second of two groups survives longer.
+    confidence_level : float, default=0.95
+        Of the intervals, which are always two-sided, normal, and on the scale of survival.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" uses the chi-square limit.
+
+    Attributes
+    ----------
+    statistic_, df_, z_
+        The Wald test that survival is equal.
+    survival_ : Series
+        Each group's Kaplan-Meier estimate.
+    estimate_, confidence_interval_, contrasts_, group_estimates_
+        As for :class:`RMSTTest`, with the difference in survival as the effect.
+
+    References
+    ----------
+    Logan, Klein and Zhang, Biometrics 64 (2008), equation 1.
+
+    Examples
+    --------
+    >>> from sksurvtest import FixedTimeTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> FixedTimeTest(time=20).fit(*load_kidney()).survival_.round(2).to_dict()
+    {'percutaneous': 0.78, 'surgical': 0.5}
+    """
+
+    def __init__(
+        self,
+        time: float,
+        transform: str = "cloglog",
+        alternative: str = "two-sided",
+        *,
+        confidence_level: float = 0.95,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.time = time
+        self.transform = transform
+        self.alternative = alternative
+        self.confidence_level = confidence_level
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("time", self.time)
+        check_option("transform", self.transform, _TRANSFORMS)
+
+    def _check_data(self, sample: Sample, table: RiskTable) -> None:
+        check_within_follow_up("time", self.time, table)
+        allows = _TRANSFORMS[self.transform].allows
+        survival = self._group_estimates(table)[0][0]
+        if allows(survival).all() or not np.ptp(survival):
+            return
+        group, end = allows(survival).argmin(), table.follow_up_end[0]
+        starts = np.append(0, table.times)
+        usable = np.flatnonzero(allows(np.insert(table.survival[0], 0, 1, axis=1)).all(axis=0) & (starts <= end))
+        remedy = "Use transform='identity'"
+        if len(usable):
+            stop = min(np.append(table.times, end)[usable[-1]], end)
+            remedy += f", or a time in the usable range, from {starts[usable[0]]:.10g} to before {stop:.10g}"
+        raise ValueError(
+            f"Survival in group {sample.label(group)} is {survival[group]:g} at time={self.time:g}, where the "
+            f"{self.transform} transform has no variance. {remedy}."
+        )
+
+    def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
+        survival = value_at(self.time, table.survival, 1, table)
+        return survival, survival * np.sqrt(value_at(self.time, table.greenwood, 0, table))
+
+    def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
+        transform = _TRANSFORMS[self.transform]
+        survival, errors = self._group_estimates(table)
+        finite = transform.allows(survival).all(axis=1, keepdims=True)
+        argument = np.where(finite, survival, 0.5)
+        value = np.where(finite, transform.value(argument), survival)
+        slope = np.where(finite, transform.slope(argument), 1)
+        signal = table.transformed_signal(value, slope, value_at(self.time, table.survival_signal, 0, table))
+        return differences_from_reference(signal, (slope * errors) ** 2)
+
+    @property
+    def survival_(self) -> pd.Series:
+        return self.group_estimates_["estimate"].rename("survival")
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return Evidence(marks={"time": self.time})

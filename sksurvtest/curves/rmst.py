@@ -1,0 +1,136 @@
+"""Restricted mean survival times."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.core.arrays import Array, ratio, reverse_cumsum
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import check_number, check_option
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.core.sample import Sample
+from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
+from sksurvtest.curves.follow_up import check_within_follow_up, step_widths
+from sksurvtest.directional import differences_from_reference
+
+
+class RMSTTest(EstimateTest):
+    """Compare restricted mean survival times: the areas under the curves up to a time tau.
+
+    Parameters
+    ----------
+    tau : float, optional
+        Where the areas end. By default the earliest of the groups' last times.
+    contrast : {"difference", "ratio"}, default="difference"
+        How each group is compared with the reference. A ratio is tested on the log scale.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that the second of two groups survives longer.
+    confidence_level : float, default=0.95
+        Of the intervals, which are always two-sided and from the normal limit.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" uses the chi-square limit.
+
+    Attributes
+    ----------
+    statistic_, df_, z_
+        The Wald test that all the means are equal.
+    estimate_ : float or Series
+        The second group's mean minus, or over, the reference's; a Series for more groups.
+    confidence_interval_ : tuple or DataFrame
+        Its interval.
+    contrasts_ : DataFrame
+        Each group against the reference: the estimate, its standard error (of the logarithm, for a
+        ratio), interval, z and unadjusted p-value.
+    rmst_ : Series
+        Each group's restricted mean.
+    group_estimates_ : DataFrame
+        The same, with standard errors and intervals.
+    tau_ : float
+        The time used.
+
+    Examples
+    --------
+    >>> from sksurvtest import RMSTTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> test = RMSTTest(tau=24).fit(*load_kidney())
+    >>> round(test.estimate_, 2), round(test.p_value_, 3)
+    (-2.72, 0.124)
+    """
+
+    def __init__(
+        self,
+        tau: float | None = None,
+        contrast: str = "difference",
+        alternative: str = "two-sided",
+        *,
+        confidence_level: float = 0.95,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.tau = tau
+        self.contrast = contrast
+        self.alternative = alternative
+        self.confidence_level = confidence_level
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("contrast", self.contrast, ("difference", "ratio"))
+        if self.tau is not None:
+            check_number("tau", self.tau, ends="()")
+
+    def _check_data(self, sample: Sample, table: RiskTable) -> None:
+        if self.tau is not None:
+            check_within_follow_up("tau", self.tau, table)
+        vanishes = self._areas(table)[0][0] == 0
+        if self._tau(table).item() == 0 or (self.contrast == "ratio" and vanishes.any()):
+            raise ValueError(
+                f"Group {sample.label(table.last_times.argmin())} has no follow-up after time 0, so there is "
+                f"no restricted mean to take a {self.contrast} with."
+            )
+
+    def _tau(self, table: RiskTable) -> Array:
+        if self.tau is None:
+            return table.last_times.min(axis=1)[:, None, None]
+        return np.full((1, 1, 1), table.grid.snap(self.tau))
+
+    @once_per_table
+    def _areas(self, table: RiskTable) -> tuple[Array, Array, Array]:
+        """The areas, their variances, and the widths of the steps, in units of tau."""
+        widths = step_widths(table.times, 0, self._tau(table))
+        still_to_come = reverse_cumsum(table.survival * widths[..., 1:])
+        variances = np.vecdot(still_to_come**2, table.greenwood_increments)
+        return widths[..., 0] + still_to_come[..., 0], variances, widths
+
+    def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
+        areas, variances, widths = self._areas(table.data)
+        signal = np.vecdot(table.survival_signal, widths[..., 1:])
+        if self.contrast == "ratio":
+            slope = ratio(1, areas)
+            signal = table.transformed_signal(np.log(np.where(areas > 0, areas, 1)), slope, signal)
+            variances = variances * slope**2
+        return differences_from_reference(signal, variances)
+
+    def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
+        areas, variances, _ = self._areas(table)
+        tau = self._tau(table)[..., 0]
+        return areas * tau, np.sqrt(variances) * tau
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        super()._describe(sample, table)
+        self.tau_ = self._tau(table).item()
+
+    @property
+    def rmst_(self) -> pd.Series:
+        return self.group_estimates_["estimate"].rename("rmst")
+
+    def _effects(self, estimates: Array, errors: Array) -> pd.DataFrame:
+        if self.contrast == "difference":
+            return super()._effects(estimates, errors)
+        effects = super()._effects(np.log(estimates), errors / estimates)
+        effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS])
+        return effects
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return Evidence(marks={"tau": self.tau_}, area=(0, self.tau_))

@@ -1,0 +1,1 @@
+"""Tests built on weighted log-rank scores."""

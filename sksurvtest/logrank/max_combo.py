@@ -1,0 +1,123 @@
+"""The largest of several weighted log-rank statistics."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.limit_laws import maximum_normal_tail
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.core.sample import Sample
+from sksurvtest.core.scores import weighted_scores
+from sksurvtest.core.weights import FlemingHarrington, Weight, check_weights, stack_weights, weight_name
+from sksurvtest.directional import orient
+from sksurvtest.logrank.components import component_evidence, component_table
+
+_DEFAULT_WEIGHTS = tuple(FlemingHarrington(p, q) for p in (0, 1) for q in (0, 1))
+
+
+class MaximumTest(BaseSurvivalTest):
+    """The largest z of several weighted scores, against their joint normal law."""
+
+    _automatic = None
+    _max_groups = 2
+    _takes_strata = _takes_multipliers = True
+
+    @abstractmethod
+    def _names(self) -> list[str]:
+        """A name for each weight."""
+
+    @abstractmethod
+    def _weights(self, table: RiskTable) -> Array:
+        """(batch or 1, weights, times)."""
+
+    @once_per_table
+    def _scores(self, table: RiskTable) -> tuple[Array, Array]:
+        return weighted_scores(self._weights(table), table)
+
+    @once_per_table
+    def _oriented(self, table: RiskTable) -> Array:
+        """Each component's evidence; minus infinity for one that has no variance."""
+        sums, covariance = self._scores(table)
+        variances = covariance.diagonal(axis1=1, axis2=2)
+        return np.where(variances > 0, orient(standardize(sums, variances), self.alternative), -np.inf)
+
+    def compute_statistic(self, table: RiskTable) -> Array:
+        largest = self._oriented(table).max(axis=1)
+        return np.where(largest > -np.inf, largest, 0.0)
+
+    def _limit_law(self, table: RiskTable) -> Array:
+        p_values = []
+        for value, covariance in zip(self.compute_statistic(table), self._scores(table)[1], strict=True):
+            varies = covariance.diagonal() > 0
+            deviations = np.sqrt(covariance.diagonal()[varies])
+            correlation = covariance[varies][:, varies] / deviations / deviations[:, None]
+            two_sided = self.alternative == "two-sided"
+            p_values.append(maximum_normal_tail(value, correlation, two_sided) if varies.any() else 1.0)
+        return np.array(p_values)
+
+    @property
+    def components_(self) -> pd.DataFrame:
+        return component_table(*self._components_)
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        self._components_ = (self._names(), *self._scores(table), int(self._oriented(table).argmax()))
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return component_evidence(self._names(), self._weights(table), table)
+
+
+class MaxComboTest(MaximumTest):
+    """The largest of several weighted log-rank z statistics, for two groups.
+
+    Parameters
+    ----------
+    weights : list of str or callable
+        Each as for :class:`LogRankTest`. By default Fleming-Harrington (0, 0), (0, 1), (1, 0) and (1, 1).
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that the second group survives longer.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" integrates the joint normal law by a fixed rule, so the
+        p-value is the same on every run.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The largest of abs(z); for a one-sided test, of z or -z.
+    components_ : DataFrame
+        Each weight's own ``z``, chi-square and unadjusted two-sided p-value. ``driver`` marks the largest.
+
+    Examples
+    --------
+    >>> from sksurvtest import MaxComboTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> test = MaxComboTest().fit(*load_kidney())
+    >>> round(test.p_value_, 4), test.components_["driver"].idxmax()
+    (0.0036, 'FlemingHarrington(p=1, q=1)')
+    """
+
+    def __init__(
+        self,
+        weights: Sequence[Weight] = _DEFAULT_WEIGHTS,
+        alternative: str = "two-sided",
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.weights = weights
+        self.alternative = alternative
+
+    def _check_parameters(self) -> None:
+        check_weights(self.weights)
+
+    def _names(self) -> list[str]:
+        return [weight_name(weight) for weight in self.weights]
+
+    def _weights(self, table: RiskTable) -> Array:
+        return stack_weights(self.weights, table)

@@ -1,0 +1,86 @@
+"""The Renyi-type supremum test."""
+
+from typing import Any
+
+import numpy as np
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.limit_laws import brownian_supremum_tail
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.core.sample import Sample
+from sksurvtest.core.scores import score_evidence, weighted_increments
+from sksurvtest.core.weights import Weight, check_weight, weight_values
+from sksurvtest.directional import orient
+
+
+class RenyiTest(BaseSurvivalTest):
+    """The largest value that the running log-rank score reaches, for two groups.
+
+    An early difference still counts when a later one of the opposite sign cancels it.
+
+    Parameters
+    ----------
+    weight : str or callable, default="logrank"
+        As for :class:`LogRankTest`.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that the second group survives longer.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" uses the supremum of Brownian motion.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The largest running score over the standard deviation of the final one.
+    sup_time_ : float
+        When it is reached.
+
+    References
+    ----------
+    Chen, Comparison of Methods for Two Crossing Survival Curves, thesis, Emory University (2018).
+
+    Examples
+    --------
+    >>> from sksurvtest import RenyiTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> round(RenyiTest().fit(*load_kidney()).p_value_, 3)
+    0.223
+    """
+
+    _automatic = None
+    _max_groups = 2
+    _takes_strata = _takes_multipliers = True
+
+    def __init__(
+        self,
+        weight: Weight = "logrank",
+        alternative: str = "two-sided",
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.weight = weight
+        self.alternative = alternative
+
+    def _check_parameters(self) -> None:
+        check_weight(self.weight)
+
+    @once_per_table
+    def _process(self, table: RiskTable) -> Array:
+        scores, variances = weighted_increments(weight_values(self.weight, table), table)
+        running = orient(np.cumsum(scores[:, 0], axis=-1), self.alternative)
+        return standardize(running, variances[:, 0].sum(axis=-1))
+
+    def compute_statistic(self, table: RiskTable) -> Array:
+        return self._process(table).max(axis=-1, initial=0)
+
+    def _limit_law(self, table: RiskTable) -> Array:
+        return brownian_supremum_tail(self.compute_statistic(table), self.alternative == "two-sided")
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        self.sup_time_ = float(table.grid.distinct_times[self._process(table).argmax()])
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return score_evidence(weight_values(self.weight, table), table, self.groups_, supremum=self.sup_time_)

@@ -1,0 +1,152 @@
+"""The weighted log-rank test and its test for trend."""
+
+from typing import Any
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.sample import Sample
+from sksurvtest.core.scores import score_evidence, weighted_scores
+from sksurvtest.core.weights import Weight, check_weight, weight_values
+from sksurvtest.directional import ChiSquareTest, NormalTest
+
+
+class LogRankTest(ChiSquareTest):
+    """The weighted log-rank test, for any number of groups, with or without strata.
+
+    Unweighted, it is the most powerful test under proportional hazards, and may have no power at
+    all when hazards cross.
+
+    Parameters
+    ----------
+    weight : str or callable, default="logrank"
+        "logrank", "gehan", "tarone-ware", "peto-peto", "modified-peto-peto", "kaplan-meier",
+        "crossing", a :class:`FlemingHarrington`, a :class:`ModestWeight`, or a function of the
+        :class:`RiskTable` that returns a weight for each event time.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that the second of two groups survives longer.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" uses the chi-square limit.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The chi-square statistic.
+    df_ : int
+        The rank of the scores' covariance.
+    z_ : float
+        For two groups, the signed root; positive when the second survives longer.
+
+    References
+    ----------
+    Chen, Comparison of Methods for Two Crossing Survival Curves, thesis, Emory University (2018).
+
+    Examples
+    --------
+    >>> from sksurvtest import LogRankTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> test = LogRankTest().fit(*load_kidney())
+    >>> round(test.statistic_, 3), round(test.p_value_, 3)
+    (2.53, 0.112)
+    """
+
+    _takes_strata = True
+
+    def __init__(
+        self,
+        weight: Weight = "logrank",
+        alternative: str = "two-sided",
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.weight = weight
+        self.alternative = alternative
+
+    def _check_parameters(self) -> None:
+        check_weight(self.weight)
+
+    def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
+        return weighted_scores(weight_values(self.weight, table), table)
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return score_evidence(weight_values(self.weight, table), table, self.groups_)
+
+
+class TrendTest(NormalTest):
+    """The log-rank test for a trend in survival across ordered groups.
+
+    Parameters
+    ----------
+    weight : str or callable, default="logrank"
+        As for :class:`LogRankTest`.
+    scores : list or dict, optional
+        A number, such as a dose, for each group: in the order of `groups_`, or by label. By default
+        1, 2, ..., k.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that groups with higher scores survive longer.
+    resampler, group_order
+        See :class:`BaseSurvivalTest`. "auto" uses the normal limit.
+
+    Attributes
+    ----------
+    statistic_, z_ : float
+        Positive when groups with higher scores survive longer.
+
+    Examples
+    --------
+    >>> from sksurvtest import TrendTest
+    >>> from sksurvtest.datasets import load_larynx
+    >>> round(TrendTest(alternative="less").fit(*load_larynx()).z_, 2)
+    -3.72
+    """
+
+    _takes_strata = _takes_multipliers = True
+
+    def __init__(
+        self,
+        weight: Weight = "logrank",
+        scores: Any = None,
+        alternative: str = "two-sided",
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.weight = weight
+        self.scores = scores
+        self.alternative = alternative
+
+    def _check_parameters(self) -> None:
+        check_weight(self.weight)
+
+    def _check_data(self, sample: Sample, table: RiskTable) -> None:
+        scores = range(1, table.n_groups + 1) if self.scores is None else self.scores
+        wanted = f"scores must give each of the {table.n_groups} groups a finite number, not all the same"
+        try:
+            if hasattr(scores, "keys"):
+                scores = [scores[label] for label in sample.labels]
+            self.scores_ = np.array(scores, dtype=float)
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(f"{wanted}; got {self.scores!r}.") from None
+        if self.scores_.shape != (table.n_groups,) or not np.isfinite(self.scores_).all() or not np.ptp(self.scores_):
+            raise ValueError(f"{wanted}; got {self.scores!r}.")
+
+    def _contrast(self, table: RiskTable) -> tuple[Array, Array]:
+        sums, covariance = weighted_scores(weight_values(self.weight, table), table)
+        steps = (self.scores_[1:] - self.scores_[0]) / np.ptp(self.scores_)
+        variance = steps @ covariance @ steps
+        # Groups that share a score can cancel all the variance, but for rounding error.
+        return sums @ steps, variance * (variance > 1e-12 * (np.abs(steps) @ np.abs(covariance) @ np.abs(steps)))
+
+    def _hypothesis(self) -> str:
+        if self.alternative == "two-sided":
+            return "two-sided"
+        order = " to ".join(map(str, self.groups_[np.argsort(self.scores_, kind="stable")]))
+        return f"survival {'lengthens' if self.alternative == 'greater' else 'shortens'} from {order}"
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        return score_evidence(weight_values(self.weight, table), table, self.groups_)
