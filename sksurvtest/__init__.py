@@ -1,0 +1,76 @@
+"""Tests that compare survival curves, also when hazards or curves cross."""
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.compose.pairwise import PairwiseTest
+from sksurvtest.core.columns import make_survival
+from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.warnings import SmallSampleWarning
+from sksurvtest.core.weights import FlemingHarrington, ModestWeight
+from sksurvtest.curves.band import SurvivalDifferenceBand
+from sksurvtest.curves.cramer_von_mises import CramerVonMisesTest
+from sksurvtest.curves.fixed_time import FixedTimeTest
+from sksurvtest.curves.kolmogorov_smirnov import KolmogorovSmirnovTest
+from sksurvtest.curves.lin_xu import LinXuTest
+from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.late.jackknife import pseudo_values
+from sksurvtest.late.logrank import LateCombinationTest, LateLogRankTest
+from sksurvtest.late.pseudo_value import PseudoValueTest
+from sksurvtest.late.regression import PseudoValueRegressionTest
+from sksurvtest.late.weighted_kaplan_meier import WeightedKaplanMeierTest
+from sksurvtest.likelihood.no_crossings import NoCrossingsTest
+from sksurvtest.likelihood.overall import IntegratedELTest, SupremumELTest
+from sksurvtest.likelihood.pointwise import PointwiseELTest
+from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoothTest
+from sksurvtest.logrank.lin_wang import LinWangTest
+from sksurvtest.logrank.max_combo import MaxComboTest
+from sksurvtest.logrank.partitioned import PartitionedLogRankTest
+from sksurvtest.logrank.renyi import RenyiTest
+from sksurvtest.logrank.two_stage import TwoStageTest
+from sksurvtest.logrank.weighted import LogRankTest, TrendTest
+from sksurvtest.logrank.yang_prentice import YangPrenticeTest
+from sksurvtest.resampling.bootstrap import Bootstrap, ConditionalBootstrap, MultiplierBootstrap
+from sksurvtest.resampling.permutation import Permutation
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BaseSurvivalTest",
+    "Bootstrap",
+    "ConditionalBootstrap",
+    "CramerVonMisesTest",
+    "FixedTimeTest",
+    "FlemingHarrington",
+    "IntegratedELTest",
+    "KolmogorovSmirnovTest",
+    "LateCombinationTest",
+    "LateLogRankTest",
+    "LinWangTest",
+    "LinXuTest",
+    "LogRankTest",
+    "MaxComboTest",
+    "ModestWeight",
+    "MultiDirectionLogRankTest",
+    "MultiTest",
+    "MultiplierBootstrap",
+    "NeymanSmoothTest",
+    "NoCrossingsTest",
+    "PairwiseTest",
+    "PartitionedLogRankTest",
+    "Permutation",
+    "PointwiseELTest",
+    "PseudoValueRegressionTest",
+    "PseudoValueTest",
+    "RMSTTest",
+    "RenyiTest",
+    "RiskTable",
+    "SmallSampleWarning",
+    "SupremumELTest",
+    "SurvivalDifferenceBand",
+    "TrendTest",
+    "TwoStageTest",
+    "WeightedKaplanMeierTest",
+    "YangPrenticeTest",
+    "make_survival",
+    "pseudo_values",
+]

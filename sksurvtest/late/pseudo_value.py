@@ -1,0 +1,75 @@
+"""The score test on pseudo-values at all late event times."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
+from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.directional import ChiSquareTest
+from sksurvtest.late.jackknife import jackknife_multiples
+from sksurvtest.late.period import LateTest
+
+
+class PseudoValueTest(LateTest, ChiSquareTest):
+    """The score test of a group effect on jackknife pseudo-values at every event time after t0.
+
+    It assumes that censoring is alike in the two groups.
+
+    Parameters
+    ----------
+    t0 : float, default=0
+        The start of the late period, chosen in advance. An event at t0 is early.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        "greater" means that the second group survives longer.
+    resampler, group_order
+        As for :class:`LateLogRankTest`, but :class:`MultiplierBootstrap` is refused.
+
+    Attributes
+    ----------
+    statistic_, df_, z_
+        As for :class:`LogRankTest`.
+
+    References
+    ----------
+    Logan, Klein and Zhang, Biometrics 64 (2008), equation 3.
+
+    Examples
+    --------
+    >>> from sksurvtest import PseudoValueTest
+    >>> from sksurvtest.datasets import load_kidney
+    >>> round(PseudoValueTest(t0=4.5).fit(*load_kidney()).statistic_, 3)
+    5.275
+    """
+
+    _max_groups = 2
+    _takes_multipliers = False
+
+    def __init__(
+        self, t0: float = 0, alternative: str = "two-sided", *, resampler: Any = "auto", group_order: Any = None
+    ) -> None:
+        super().__init__(resampler=resampler, group_order=group_order)
+        self.t0 = t0
+        self.alternative = alternative
+
+    def _usable_times(self, table: RiskTable) -> Array:
+        return table.times[table.pooled.survival[0, 0] > 0]
+
+    @once_per_table
+    def _cell_scores(self, pooled: RiskTable) -> Array:
+        """(batch, cells): each subject's weighted sum of centred pseudo-values."""
+        staying, left, outlasted = jackknife_multiples(pooled)
+        # The mean pseudo-value is the curve itself wherever that is positive.
+        survival = pooled.survival[:, 0]
+        weights = -xlogy(survival**2, survival) * (self._is_late(pooled) & (pooled.events[:, 0] > 0))
+        while_staying = pad_front(np.cumsum(weights * staying, axis=-1), 0)
+        afterwards = np.pad(reverse_cumsum(weights), ((0, 0), (0, 1)))
+        return while_staying.take(outlasted, axis=-1) + left * afterwards.take(outlasted, axis=-1)
+
+    def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
+        scores = self._cell_scores(table.pooled)[:, None]
+        centred = table.sizes[:, ::-1, 0] / table.pooled.sizes[:, 0] * [-1, 1]
+        contrast = np.vecdot(np.vecdot(table.counts, scores), centred)
+        variance = np.vecdot(np.vecdot(table.counts, scores**2), centred**2)
+        return contrast[:, None], variance[:, None, None]

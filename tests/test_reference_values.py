@@ -1,0 +1,35 @@
+"""Values from R packages and papers.
+
+Rows whose source is "plain implementation (unconfirmed)" come from a separate, direct coding of the
+formulas, with no outside confirmation.
+"""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import sksurvtest
+from tests.data import frame, load
+
+with (Path(__file__).parent / "reference_values.csv").open() as file:
+    ROWS = list(csv.DictReader(file))
+
+
+def parse(value):
+    call = re.fullmatch(r"(\w+)\((.*)\)", value) if isinstance(value, str) else None
+    return getattr(sksurvtest, call[1])(*json.loads(f"[{call[2]}]")) if call else value
+
+
+@pytest.mark.filterwarnings("ignore:The no-crossings check", "ignore:The Yang-Prentice")
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(list(row.values())[:5]))
+def test_reference_value(row):
+    test = getattr(sksurvtest, row["test"])(**{key: parse(value) for key, value in json.loads(row["params"]).items()})
+    if row["attribute"] != "p_value_" and test._automatic is not None:
+        test.resampler = sksurvtest.Permutation(1, random_state=0)  # the value does not depend on the resamples
+    argument, _, column = row["fit"].partition("=")
+    columns = {argument: frame(row["dataset"])[column]} if argument else {}
+    value = getattr(test.fit(*load(row["dataset"]), **columns), row["attribute"])
+    assert value == pytest.approx(float(row["value"]), abs=float(row["tolerance"]), rel=0)
