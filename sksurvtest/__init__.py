@@ -29,6 +29,8 @@ from sksurvtest.logrank.renyi import RenyiTest
 from sksurvtest.logrank.two_stage import TwoStageTest
 from sksurvtest.logrank.weighted import LogRankTest, TrendTest
 from sksurvtest.logrank.yang_prentice import YangPrenticeTest
+from sksurvtest.plotting.hazards import plot_hazards
+from sksurvtest.plotting.survival import plot_survival
 from sksurvtest.resampling.bootstrap import Bootstrap, ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.permutation import Permutation
 
@@ -72,5 +74,7 @@ __all__ = [
     "WeightedKaplanMeierTest",
     "YangPrenticeTest",
     "make_survival",
+    "plot_hazards",
+    "plot_survival",
     "pseudo_values",
 ]

@@ -13,10 +13,10 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
 from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import MAX_GROUPS, Sample, SampleWithRows, expected_events
+from sksurvtest.core.sample import MAX_GROUPS, Sample, SampleWithRows
 from sksurvtest.core.warnings import SmallSampleWarning, warn
 from sksurvtest.resampling.bootstrap import MultiplierBootstrap
-from sksurvtest.resampling.choice import Settings, choose_resampler
+from sksurvtest.resampling.choice import Settings, check_resampler, choose_resampler
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Resampler, Tally
@@ -83,6 +83,8 @@ class BaseSurvivalTest(Comparison):
     _takes_strata: ClassVar[bool] = False
     _takes_multipliers: ClassVar[bool] = False
     _takes_resamples: ClassVar[bool] = True
+    # Whether any split of the same subjects has a statistic, and a p-value that is that statistic's tail.
+    _screens_in_batches: ClassVar[bool] = True
     _small_group: ClassVar[SmallGroup] = SmallGroup()
 
     def __init__(self, *, resampler: Any = "auto", group_order: Any = None) -> None:
@@ -134,9 +136,9 @@ class BaseSurvivalTest(Comparison):
         Display
             The figure and its axes.
         """
+        check_is_fitted(self)
         from sksurvtest.plotting.survival import draw_survival
 
-        check_is_fitted(self)
         found = self._evidence(self._sample_.table()) if evidence else Evidence()
         return draw_survival(self._sample_, ax, found, (self._title(), self.p_value_), **options)
 
@@ -164,7 +166,7 @@ class BaseSurvivalTest(Comparison):
     # What a method may override.
 
     def _check_parameters(self) -> None:
-        pass
+        """Check the method's own parameters."""
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         """Refuse data on which the statistic does not exist."""
@@ -181,6 +183,10 @@ class BaseSurvivalTest(Comparison):
         if not hasattr(self, "asymptotic_p_value_"):
             raise ValueError(f"{self._title()} has no limit law here; use resampler='auto' or Permutation().")
         return self.asymptotic_p_value_
+
+    def _group_limit(self) -> int:
+        """The most groups that the test can compare with its present parameters."""
+        return self._max_groups
 
     def _columns(self, table: RiskTable) -> Array:
         """(batch, columns): all that is kept of each resample, the statistic first."""
@@ -199,6 +205,10 @@ class BaseSurvivalTest(Comparison):
         """The p-value of each row, where row 0 is the data and the others are the resamples."""
         return tail_shares(columns[:, 0], columns[:, 0])
 
+    def _strength(self) -> float:
+        """The observed evidence as one number that needs no calibration."""
+        return float(self._observed_[0])
+
     def _conclude(self, table: RiskTable, tally: Tally | None) -> None:
         """Set the attributes that depend on the calibration; without resampling there is no tally."""
 
@@ -216,6 +226,11 @@ class BaseSurvivalTest(Comparison):
         return f"{ranked[0]} survives longer than " + ", and that longer than ".join(map(str, ranked[1:]))
 
     # The flow, which a MultiTest runs step by step so that its members share tables.
+
+    def _check_all(self) -> None:
+        self._check_parameters()
+        check_option("alternative", self.alternative, ALTERNATIVES)
+        check_resampler(self.resampler)
 
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
         resampler = choose_resampler(self.resampler, self._automatic, settings)
@@ -252,13 +267,13 @@ class BaseSurvivalTest(Comparison):
         self.calibration_ = resampler.name
         self.p_value_ = float(p_values[0])
         self.p_value_se_ = monte_carlo_error(self.p_value_, len(columns) - 1, exact)
+        self._exact_ = exact
         self.null_distribution_ = columns[0 if exact else 1 :, 0]
         self._conclude(table, tally)
         return p_values
 
     def _check_support(self, sample: Sample, resampler: Resampler | None) -> None:
         name, n_groups = type(self).__name__, len(sample.labels)
-        check_option("alternative", self.alternative, ALTERNATIVES)
         if n_groups > self._max_groups:
             limit = "two" if self._max_groups == 2 else f"at most {self._max_groups}"
             raise ValueError(f"{name} compares {limit} groups, but groups holds {n_groups}. Use PairwiseTest.")
@@ -269,11 +284,14 @@ class BaseSurvivalTest(Comparison):
         if isinstance(resampler, MultiplierBootstrap) and not self._takes_multipliers:
             raise ValueError(f"{name} has no linear form for MultiplierBootstrap; use another resampler.")
 
+    def _small_groups(self, table: RiskTable) -> Array:
+        """(batch, groups): which are too small for a large-sample calibration."""
+        least = self._small_group
+        return (table.sizes[..., 0] < least.subjects) | (table.expected_events < least.expected_events)
+
     def _warn_of_small_groups(self, sample: Sample, table: RiskTable) -> None:
-        sizes, expected = sample.sizes, expected_events(table)
-        small = (sizes < self._small_group.subjects) | (expected < self._small_group.expected_events)
-        if small.any():
-            group = small.argmax()
+        if (small := self._small_groups(table)[0]).any():
+            group, sizes, expected = small.argmax(), sample.sizes, table.expected_events[0]
             remedy = "Use resampler=Permutation()." if self._takes_resamples else "Consider PseudoValueTest."
             warn(
                 f"The large-sample (asymptotic) p-value of {type(self).__name__} may be unreliable: group "

@@ -69,7 +69,7 @@ class Comparison(BaseEstimator, ABC):
 
     def _fit_columns(self, y: Any, groups: Any, settings: Settings | None = None, **columns: Any) -> Self:
         with all_or_nothing(self):
-            self._check_parameters()
+            self._check_all()
             sample = read_sample(y, groups, group_order=self._group_order(), **columns)
             if sample.rows.covariates is not None and not self._takes_covariates():
                 raise ValueError("No test here takes covariates; PseudoValueRegressionTest does.")
@@ -80,7 +80,7 @@ class Comparison(BaseEstimator, ABC):
         return self.group_order
 
     @abstractmethod
-    def _check_parameters(self) -> None:
+    def _check_all(self) -> None:
         """Check the parameters, as far as that can be done without data."""
 
     @abstractmethod
@@ -129,4 +129,4 @@ def check_test(test: Any, name: str = "test") -> None:
     """Require a test, or a composition of tests, with valid parameters."""
     if not isinstance(test, Comparison):
         raise TypeError(f"{name} must be a test, such as LogRankTest() or MultiTest(); got {test!r}.")
-    test._check_parameters()
+    test._check_all()

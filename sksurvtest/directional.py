@@ -66,6 +66,9 @@ class ChiSquareTest(BaseSurvivalTest):
             )
         return orient(form.z, self.alternative)
 
+    def _group_limit(self) -> int:
+        return self._max_groups if self.alternative == "two-sided" else 2
+
     def _limit_law(self, table: RiskTable) -> Array | None:
         form = self._form(table)
         if self.alternative == "two-sided":

@@ -19,7 +19,7 @@ from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoot
 from sksurvtest.logrank.partitioned import PartitionedLogRankTest
 from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
-from sksurvtest.resampling.choice import Settings, choose_resampler
+from sksurvtest.resampling.choice import Settings, check_resampler, choose_resampler
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Resampler
 
@@ -35,9 +35,9 @@ def default_battery() -> Members:
     }
 
 
-def short_name(test: Any) -> str:
+def short_name(cls: type) -> str:
     """The name that a test has unless it is given one: ``LogRankTest`` is "logrank"."""
-    return type(test).__name__.removesuffix("Test").lower() or "test"
+    return cls.__name__.removesuffix("Test").lower() or "test"
 
 
 class MultiTest(CovariateComparison):
@@ -169,14 +169,14 @@ class MultiTest(CovariateComparison):
         entries = list(self.tests.items()) if isinstance(self.tests, dict) else self.tests
         if not isinstance(entries, list | tuple) or not entries:
             raise ValueError(f"tests must be a non-empty list of tests or (name, test) pairs; got {self.tests!r}.")
-        unnamed = Counter(short_name(entry) for entry in entries if not isinstance(entry, tuple))
+        unnamed = Counter(short_name(type(entry)) for entry in entries if not isinstance(entry, tuple))
         members: Members = {}
         for position, entry in enumerate(entries):
-            name, test = entry if isinstance(entry, tuple) and len(entry) == 2 else (short_name(entry), entry)
+            name, test = entry if isinstance(entry, tuple) and len(entry) == 2 else (short_name(type(entry)), entry)
             if not isinstance(test, BaseSurvivalTest):
                 raise TypeError(f"tests must hold single tests, such as LogRankTest(); got {test!r}.")
             if test is entry and unnamed[name] > 1:
-                name += f"-{sum(short_name(earlier) == name for earlier in entries[: position + 1])}"
+                name += f"-{sum(short_name(type(earlier)) == name for earlier in entries[: position + 1])}"
             if not isinstance(name, str) or "__" in name or name in [*members, *self._get_param_names()]:
                 raise ValueError(
                     f"Names in tests must be distinct strings without '__', and none of "
@@ -185,13 +185,14 @@ class MultiTest(CovariateComparison):
             members[name] = test
         return members
 
-    def _check_parameters(self) -> None:
+    def _check_all(self) -> None:
+        check_resampler(self.resampler, ("auto", "separate", "asymptotic"))
         check_option("correction", self.correction, ["auto", "westfall-young", *CORRECTIONS])
         check_probability("alpha", self.alpha)
         if self.correction == "westfall-young" and self.resampler in ("separate", "asymptotic"):
             raise ValueError(f"correction='westfall-young' needs shared resamples, not resampler={self.resampler!r}.")
         for test in self._members().values():
-            test._check_parameters()
+            test._check_all()
 
     def _group_order(self) -> Any:
         given = [self.group_order, *(test.group_order for test in self._members().values())]

@@ -79,7 +79,7 @@ class PairwiseTest(CovariateComparison):
         names = [f"{second} vs {first}" for first, second in self.tests_]
         return draw_p_values(self.p_values_.set_axis(names), self.adjusted_p_values_, self.alpha, ax)
 
-    def _check_parameters(self) -> None:
+    def _check_all(self) -> None:
         check_test(self.test)
         check_option("correction", self.correction, CORRECTIONS)
         check_probability("alpha", self.alpha)

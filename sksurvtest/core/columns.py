@@ -1,5 +1,7 @@
 """Reading columns of times, events, labels and counts as people have them."""
 
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,6 @@ from sksurvtest.core.parameters import listing
 _MAX_EVENT_CODES = 10
 # Beyond this a float no longer counts single subjects reliably.
 _MAX_SUBJECTS = 1e15
-_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
 def refuse_rows(name: str, bad: Array, problem: str, remedy: str) -> None:
@@ -53,8 +54,8 @@ def as_column(name: str, values: Any, n_rows: int | None = None) -> Any:
 def _as_numbers(name: str, column: Any) -> Array:
     numbers = np.asarray(column)
     if numbers.dtype.kind not in "iuf":
-        if infer_dtype(numbers) not in _NUMBER_KINDS:
-            raise TypeError(f"{name} must hold numbers; got {listing(numbers[:3])}. Convert it first.")
+        if others := [value for value in numbers if not isinstance(value, Real | Decimal)]:
+            raise TypeError(f"{name} must hold numbers; got {listing(others, 3)}. Convert it first.")
         numbers = numbers.astype(float)
     refuse_rows(name, np.isinf(numbers), "infinite", "Give finite values.")
     refuse_rows(name, numbers < 0, "negative", "Give values of zero or more.")

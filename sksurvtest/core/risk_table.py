@@ -181,6 +181,11 @@ class RiskTable:
         return self.hazard * self.tie_correction / self.divisor
 
     @derived
+    def expected_events(self) -> Array:
+        """(batch, groups): the events expected if all groups have one hazard."""
+        return np.vecdot(self.at_risk, self.pooled.hazard)
+
+    @derived
     def last_times(self) -> Array:
         """(batch, groups): when each group's last subject leaves. Not for strata."""
         return self.grid.cell_times[np.maximum(np.count_nonzero(self.remaining, axis=-1) - 1, 0)]

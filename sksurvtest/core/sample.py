@@ -53,13 +53,18 @@ class Sample:
         """One group's label, for a message."""
         return listing([self.labels[group]])
 
+    def without_strata(self) -> "Sample":
+        if self.grid.stratum is None:
+            return self
+        grid, cells = build_grid(self.grid.cell_times, self.grid.is_event)
+        return Sample(self.labels, grid, np.array([np.bincount(cells, row) for row in self.counts], np.int64))
+
     def group_summary(self) -> pd.DataFrame:
-        table = self.table()
         columns = {
             "n_samples": self.sizes,
             "n_events": self.n_events,
             "n_censored": self.sizes - self.n_events,
-            "expected_events": expected_events(table),
+            "expected_events": self.table().expected_events[0],
         }
         return pd.DataFrame(columns, index=pd.Index(self.labels, name="group"))
 
@@ -80,11 +85,6 @@ class SampleWithRows(Sample):
         new_code[groups] = np.arange(len(groups))
         rows = replace(self.rows, group=new_code[self.rows.group])
         return tabulate(rows[rows.group >= 0], self.labels[groups])
-
-
-def expected_events(table: RiskTable) -> Array:
-    """Each group's expected number of events in the observed data, if all have one hazard."""
-    return table.at_risk[0] @ table.pooled.hazard[0, 0]
 
 
 def tabulate(rows: Rows, labels: Array) -> SampleWithRows:

@@ -65,6 +65,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     _automatic = MultiplierBootstrap
     _max_groups = 2
     _takes_multipliers = True
+    _screens_in_batches = False
 
     def __init__(
         self,
@@ -107,7 +108,8 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         """The difference's variance on the steps that meet the period, and 0 on the others."""
         start, end = table.grid.snap(self.t1), self._end(table)
         inside = (np.append(table.times[1:], np.inf) > start) & (table.times <= end) & (start <= end)
-        return table.survival_variance.sum(axis=1) * inside
+        # Until a group has had an event its variance is estimated as zero, which would pinch the band.
+        return table.survival_variance.sum(axis=1) * (inside & (table.survival < 1).all(axis=1))
 
     def _z(self, table: RiskTable) -> Array:
         return standardize(table.survival_signal[:, 1] - table.survival_signal[:, 0], self._variances(table.data))

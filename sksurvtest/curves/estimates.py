@@ -45,6 +45,8 @@ class EstimateTest(ChiSquareTest):
 
     confidence_level: float
 
+    _screens_in_batches = False
+
     def _check_parameters(self) -> None:
         check_probability("confidence_level", self.confidence_level)
 

@@ -36,14 +36,14 @@ def code_covariates(frame: pd.DataFrame) -> dict[str, Array]:
 
 
 def check_not_collinear(design: Array, counts: Array, names: list[str]) -> None:
-    """Name the columns of (columns, rows) that the earlier ones explain."""
+    """Name the first column of (columns, rows) that the intercept and the others before it explain."""
     products = (design * counts) @ design.T
     adds_rank = orthogonal_squares(np.zeros((1, len(design))), products[None])[1][0]
     if not adds_rank.all():
         first = int(adds_rank.argmin())
         loadings = np.linalg.solve(products[:first, :first], products[:first, first])
-        partners = [name for name, loading in zip(names, loadings, strict=False) if abs(loading) > 1e-6]
-        problem = f"is collinear with {listing(partners)}" if set(partners) - {names[0]} else "is constant"
+        partners = [names[column] for column in range(1, first) if abs(loadings[column]) > 1e-6]
+        problem = f"is collinear with {listing(partners)}" if partners else "is constant"
         raise ValueError(f"Covariate {names[first]!r} {problem}. Drop it.")
 
 

@@ -16,6 +16,8 @@ class LateTest(BaseSurvivalTest):
 
     t0: float
 
+    _screens_in_batches = False
+
     def _check_parameters(self) -> None:
         check_number("t0", self.t0)
 

@@ -71,6 +71,7 @@ class WindowTest(BaseSurvivalTest):
 
     _automatic = MultiplierBootstrap
     _takes_multipliers = True
+    _screens_in_batches = False
 
     def __init__(
         self,

@@ -51,6 +51,7 @@ class TwoStageTest(CutTest):
     """
 
     _max_groups = 2
+    _screens_in_batches = False
 
     def __init__(
         self, trim: float = 0.1, alpha: float = 0.05, *, resampler: Any = "auto", group_order: Any = None
@@ -82,6 +83,9 @@ class TwoStageTest(CutTest):
         level = self._stage_level
         self.stage_p_values_ = (float(first[0]), float(second[0]))
         return np.where(first <= level, first, np.minimum(level + second * (1 - level), 1))
+
+    def _strength(self) -> float:
+        return float(max(self._observed_[0], np.sqrt(self._observed_[1])))
 
     def _conclude(self, table: RiskTable, tally: Tally | None) -> None:
         self.stage_ = 1 if self.stage_p_values_[0] <= self._stage_level else 2

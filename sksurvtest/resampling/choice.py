@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass
 from typing import Any
 
+from sksurvtest.core.parameters import listing
 from sksurvtest.resampling.resampler import Resampler
 
 
@@ -18,20 +19,25 @@ class Settings:
     nested: bool = False
 
 
+def check_resampler(resampler: Any, names: tuple[str, ...] = ("auto", "asymptotic")) -> None:
+    """Require one of the names, or a resampler with valid parameters."""
+    if isinstance(resampler, Resampler):
+        resampler._check_parameters()
+    elif not isinstance(resampler, str) or resampler not in names:
+        raise ValueError(
+            f"resampler must be one of {listing(names)}, Permutation(), Bootstrap(), ConditionalBootstrap() and "
+            f"MultiplierBootstrap(); got {resampler!r}."
+        )
+
+
 def choose_resampler(resampler: Any, automatic: type[Resampler] | None, settings: Settings) -> Resampler | None:
     """Return the resampler to use, or None for the limit law."""
     if isinstance(resampler, Resampler):
         chosen = copy.copy(resampler)
-    elif not isinstance(resampler, str) or resampler not in ("auto", "asymptotic"):
-        raise ValueError(
-            "resampler must be 'auto', 'asymptotic' ('separate' too in a MultiTest), or one of Permutation(), "
-            f"Bootstrap(), ConditionalBootstrap() and MultiplierBootstrap(); got {resampler!r}."
-        )
     elif resampler == "asymptotic" or automatic is None:
         return None
     else:
         chosen = automatic(settings.n_resamples, settings.random_state)
-    chosen._check_parameters()
     if settings.nested:
         chosen.random_state, chosen.n_jobs, chosen.progress = settings.random_state, 1, False
     return chosen

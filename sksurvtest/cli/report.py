@@ -1,0 +1,83 @@
+"""Writing results as a table, CSV or JSON."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from sksurvtest.comparison import Comparison
+from sksurvtest.plotting.style import format_p_value
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_HEADINGS = {
+    "battery": "Tests, adjusted for each other",
+    "single": "Test",
+    "classical": "Classical tests, unadjusted and for comparison only",
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    source: str
+    main: Comparison
+    sections: dict[str, pd.DataFrame]
+
+    def rows(self) -> pd.DataFrame:
+        """All the tests in one table, the overall result first."""
+        overall = self.main._overall().iloc[:, :4].set_axis(["overall"])
+        return pd.concat({"overall": overall, **self.sections}, names=["section", "test"]).reset_index()
+
+    def table(self) -> str:
+        main = self.main
+        parts = [f"{self.source}: {main.n_samples_:,} subjects, {main.n_events_:,} events"]
+        parts.append(_aligned(main.group_summary_))
+        parts.append(f"Overall p-value: {format_p_value(main.p_value_)} ({main.calibration_})")
+        for name, rows in self.sections.items():
+            plain = (rows["alternative"] == "two-sided").all()
+            hidden = ["z", "reject", *["alternative"] * int(plain), *["calibration"] * (name == "battery")]
+            parts.append(f"{_HEADINGS[name]}\n{_aligned(rows.drop(columns=hidden, errors='ignore'))}")
+        return "\n\n".join(parts)
+
+    def csv(self) -> str:
+        rows = self.rows().map(_as_text).rename(columns=_as_text)
+        return rows.to_csv(index=False, lineterminator="\n").rstrip("\n")
+
+    def json(self) -> str:
+        groups, tests = (_records(rows) for rows in (self.main.group_summary_.reset_index(), self.rows().iloc[1:]))
+        overall = {"p_value": self.main.p_value_, "calibration": self.main.calibration_}
+        return json.dumps({"source": self.source, **overall, "groups": groups, "tests": tests}, indent=2)
+
+
+def _as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a label as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _records(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    kept = rows.replace(float("inf"), float("nan")).to_dict("records")
+    return [{name: value for name, value in row.items() if pd.notna(value)} for row in kept]
+
+
+def _shown(column: str, value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return (
+            format_p_value(value)
+            if column.endswith("p_value")
+            else f"{value:.4g}"
+            if abs(value) < 1e4
+            else f"{value:.0f}"
+        )
+    return "".join(character if character.isprintable() else " " for character in str(value))
+
+
+def _aligned(rows: pd.DataFrame) -> str:
+    """Text to the left and numbers to the right."""
+    columns: list[list[str]] = []
+    for name, values in rows.reset_index().items():
+        cells = [_shown("", name), *(_shown(name, value) for value in values)]
+        align = str.rjust if pd.api.types.is_numeric_dtype(values) and columns else str.ljust
+        columns.append([align(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join(("  " + "  ".join(line)).rstrip() for line in zip(*columns, strict=True))

@@ -1,0 +1,89 @@
+"""What all figures share: their axes, their look, and labels shown as typed."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+# Okabe and Ito's palette. Every series also differs in its dashes or marker, for print without colour.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9"]
+_DASHES = ["solid", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)), (0, (3, 1, 1, 1, 1, 1))]
+_MARKERS = "os^Dv<>PX*h"
+GUIDE = {"color": "0.35", "linewidth": 0.8}
+
+
+@dataclass(frozen=True)
+class Display:
+    """What a plotting function drew. The panels beneath the main axes are None where there are none."""
+
+    figure_: Any
+    ax_: Any
+    evidence_ax_: Any = None
+    at_risk_ax_: Any = None
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.5}
+
+
+def marker_style(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "none"}
+
+
+def wrap(label: Any, width: int = 26) -> str:
+    return textwrap.fill(str(label), width, break_on_hyphens=False)
+
+
+def format_p_value(p_value: float) -> str:
+    return f"{p_value:#.3g}" if p_value >= 1e-3 else f"{p_value:.1e}"
+
+
+def make_axes(ax: Any, heights: Sequence[float]) -> list[Any]:
+    """Divide the room of `ax`, or of a new figure, into panels with these heights in inches."""
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError:
+            raise ImportError("Plots need matplotlib: install it, or sksurvtest's 'plot' extra.") from None
+        ax = pyplot.figure(figsize=(7, sum(heights) + 1), layout="constrained").add_subplot()
+    axes = [ax]
+    if len(heights) > 1:
+        options = {"height_ratios": heights, "hspace": 0.05 if ax.figure.get_layout_engine() else 0.6}
+        if ax.get_subplotspec() is None:
+            left, bottom, right, top = ax.get_position().extents
+            rows = ax.figure.add_gridspec(len(heights), 1, left=left, bottom=bottom, right=right, top=top, **options)
+        else:
+            rows = ax.get_subplotspec().subgridspec(len(heights), 1, **options)
+        ax.set_subplotspec(rows[0])
+        axes += [ax.figure.add_subplot(rows[row], sharex=ax) for row in range(1, len(heights))]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def add_legend(
+    ax: Any, handles: Sequence[Any], labels: Sequence[Any], *, outside: bool = False, **options: Any
+) -> None:
+    """A legend in which `$` and a leading underscore have no special meaning."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0} if outside else {}
+    settings = {"frameon": False, "fontsize": "small", "handlelength": 3, **place, **options}
+    legend = ax.legend(handles, ["label"] * len(handles), **settings)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=wrap(label), parse_math=False)
+
+
+def label_rows(ax: Any, labels: Sequence[Any], **options: Any) -> None:
+    """Name the rows 0, 1, ... of an axes, from the top down."""
+    ax.set_yticks(range(len(labels)), [wrap(label) for label in labels], parse_math=False, **options)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+
+
+def row_height(labels: Sequence[Any]) -> float:
+    """The inches that a row needs for the tallest of these labels."""
+    return 0.08 + 0.15 * max(wrap(label).count("\n") + 1 for label in labels)
+
+
+def show_result(ax: Any, result: tuple[str, float]) -> None:
+    name, p_value = result
+    ax.set_title(f"{wrap(name, 60)}: p = {format_p_value(p_value)}", loc="left", fontsize="medium", parse_math=False)

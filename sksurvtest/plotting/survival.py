@@ -1,0 +1,179 @@
+"""Kaplan-Meier curves, with a test's evidence and the numbers at risk."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from sksurvtest.core.arrays import Array, pad_front, ratio
+from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.parameters import check_flag, check_probability
+from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.sample import Sample, read_sample
+from sksurvtest.plotting.style import (
+    GUIDE,
+    Display,
+    add_legend,
+    label_rows,
+    line_style,
+    make_axes,
+    row_height,
+    show_result,
+)
+
+_MAX_GROUPS = 30
+
+
+def plot_survival(
+    y: Any,
+    groups: Any,
+    *,
+    ax: Any = None,
+    confidence_level: float | None = 0.95,
+    at_risk: bool = True,
+    censoring_marks: bool = True,
+    group_order: Any = None,
+    sample_weight: Any = None,
+) -> Display:
+    """Draw each group's Kaplan-Meier curve.
+
+    Parameters
+    ----------
+    y, groups, group_order, sample_weight
+        As for a test. One group is enough.
+    ax : matplotlib Axes, optional
+        Where to draw. The table beneath the curves takes its room from it.
+    confidence_level : float or None, default=0.95
+        Of the pointwise bands, on the log(-log) scale. None draws none.
+    at_risk : bool, default=True
+        Whether to add the numbers at risk.
+    censoring_marks : bool, default=True
+        Whether to mark the censored times.
+
+    Returns
+    -------
+    Display
+        With ``figure_``, ``ax_`` and ``at_risk_ax_``.
+
+    Examples
+    --------
+    >>> from sksurvtest import plot_survival
+    >>> from sksurvtest.datasets import load_bmt
+    >>> plot_survival(*load_bmt()).ax_.get_ylabel()
+    'Survival'
+    """
+    sample = read_sample(y, groups, group_order=group_order, sample_weight=sample_weight, min_groups=1)
+    options = {"confidence_level": confidence_level, "at_risk": at_risk, "censoring_marks": censoring_marks}
+    return draw_survival(sample, ax, Evidence(), None, **options)  # type: ignore[arg-type]
+
+
+def check_few_groups(sample: Sample) -> None:
+    if len(sample.labels) > _MAX_GROUPS:
+        raise ValueError(f"A plot shows at most {_MAX_GROUPS} groups; these data have {len(sample.labels)}.")
+
+
+def draw_survival(
+    sample: Sample,
+    ax: Any,
+    evidence: Evidence,
+    result: tuple[str, float] | None,
+    *,
+    confidence_level: float | None = 0.95,
+    at_risk: bool = True,
+    censoring_marks: bool = True,
+) -> Display:
+    check_few_groups(sample)
+    check_flag("at_risk", at_risk)
+    check_flag("censoring_marks", censoring_marks)
+    if confidence_level is not None:
+        check_probability("confidence_level", confidence_level)
+    table, labels = sample.without_strata().table(), sample.labels.tolist()
+    heights = [3.2] + [1.4] * (evidence.process is not None) + [row_height(labels) * len(labels)] * at_risk
+    axes = make_axes(ax, heights)
+    ax, timelines = axes[0], axes[: len(axes) - at_risk]
+
+    lines = [_draw_curve(ax, table, group, confidence_level, censoring_marks) for group in range(len(labels))]
+    ax.set(xlim=(0, 1.02 * table.last_times.max() or 1), ylim=(0, 1.03), ylabel="Survival")
+    add_legend(ax, lines, labels, outside=len(labels) > 3)
+    if result is not None:
+        show_result(ax, result)
+    _annotate(timelines, table, evidence)
+    if evidence.process is not None:
+        ax.tick_params(labelbottom=False)
+        _draw_process(timelines[-1], evidence.process)
+    timelines[-1].set_xlabel("Time")
+    if at_risk:
+        _draw_at_risk(axes[-1], table, labels)
+    return Display(ax.figure, ax, timelines[1] if evidence.process else None, axes[-1] if at_risk else None)
+
+
+def _survival_at(table: RiskTable, times: Array) -> Array:
+    return pad_front(table.survival[0], 1)[:, np.searchsorted(table.times, times, side="right")]
+
+
+def _draw_curve(ax: Any, table: RiskTable, group: int, confidence_level: float | None, marks: bool) -> Any:
+    style, steps = line_style(group), table.events[0, group] > 0
+    times = np.concatenate([[0], table.times[steps], table.last_times[:, group]])
+    survival = _survival_at(table, times)[group]
+    (line,) = ax.step(times, survival, where="post", **style)
+    if confidence_level is not None:
+        errors = pad_front(np.sqrt(table.greenwood[0, group, steps]), 0)
+        hazard = -np.log(np.where(survival > 0, survival, 1))
+        power = np.exp(ndtri((1 + confidence_level) / 2) * ratio(np.append(errors, errors[-1]), hazard))
+        look = {"color": style["color"], "alpha": 0.25 / max(table.n_groups, 2), "linewidth": 0}
+        ax.fill_between(times, survival**power, survival ** (1 / power), step="post", **look)
+    if marks:
+        censored = table.grid.cell_times[(table.counts[0, group] > 0) & ~table.grid.is_event]
+        ax.plot(censored, _survival_at(table, censored)[group], "|", color=style["color"], markersize=6)
+    return line
+
+
+def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence) -> None:
+    ax = timelines[0]
+    if evidence.area is not None:
+        times = np.unique(np.clip(np.append(table.times, evidence.area), *evidence.area))
+        curves = _survival_at(table, times)
+        look = {"facecolor": "none", "edgecolor": "0.55", "hatch": "////", "linewidth": 0}
+        ax.fill_between(times, curves.min(axis=0), curves.max(axis=0), step="post", **look)
+    for panel in timelines:
+        for start, stop in evidence.periods:
+            panel.axvspan(start, stop, color="0.88", zorder=0)
+        for time in evidence.marks.values():
+            panel.axvline(time, linestyle="--", **GUIDE)
+    for name, time in evidence.marks.items():
+        side = -1 if time > 0.7 * ax.get_xlim()[1] else 1
+        look = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "fontsize": "small"}
+        ax.annotate(f"{name} = {time:.4g}", (time, 0.02), (3 * side, 0), ax.get_xaxis_transform(), **look)
+
+
+def _draw_process(ax: Any, process: Process) -> None:
+    handles = [
+        ax.step(process.times, values, where="post", **{**line_style(index), "color": "0.1", "linewidth": 1.1})[0]
+        for index, values in enumerate(process.lines.values())
+    ]
+    names = list(process.lines)
+    if process.band is not None:
+        ax.fill_between(process.times, *process.band, step="post", color="0.4", alpha=0.3, linewidth=0)
+    if process.threshold is not None and np.isfinite(process.threshold).all():
+        threshold = np.broadcast_to(process.threshold, process.times.shape)
+        handles += ax.step(process.times, threshold, where="post", color="#D55E00", linestyle=(0, (2, 2)), linewidth=1)
+        names.append("critical value")
+    ax.axhline(0, **{**GUIDE, "color": "0.7"}, zorder=1)
+    ax.set_ylabel(process.label, fontsize="small")
+    if named := [(handle, name) for handle, name in zip(handles, names, strict=True) if name]:
+        add_legend(ax, *zip(*named, strict=True), outside=len(named) > 2)
+
+
+def _draw_at_risk(ax: Any, table: RiskTable, labels: list[Any]) -> None:
+    low, high = ax.get_xlim()
+    times = [time for time in ax.get_xticks() if low <= time <= high]
+    ax.set_xticks(times)  # fixed, so that the numbers stay under the ticks when the figure is resized
+    cells = np.searchsorted(table.grid.cell_times, [table.grid.snap(time) for time in times])
+    counts = np.pad(table.remaining[0], ((0, 0), (0, 1)))[:, cells]
+    for (row, column), count in np.ndenumerate(counts):
+        ax.text(times[column], row, f"{count:,}", ha="center", va="center", fontsize="small")
+    label_rows(ax, labels, fontsize="small")
+    ax.tick_params(axis="y", pad=8 + 3 * len(f"{counts.max():,}"))
+    ax.tick_params(bottom=False, labelbottom=False)
+    ax.spines[:].set_visible(False)
+    ax.set_title("Number at risk", loc="left", fontsize="small", fontweight="bold", pad=3)

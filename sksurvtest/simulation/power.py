@@ -1,0 +1,187 @@
+"""The power of several tests in several scenarios."""
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from itertools import groupby
+from typing import Any, Self
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from sksurvtest.comparison import all_or_nothing, check_test
+from sksurvtest.core.parameters import check_integer, check_probability, seed_from
+from sksurvtest.core.progress import check_execution, run_tasks
+from sksurvtest.core.warnings import warn
+from sksurvtest.resampling.resampler import MAX_RESAMPLES
+from sksurvtest.simulation.replications import Outcomes, run_chunk, split_into_chunks
+from sksurvtest.simulation.scenario import Scenario
+
+
+class PowerStudy(BaseEstimator):
+    """Estimate how often each test rejects in each scenario. All tests see the same simulated trials.
+
+    Parameters
+    ----------
+    tests : dict
+        Tests, or batteries, by name.
+    scenarios : dict
+        :class:`Scenario` objects by name.
+    n_replications : int, default=1000
+        Trials for each scenario.
+    alpha : float, default=0.05
+        A test rejects when its p-value is at most this.
+    random_state : int, numpy.random.Generator or None, default=None
+        With the scenario's name it fixes the trials, and the resamples within each: a resampler's
+        own seed is replaced, since no two trials may share resamples.
+    n_jobs : int, optional
+        The number of joblib workers, on any of its backends. It does not change the results.
+    progress : "auto" or bool, default="auto"
+        As for :class:`Permutation`.
+    n_resamples : int, default=999
+        Resamples in each trial for tests with ``resampler="auto"``. A resampler object keeps its own.
+    memory : path or joblib.Memory, optional
+        Cache finished work there, so that an interrupted study resumes. It needs an integer
+        `random_state`. Empty it after changing the code of a test.
+
+    Attributes
+    ----------
+    results_ : DataFrame
+        A row for each ``scenario`` and ``test``: ``power`` with its 95% Wilson interval (``ci_lower``,
+        ``ci_upper``); ``censoring``, the realised share; ``n_replications``; ``n_failed``, the trials in
+        which the test could not be computed, which count as not rejecting; ``n_warned``, those in
+        which it warned; and ``failure``, the first error.
+
+    Examples
+    --------
+    >>> from sksurvtest import LogRankTest, MaxComboTest
+    >>> from sksurvtest.simulation import PowerStudy, scenarios
+    >>> tests = {"logrank": LogRankTest(), "maxcombo": MaxComboTest()}
+    >>> study = PowerStudy(tests, {"delayed": scenarios["delayed"]}, 200, random_state=0).run()
+    >>> study.ranking().index[0]
+    'maxcombo'
+    """
+
+    def __init__(
+        self,
+        tests: Mapping[Any, Any],
+        scenarios: Mapping[Any, Scenario],
+        n_replications: int = 1000,
+        alpha: float = 0.05,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+        *,
+        n_resamples: int = 999,
+        memory: Any = None,
+    ) -> None:
+        self.tests = tests
+        self.scenarios = scenarios
+        self.n_replications = n_replications
+        self.alpha = alpha
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self.n_resamples = n_resamples
+        self.memory = memory
+
+    def run(self) -> Self:
+        """Simulate the trials and apply the tests; return self."""
+        with all_or_nothing(self):
+            self._check_parameters()
+            seed, count = seed_from(self.random_state), self.n_replications
+            work = partial(run_chunk, list(self.tests.values()), seed, self.n_resamples, self._cache())
+            chunks = [chunk for item in self.scenarios.items() for chunk in split_into_chunks(*item, count)]
+            sizes = [chunk.size for chunk in chunks]
+            results = run_tasks(work, chunks, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="trials")
+            rows = []
+            for scenario, finished in groupby(zip(chunks, results, strict=True), lambda pair: pair[0].name):
+                censored, outcomes = zip(*(result for _, result in finished), strict=True)
+                for test, parts in zip(self.tests, zip(*outcomes, strict=True), strict=True):
+                    rows.append({"scenario": scenario, "test": test, **self._cell(parts, sum(censored) / count)})
+            self.results_ = pd.DataFrame(rows)
+        self._report_failures()
+        return self
+
+    def summary(self) -> pd.DataFrame:
+        """The power, with a row for each scenario and a column for each test."""
+        if not hasattr(self, "results_"):
+            raise NotFittedError("This PowerStudy has no results yet; call run() first.")
+        index, columns = (pd.Index(self.results_[name].unique(), name=name) for name in ("scenario", "test"))
+        return pd.DataFrame(self.results_["power"].to_numpy().reshape(len(index), -1), index, columns)
+
+    def ranking(self) -> pd.DataFrame:
+        """The tests, ordered by how far each falls behind the best one in its worst scenario."""
+        power = self.summary()
+        shortfall = power.rsub(power.max(axis=1), axis=0)
+        columns = {
+            "worst_shortfall": shortfall.max(),
+            "worst_scenario": shortfall.idxmax(),
+            "mean_shortfall": shortfall.mean(),
+            "mean_power": power.mean(),
+            "n_failed": self.results_.groupby("test", sort=False)["n_failed"].sum(),
+        }
+        return pd.DataFrame(columns).sort_values(["worst_shortfall", "mean_shortfall"])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each test's power, with its interval, in each scenario; see :meth:`MultiTest.plot`."""
+        from sksurvtest.plotting.results import draw_power
+
+        return draw_power(self.summary(), self.results_, self.alpha, ax)
+
+    def _check_parameters(self) -> None:
+        for name, named in (("tests", self.tests), ("scenarios", self.scenarios)):
+            if not isinstance(named, Mapping) or not named:
+                raise TypeError(f"{name} must be a non-empty dict, by name; got {type(named).__name__}.")
+        for name, test in self.tests.items():
+            check_test(test, f"tests[{name!r}]")
+        for name, scenario in self.scenarios.items():
+            if not isinstance(scenario, Scenario):
+                raise TypeError(f"scenarios[{name!r}] must be a Scenario; got {scenario!r}.")
+        check_integer("n_replications", self.n_replications, 1, MAX_RESAMPLES)
+        check_integer("n_resamples", self.n_resamples, 1, MAX_RESAMPLES)
+        check_probability("alpha", self.alpha)
+        check_execution(self.n_jobs, self.progress)
+
+    def _cache(self) -> joblib.Memory | None:
+        if self.memory is None:
+            return None
+        if not isinstance(self.random_state, int | np.integer):
+            raise ValueError("memory needs an integer random_state; without one a study could never resume.")
+        if isinstance(self.memory, str | os.PathLike):
+            return joblib.Memory(os.path.abspath(self.memory), verbose=0)
+        if not isinstance(self.memory, joblib.Memory):
+            raise TypeError(f"memory must be a path or a joblib.Memory; got {self.memory!r}.")
+        return self.memory
+
+    def _cell(self, parts: tuple[Outcomes, ...], censoring: float) -> dict[str, Any]:
+        count, z = self.n_replications, ndtri(0.975)
+        rejections = sum(p_value <= self.alpha for part in parts for p_value in part.p_values)
+        failures = [failure for part in parts for failure in part.failures]
+        centre = (rejections + z**2 / 2) / (count + z**2)
+        margin = z * np.sqrt(rejections * (1 - rejections / count) + z**2 / 4) / (count + z**2)
+        power = rejections / count
+        return {
+            "power": power,
+            "ci_lower": np.clip(centre - margin, 0, power),
+            "ci_upper": np.clip(centre + margin, power, 1),
+            "censoring": censoring,
+            "n_replications": count,
+            "n_failed": len(failures),
+            "n_warned": sum(part.n_warned for part in parts),
+            "failure": failures[0] if failures else "",
+        }
+
+    def _report_failures(self) -> None:
+        failed = self.results_[self.results_["n_failed"] > 0]
+        if len(failed):
+            worst = failed.loc[failed["n_failed"].idxmax()]
+            warn(
+                f"In {len(failed)} cell(s) a test could not always be computed; those trials count as not "
+                f"rejecting (see n_failed in results_). {worst['test']!r} failed in {worst['n_failed']} of "
+                f"{self.n_replications} trials of {worst['scenario']!r}: {worst['failure']}"
+            )

@@ -1,0 +1,73 @@
+"""Applying tests to one chunk of simulated trials."""
+
+import zlib
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+from sklearn.base import clone
+
+from sksurvtest.comparison import Comparison
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import child_generator
+from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.resampling.choice import Settings
+from sksurvtest.simulation.scenario import Scenario
+
+_MAX_TRIALS = 100
+_MAX_SUBJECTS = 200_000
+
+
+class Chunk(NamedTuple):
+    """Some consecutive trials of a scenario."""
+
+    name: Any
+    scenario: Scenario
+    start: int
+    size: int
+
+
+class Outcomes(NamedTuple):
+    """One test's results on a chunk."""
+
+    p_values: list[float]
+    failures: list[str]
+    n_warned: int
+
+
+def _chunk_size(scenario: Scenario) -> int:
+    return int(np.clip(_MAX_SUBJECTS // sum(scenario.sizes), 1, _MAX_TRIALS))
+
+
+def split_into_chunks(name: Any, scenario: Scenario, n_trials: int) -> list[Chunk]:
+    size = _chunk_size(scenario)
+    return [Chunk(name, scenario, start, min(size, n_trials - start)) for start in range(0, n_trials, size)]
+
+
+def run_chunk(
+    tests: list[Comparison], seed: int, n_resamples: int, memory: joblib.Memory | None, chunk: Chunk
+) -> tuple[float, list[Outcomes]]:
+    """The chunk's summed censored shares, and each test's outcomes.
+
+    Its data depend on the seed, the scenario's name and the position alone, so adding a test, a
+    scenario or more replications changes nothing that was already computed.
+    """
+    generator = child_generator(seed, zlib.crc32(str(chunk.name).encode()), chunk.start)
+    ys, groups = chunk.scenario._draw(_chunk_size(chunk.scenario), generator)
+    ys, seeds = ys[: chunk.size], generator.integers(2**63, size=chunk.size)
+    # Keyed by the data, not the scenario: SciPy's distributions carry a random state that spoils their hash.
+    apply = _apply_test if memory is None else memory.cache(_apply_test)
+    return float((~ys["event"]).mean(axis=1).sum()), [apply(test, ys, groups, seeds, n_resamples) for test in tests]
+
+
+def _apply_test(test: Comparison, ys: Array, groups: Array, seeds: Array, n_resamples: int) -> Outcomes:
+    test = clone(test)
+    p_values, failures, n_warned = [], [], 0
+    for y, seed in zip(ys, seeds.tolist(), strict=True):
+        with collected_warnings() as raised:
+            try:
+                p_values.append(test._fit_columns(y, groups, Settings(n_resamples, seed, nested=True)).p_value_)
+            except ValueError as error:
+                failures.append(str(error))
+        n_warned += bool(raised)
+    return Outcomes(p_values, failures, n_warned)

@@ -1,0 +1,172 @@
+"""A trial to simulate."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+from scipy.optimize import brentq
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import check_integer, check_number, check_probability, seed_from
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _check_distribution(name: str, distribution: Any) -> None:
+    if not (hasattr(distribution, "rvs") and hasattr(distribution, "sf")) or callable(distribution):
+        raise TypeError(
+            f"{name} must hold distributions, such as scipy.stats.expon(scale=5), PiecewiseExponential or "
+            f"HazardDistribution; got {distribution!r}."
+        )
+    if not distribution.sf(-1e-300) >= 1 - 1e-12:
+        raise ValueError(f"{name} holds a distribution that gives negative times, or has invalid parameters.")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """How each group survives, how it is censored, and how large it is.
+
+    Parameters
+    ----------
+    survival : list of distributions
+        One for each group: a frozen scipy.stats distribution, a :class:`PiecewiseExponential` or a
+        :class:`HazardDistribution`. The groups are labelled 0, 1, ...
+    censoring : distribution or list, optional
+        The time to dropout: one for all groups, or one (or None) for each.
+    n : int or list of int, default=100
+        The size of every group, or of each.
+    censoring_rate : float or list of float, optional
+        In place of `censoring`: dropout is uniform from 0 to a limit solved so that this share is
+        censored, by dropout or by the end of the study. One number is the overall share under a
+        common limit; a list gives each group its own.
+    accrual : float, default=0
+        Subjects enter uniformly over this period.
+    study_end : float, optional
+        When follow-up stops for everyone, counted from the start of accrual.
+    time_step : float, optional
+        Round event and censoring times up to multiples of this, as periodic visits do.
+
+    Examples
+    --------
+    >>> from scipy.stats import expon
+    >>> from sksurvtest.simulation import Scenario
+    >>> trial = Scenario([expon(scale=1), expon(scale=0.5)], n=50, accrual=1, study_end=3)
+    >>> y, groups = trial.sample(random_state=0)
+    >>> len(y), round(trial.isds(), 3)
+    (100, 0.082)
+    """
+
+    survival: Any
+    censoring: Any = None
+    n: Any = 100
+    _: KW_ONLY
+    censoring_rate: Any = None
+    accrual: float = 0
+    study_end: float | None = None
+    time_step: float | None = None
+
+    def __post_init__(self) -> None:
+        if not _is_list(self.survival) or len(self.survival) < 2:
+            raise ValueError("survival must be a list of distributions, one for each of two or more groups.")
+        for distribution in self.survival:
+            _check_distribution("survival", distribution)
+        for distribution in self._per_group("censoring"):
+            if distribution is not None:
+                _check_distribution("censoring", distribution)
+        for size in self._per_group("n"):
+            check_integer("n", size, 1, 10_000_000)
+        check_number("accrual", self.accrual)
+        if self.study_end is not None:
+            check_number("study_end", self.study_end, self.accrual, ends="[)" if self.accrual else "()")
+        elif self.accrual:
+            raise ValueError("accrual has no effect without study_end; give both.")
+        if self.time_step is not None:
+            check_number("time_step", self.time_step, ends="()")
+        if self.censoring_rate is not None:
+            if self.censoring is not None:
+                raise ValueError("Give censoring or censoring_rate, not both.")
+            for rate in self._per_group("censoring_rate"):
+                check_probability("censoring_rate", rate)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The size of each group."""
+        return tuple(map(int, self._per_group("n")))
+
+    def with_n(self, n: Any) -> Self:
+        """The same scenario with another size for every group, or for each."""
+        return replace(self, n=n)
+
+    def sample(self, random_state: Any = None) -> tuple[Array, Array]:
+        """Simulate one trial, and return ``(y, groups)``."""
+        ys, groups = self._draw(1, np.random.default_rng(seed_from(random_state)))
+        return ys[0], groups
+
+    def isds(self) -> float:
+        """Liu and Yin's distance: the integral of the squared difference between the survival curves.
+
+        It runs to `study_end`, if there is one, and is summed over all pairs of groups. Curves with
+        different cured fractions are infinitely far apart.
+        """
+        times = (self.study_end or 1e12) * np.append(0, np.logspace(-24, 0, 120_001))
+        with np.errstate(all="ignore"):
+            curves = [distribution.sf(times) for distribution in self.survival]
+        squares = np.sum([(first - second) ** 2 for first, second in combinations(curves, 2)], axis=0)
+        return np.inf if self.study_end is None and squares[-1] > 1e-14 else float(np.trapezoid(squares, times))
+
+    def _per_group(self, name: str) -> list[Any]:
+        value = getattr(self, name)
+        if _is_list(value) and len(value) != len(self.survival):
+            raise ValueError(f"{name} has {len(value)} entries for {len(self.survival)} groups; give one, or one each.")
+        return list(value) if _is_list(value) else [value] * len(self.survival)
+
+    def _draw(self, n_trials: int, generator: np.random.Generator) -> tuple[Array, Array]:
+        """(trials, subjects) outcomes, and the subjects' groups."""
+        times, limits = [], []
+        for group, (size, dropout) in enumerate(zip(self.sizes, self._per_group("censoring"), strict=True)):
+            shape = (n_trials, size)
+            times.append(self.survival[group].rvs(size=shape, random_state=generator))
+            limit = np.full(shape, np.inf) if dropout is None else dropout.rvs(size=shape, random_state=generator)
+            if self.censoring_rate is not None:
+                limit = generator.uniform(0, self._dropout_limits[group], shape)
+            if self.study_end is not None:
+                limit = np.minimum(limit, self.study_end - generator.uniform(0, self.accrual, shape))
+            limits.append(limit)
+        time, limit = np.hstack(times), np.hstack(limits)
+        if self.time_step is not None:
+            time, limit = (np.ceil(values / self.time_step) * self.time_step for values in (time, limit))
+        y = np.empty(time.shape, dtype=[("event", bool), ("time", float)])
+        y["event"], y["time"] = time <= limit, np.minimum(time, limit)
+        if np.isinf(y["time"]).any():
+            raise ValueError("Cured subjects never fail, so they must be censored: give censoring or study_end.")
+        return y, np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def _dropout_limits(self) -> list[float]:
+        groups = list(range(len(self.survival)))
+        if _is_list(self.censoring_rate):
+            return [self._solve_limit([group], self.censoring_rate[group]) for group in groups]
+        return [self._solve_limit(groups, self.censoring_rate)] * len(groups)
+
+    def _solve_limit(self, groups: list[int], rate: float) -> float:
+        def excess(log_limit: float) -> float:
+            shares = [self._censored_share(group, np.exp(log_limit)) for group in groups]
+            return float(np.average(shares, weights=np.take(self.sizes, groups))) - rate
+
+        if (floor := excess(60) + rate) >= rate:
+            raise ValueError(
+                f"censoring_rate={rate:g} cannot be reached: {floor:.3g} are censored without any dropout."
+            )
+        return float(np.exp(brentq(excess, -60, 60, xtol=1e-8)))
+
+    def _censored_share(self, group: int, dropout_limit: float) -> float:
+        end = self.study_end or np.inf
+        times = min(dropout_limit, end) * np.linspace(0, 1, 4001) ** 3
+        followed = (1 - times / dropout_limit) * (np.clip((end - times) / self.accrual, 0, 1) if self.accrual else 1)
+        with np.errstate(all="ignore"):
+            survival = self.survival[group].sf(times)
+        return float(followed[-1] * survival[-1] - np.trapezoid(survival, followed))

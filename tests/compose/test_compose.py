@@ -1,0 +1,141 @@
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.base import clone
+from sksurv.compare import compare_survival
+
+from sksurvtest import (
+    IntegratedELTest,
+    LinWangTest,
+    LinXuTest,
+    LogRankTest,
+    MultiTest,
+    PairwiseTest,
+    Permutation,
+    RenyiTest,
+)
+from sksurvtest.compose.corrections import CORRECTIONS
+from sksurvtest.core.grid import Grid
+from sksurvtest.resampling import permutation
+from tests.data import frame, load
+
+KIDNEY = load("kidney")
+
+
+def test_westfall_young_by_its_definition():
+    members = [LogRankTest(), LogRankTest("gehan"), LogRankTest("crossing"), RenyiTest()]
+    battery = MultiTest(members, resampler=Permutation(199, 0)).fit(*load("alloauto"))
+    statistics = [np.append(test.statistic_, test.null_distribution_) for test in battery.named_tests_.values()]
+    ranks = np.array([[np.mean(row >= value - 1e-12) for value in row] for row in statistics])
+    remaining, expected, running = list(np.argsort(ranks[:, 0])), np.zeros(4), 0
+    while remaining:
+        running = max(running, np.mean(ranks[remaining].min(axis=0) <= ranks[remaining[0], 0]))
+        expected[remaining.pop(0)] = running
+    assert battery.p_values_.tolist() == ranks[:, 0].tolist()
+    assert battery.adjusted_p_values_.tolist() == expected.tolist()
+    assert battery.p_value_ == expected.min()
+    assert battery.null_correlation_.to_numpy() == pytest.approx(stats.spearmanr(statistics, axis=1)[0], abs=1e-3)
+    assert battery.p_values_.index.tolist() == ["logrank-1", "logrank-2", "logrank-3", "renyi"]
+
+
+def test_a_repeated_member_costs_nothing():
+    battery = MultiTest([LogRankTest(), LogRankTest()]).fit(*KIDNEY)
+    assert battery.p_value_ == battery.p_values_.min()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),  # R's p.adjust
+    [
+        ("holm", [0.09, 0.04, 0.09, 0.6]),
+        ("bonferroni", [0.16, 0.04, 0.12, 1]),
+        ("fdr_bh", [0.16 / 3, 0.04, 0.16 / 3, 0.6]),
+    ],
+)
+def test_corrections(name, expected):
+    assert CORRECTIONS[name](np.array([0.04, 0.01, 0.03, 0.6])) == pytest.approx(expected)
+
+
+def test_resamples_are_drawn_and_tabulated_once(monkeypatch):
+    calls = []
+    for owner, name in [(permutation, "_random_members"), (Grid, "at_risk")]:
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *args, name=name, call=original: calls.append(name) or call(*args))
+    LogRankTest(resampler=Permutation(999, 0)).fit(*KIDNEY)
+    alone, calls[:] = calls.copy(), []
+    MultiTest(resampler=Permutation(999, 0)).fit(*KIDNEY)
+    assert calls == alone
+
+
+@pytest.mark.parametrize(
+    ("members", "calibration"),
+    [
+        ([LogRankTest(), RenyiTest()], "permutation"),
+        ([LogRankTest(), LinXuTest()], "conditional bootstrap"),
+        ([LinXuTest(), IntegratedELTest()], "multiplier bootstrap"),
+        ([LinWangTest(), LinXuTest(), IntegratedELTest()], "conditional bootstrap"),
+    ],
+)
+def test_automatic_resampler(members, calibration):
+    data = KIDNEY[0][::4], KIDNEY[1][::4]
+    assert set(MultiTest(members).fit(*data).summary()["calibration"]) == {calibration}
+
+
+def test_separate_calibrations():
+    battery = MultiTest([LogRankTest(), LinXuTest()], resampler="separate").fit(*KIDNEY)
+    assert battery.summary()["calibration"].tolist() == ["asymptotic", "conditional bootstrap"]
+    assert (battery.correction_, battery.p_value_) == ("holm", 2 * LinXuTest().fit(*KIDNEY).p_value_)
+    assert battery.set_params(resampler="asymptotic").fit(*KIDNEY).p_value_ == pytest.approx(2 * 0.009813859838)
+
+
+def test_members_are_reachable_by_name_and_are_cloned():
+    member = LogRankTest()
+    battery = MultiTest([("a", member), ("b", RenyiTest())], resampler=Permutation(19))
+    battery.set_params(a__weight="gehan", b=LinXuTest(), b__rho=0.2, resampler__n_resamples=39)
+    assert (battery.get_params()["a__weight"], battery.get_params()["b__rho"]) == ("gehan", 0.2)
+    assert clone(battery).fit(*KIDNEY).named_tests_.a.statistic_ == pytest.approx(0.00208430854)
+    battery.fit(*KIDNEY)
+    assert not hasattr(member, "statistic_")
+    assert MultiTest().set_params(partitioned__trim=0.2).get_params()["partitioned__trim"] == 0.2
+    assert MultiTest().get_params()["partitioned__trim"] == 0.1
+
+
+@pytest.mark.parametrize(
+    ("battery", "message"),
+    [
+        (MultiTest([]), "non-empty"),
+        (MultiTest([LogRankTest]), "single tests"),
+        (MultiTest([("a", LogRankTest()), ("a", RenyiTest())]), "distinct"),
+        (MultiTest(resampler="separate", correction="westfall-young"), "needs shared resamples"),
+        (MultiTest([LogRankTest(group_order=["b", "a"])], group_order=["a", "b"]), "disagree on group_order"),
+        (PairwiseTest(LogRankTest(), reference="placebo"), "one of the groups 'percutaneous', 'surgical'"),
+        (PairwiseTest(IntegratedELTest(t1=99)), "Groups 'percutaneous' and 'surgical': The window"),
+    ],
+)
+def test_errors(battery, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        battery.fit(*KIDNEY)
+
+
+@pytest.mark.parametrize("name", ["kidney", "gastric"])
+def test_the_default_battery_finds_what_the_log_rank_test_misses(name):
+    battery = MultiTest().fit(*load(name))
+    assert battery.p_value_ < 0.05 < battery.p_values_["logrank"]
+
+
+def test_pairs_against_scikit_survival():
+    y, groups = load("larynx")
+    pairs = PairwiseTest(LogRankTest(), correction="bonferroni").fit(y, groups)
+    assert len(pairs.summary()) == 6
+    for pair, row in pairs.summary().iterrows():
+        keep = np.isin(groups, pair)
+        assert row["adjusted_p_value"] == pytest.approx(min(6 * compare_survival(y[keep], groups[keep])[1], 1))
+
+
+def test_pairs_with_a_reference_strata_and_a_battery():
+    (y, groups), strata = load("bmt"), frame("bmt")["mtx"]
+    battery = MultiTest(resampler=Permutation(199, 0))
+    pairs = PairwiseTest(battery, reference="AML-low").fit(y, groups, strata=strata)
+    keep = groups != "AML-high"
+    alone = battery.set_params(group_order=["AML-low", "ALL"]).fit(y[keep], groups[keep], strata=strata[keep])
+    assert pairs.summary().index.tolist() == [("AML-low", "ALL"), ("AML-low", "AML-high")]
+    assert pairs.p_values_.iloc[0] == alone.p_value_

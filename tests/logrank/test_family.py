@@ -1,0 +1,199 @@
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+from sklearn.exceptions import ConvergenceWarning
+
+from sksurvtest import (
+    FlemingHarrington,
+    LateLogRankTest,
+    LinWangTest,
+    LogRankTest,
+    MaxComboTest,
+    MultiDirectionLogRankTest,
+    NeymanSmoothTest,
+    PartitionedLogRankTest,
+    Permutation,
+    RenyiTest,
+    TrendTest,
+    TwoStageTest,
+    YangPrenticeTest,
+)
+from tests import plain
+from tests.data import load, small_samples, trial
+
+ONCE = Permutation(1, random_state=0)
+WEIGHT_NAMES = st.sampled_from(list(plain.WEIGHTS))
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-7, abs=1e-7)
+
+
+@st.composite
+def stratified(draw, max_groups=2):
+    y, groups = draw(small_samples(max_groups))
+    return y, groups, np.arange(len(y)) % draw(st.integers(1, min(3, np.sum(groups == 0))))
+
+
+def statistic(test, y, groups, strata):
+    return test.fit(y, groups, strata=strata).statistic_
+
+
+def partitions(steps, trim):
+    total = np.trace(plain.totals(steps)[1])
+    for cut in sorted({step[0] for step in steps}):
+        before, after = [step for step in steps if step[0] < cut], [step for step in steps if step[0] >= cut]
+        if trim * total - 1e-9 <= sum(np.trace(step[2]) for step in before) <= (1 - trim) * total + 1e-9:
+            yield cut, before, after
+
+
+@given(stratified(4), WEIGHT_NAMES)
+def test_log_rank_and_trend(data, weight):
+    steps = plain.increments(*data[:2], [plain.WEIGHTS[weight]], data[2])
+    assert statistic(LogRankTest(weight), *data) == close(plain.chi_square(steps))
+    score, covariance = plain.totals(steps)
+    doses = np.array([0, 1, 5, 2])[: len(score)]
+    expected = plain.standardized(-doses @ score, doses @ covariance @ doses)
+    assert statistic(TrendTest(weight, dict(enumerate(doses))), *data) == close(expected)
+
+
+@given(stratified(), WEIGHT_NAMES)
+def test_renyi(data, weight):
+    steps = plain.increments(*data[:2], [plain.WEIGHTS[weight]], data[2])
+    running = [-sum(step[1][1] for step in steps if step[0] <= time) for time, _, _ in steps]
+    variance = plain.totals(steps)[1][1, 1]
+    assert statistic(RenyiTest(weight), *data) == close(plain.standardized(np.abs(running).max(), variance))
+    assert statistic(RenyiTest(weight, "greater"), *data) == close(plain.standardized(max(0, *running), variance))
+
+
+@given(stratified(3), WEIGHT_NAMES, st.sampled_from([0, 0.1, 0.3]))
+def test_partitioned(data, weight, trim):
+    steps = plain.increments(*data[:2], [plain.WEIGHTS[weight]], data[2])
+    allowed = [cut for cut, _, _ in partitions(plain.increments(*data[:2], strata=data[2]), trim)]
+    sums = [
+        plain.chi_square(early) + plain.chi_square(late) for cut, early, late in partitions(steps, 0) if cut in allowed
+    ]
+    test = PartitionedLogRankTest(weight, trim, resampler=ONCE)
+    assert statistic(test, *data) == close(max(sums, default=plain.chi_square(steps)))
+
+
+@given(stratified())
+def test_second_stage_by_its_weights(data):
+    largest = 0
+    for _, before, after in partitions(plain.increments(*data[:2], strata=data[2]), 0.1):
+        (early, early_variance), (late, late_variance) = (
+            (sum(step[1][1] for step in part), sum(step[2][1, 1] for step in part)) for part in (before, after)
+        )
+        weight = early_variance / late_variance if late_variance else 0
+        z = plain.standardized(weight * late - early, early_variance + weight**2 * late_variance)
+        largest = max(largest, abs(z))
+    assert statistic(TwoStageTest(resampler=ONCE), *data) == close(largest)
+
+
+@given(stratified(3))
+def test_quadratic_forms_in_several_weights(data):
+    both = plain.increments(*data[:2], [plain.WEIGHTS["logrank"], plain.WEIGHTS["crossing"]], data[2])
+    assert statistic(MultiDirectionLogRankTest(resampler=ONCE), *data) == close(plain.chi_square(both))
+    # Plain powers span the same weights as Legendre polynomials do.
+    powers = [
+        lambda y, t, degree=degree: ((1 - plain.survival(y, t, True)) / (1 - plain.survival(y, np.inf))) ** degree
+        for degree in range(3)
+    ]
+    expected = plain.chi_square(plain.increments(*data[:2], powers, data[2]))
+    assert statistic(NeymanSmoothTest(resampler=ONCE), *data) == pytest.approx(expected, rel=1e-5, abs=1e-7)
+
+
+@given(small_samples(max_size=15))
+def test_lin_wang_by_hypergeometric_moments(data):
+    y, groups = data
+    excess = variance = 0
+    for time in plain.event_times(y):
+        n, own, d = plain.at_risk(y, time), plain.at_risk(y[groups == 1], time), plain.events(y, time)
+        chances, deviations = stats.hypergeom.pmf(np.arange(d + 1), n, own, d), np.arange(d + 1) - d * own / n
+        excess += (plain.events(y[groups == 1], time) - d * own / n) ** 2 - chances @ deviations**2
+        variance += chances @ deviations**4 - (chances @ deviations**2) ** 2
+    assert LinWangTest().fit(y, groups).statistic_ == close(plain.standardized(excess, variance))
+
+
+def test_late_log_rank_with_strata():
+    y, groups = trial(0, (20, 20, 20), step=0.25)
+    strata = np.arange(60) % 2
+    steps = [step for step in plain.increments(y, groups, [plain.WEIGHTS["gehan"]], strata) if step[0] > 0.5]
+    assert statistic(LateLogRankTest(0.5, "gehan"), y, groups, strata) == close(plain.chi_square(steps))
+
+
+def test_the_kidney_trial():
+    kidney = load("kidney")
+    p_values = [test.fit(*kidney).p_value_ for test in (LogRankTest(), LogRankTest("gehan"), RenyiTest())]
+    assert np.round(p_values, 3).tolist() == [0.112, 0.964, 0.223]
+    assert PartitionedLogRankTest().fit(*kidney).p_value_ < 0.02
+    assert PartitionedLogRankTest(resampler="asymptotic").fit(*kidney).p_value_ < 0.05
+    # Liu and Yin's Table 6 prints the values at the cut 8.5, not the maxima.
+    for weight, printed in {"logrank": 10.2389, "gehan": 9.0278, "kaplan-meier": 9.9972}.items():
+        test = PartitionedLogRankTest(weight, trim=0, resampler=ONCE).fit(*kidney)
+        assert (test.process_[8.5], test.cut_time_) == (pytest.approx(printed, abs=1e-4), 4.5)
+
+
+def test_collinear_weights_are_handled_by_rank():
+    kidney = load("kidney")
+    redundant = ["logrank", "crossing", "logrank", FlemingHarrington(0, 1), lambda table: 0]
+    test = MultiDirectionLogRankTest(redundant, resampler="asymptotic").fit(*kidney)
+    assert (test.statistic_, test.df_) == (close(11.11833979), 2)
+    single = MaxComboTest(["logrank", "logrank", lambda table: 0]).fit(*kidney)
+    assert single.p_value_ == close(LogRankTest().fit(*kidney).p_value_)
+
+
+def test_components_are_the_single_tests():
+    test = MaxComboTest(["gehan", "logrank", "crossing"], "less").fit(*load("kidney"))
+    alone = [LogRankTest(weight).fit(*load("kidney")).z_ for weight in test.weights]
+    assert test.components_["z"].tolist() == close(alone)
+    assert test.components_["driver"].tolist() == [z == min(alone) for z in alone]
+
+
+@pytest.mark.parametrize("name", ["kidney", "gastric", "bmt", "rats"])
+def test_bic_picks_the_best_nested_dimension(name):
+    y, groups = load(name)
+    nested = [NeymanSmoothTest(size, resampler=ONCE).fit(y, groups) for size in range(1, 6)]
+    best = max(nested, key=lambda test: test.statistic_ - test.df_ * np.log(len(y)))
+    test = NeymanSmoothTest("bic", resampler=ONCE).fit(y, groups)
+    assert (test.n_components_, test.df_, test.statistic_) == (best.n_components, best.df_, close(best.statistic_))
+    assert len(test.components_) == best.n_components
+
+
+def test_two_stage_p_value():
+    level = 1 - np.sqrt(0.95)
+    crossing, proportional = TwoStageTest().fit(*load("gastric")), TwoStageTest().fit(*load("rats"))
+    assert (crossing.stage_, crossing.p_value_) == (2, close(level + crossing.stage_p_values_[1] * (1 - level)))
+    log_rank = LogRankTest(resampler=Permutation(random_state=0)).fit(*load("rats"))
+    assert (proportional.stage_, proportional.p_value_) == (1, log_rank.p_value_)
+
+
+def yang_prentice_equations(log_ratios, y, groups):
+    short, long = np.exp(-log_ratios)
+    odds_at, integral, cumulative = {-1: 0.0}, 0.0, 0.0
+    for time in plain.event_times(y):
+        first, second = (plain.events(part, time) / plain.at_risk(y, time) for part in plain.split(y, groups))
+        integral += np.exp(-cumulative) * (first + short * second)
+        cumulative += first + long * second
+        odds_at[time] = integral * np.exp(min(cumulative, 300))
+    sums = np.zeros(2)
+    for event, time in plain.split(y, groups)[1]:
+        odds = odds_at[max(t for t in odds_at if t <= time)]
+        scale = short + long * odds
+        sums += (odds - event * short) / scale, np.log(scale / short) / long - (event * long + 1) * odds / scale
+    return sums
+
+
+@pytest.mark.parametrize("name", ["gastric", "kidney", "alloauto", "rats"])
+def test_yang_prentice_solves_its_equations_or_warns(name):
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        test = YangPrenticeTest().fit(*load(name))
+    bound = np.log(100)
+    best = optimize.least_squares(yang_prentice_equations, [0, 0], bounds=(-bound, bound), args=load(name))
+    ours = np.linalg.norm(yang_prentice_equations(np.log(test.hazard_ratios_.to_numpy()), *load(name)))
+    assert ours <= np.linalg.norm(best.fun) + 1e-6
+    assert any(warning.category is ConvergenceWarning for warning in raised) == (ours > 1e-5)
