@@ -1,0 +1,96 @@
+"""How often each test, as it is calibrated by default, rejects a true null hypothesis at the 5% level."""
+
+import warnings
+
+import pandas as pd
+from scipy.stats import expon, uniform
+
+import sksurvtest as st
+from benchmarks.report import markdown, parse_options, publish, study_options
+from sksurvtest.simulation import PowerStudy, Scenario
+
+GOAL = 0.065
+# The level of a resampling test hardly depends on this, as long as 5% of it plus one is whole.
+N_RESAMPLES = 399
+SIZES = {"20/20": (20, 20), "50/50": (50, 50), "20/80": (20, 80), "80/20": (80, 20), "30/30/30": (30, 30, 30)}
+T0 = 0.5
+
+TESTS = {
+    "MultiTest()": st.MultiTest(),
+    "LogRank": st.LogRankTest(),
+    "Trend": st.TrendTest(),
+    "Renyi": st.RenyiTest(),
+    "Partitioned": st.PartitionedLogRankTest(),
+    "MaxCombo": st.MaxComboTest(),
+    "MultiDirection": st.MultiDirectionLogRankTest(),
+    "NeymanSmooth": st.NeymanSmoothTest(),
+    "NeymanSmooth, bic": st.NeymanSmoothTest("bic"),
+    "TwoStage": st.TwoStageTest(),
+    "YangPrentice": st.YangPrenticeTest(),
+    "LinWang": st.LinWangTest(),
+    "LinXu": st.LinXuTest(),
+    "KolmogorovSmirnov": st.KolmogorovSmirnovTest(),
+    "CramerVonMises": st.CramerVonMisesTest(),
+    "RMST": st.RMSTTest(),
+    "FixedTime": st.FixedTimeTest(T0),
+    "SurvivalDifferenceBand": st.SurvivalDifferenceBand(),
+    "WeightedKaplanMeier": st.WeightedKaplanMeierTest(),
+    "LateLogRank": st.LateLogRankTest(T0),
+    **{f"LateCombination, {way}": st.LateCombinationTest(T0, way) for way in ("ols", "sposto", "quadratic", "max")},
+    "PseudoValue": st.PseudoValueTest(),
+    "PseudoValueRegression": st.PseudoValueRegressionTest(),
+    "IntegratedEL": st.IntegratedELTest(),
+    "SupremumEL, PointwiseEL": st.SupremumELTest(),
+    "NoCrossings": st.NoCrossingsTest(),
+}
+
+
+def null_scenarios(sizes):
+    survival, equal = [expon()] * len(sizes), uniform(0, 4)
+    return {
+        "none": Scenario(survival, None, sizes),
+        "equal": Scenario(survival, equal, sizes),
+        "unequal": Scenario(survival, [uniform(0, 1.2), *[uniform(0, 8)] * (len(sizes) - 1)], sizes),
+        "ties": Scenario(survival, equal, sizes, time_step=0.5),
+    }
+
+
+def measure(tests, options):
+    """A row for each cell, with the rate of rejection among the trials in which the test exists."""
+    results = []
+    for label, sizes in SIZES.items():
+        usable = {name: test for name, test in tests.items() if len(sizes) <= getattr(test, "_max_groups", 3)}
+        named = {f"{label} {kind}": scenario for kind, scenario in null_scenarios(sizes).items()}
+        if usable:
+            with warnings.catch_warnings(action="ignore"):
+                study = PowerStudy(usable, named, n_resamples=N_RESAMPLES, **study_options(options))
+                results.append(study.run().results_)
+    cells = pd.concat(results, ignore_index=True)
+    computed = cells["n_replications"] - cells["n_failed"]
+    cells[["sizes", "kind"]] = cells["scenario"].str.split(expand=True)
+    return cells.assign(level=cells["power"] * cells["n_replications"] / computed, warned=cells["n_warned"] / computed)
+
+
+def level_table(cells):
+    text = cells["level"].map(lambda level: f"**{100 * level:.1f}**" if level > GOAL else f"{100 * level:.1f}")
+    table = text.groupby([cells["test"], cells["sizes"]], sort=False).agg(", ".join).unstack(fill_value="")
+    return table.loc[cells["test"].unique(), cells["sizes"].unique()]
+
+
+def main():
+    options = parse_options(__doc__, replications=4000)
+    cells = measure(TESTS, options)
+    publish(options, "calibration.md", "levels", markdown(level_table(cells)))
+    over = cells[cells["level"] > GOAL].sort_values("test", kind="stable").set_index("test")
+    columns = {"cell": over["scenario"], "rejects": over["level"].map("{:.1%}".format)}
+    table = markdown(pd.DataFrame({**columns, "warns": over["warned"].map("{:.0%}".format)}))
+    failed = cells.loc[cells["n_failed"].idxmax()]
+    totals = (
+        f"{len(cells) - len(over)} of {len(cells)} cells are at or below {GOAL:.1%}. The most trials in which a test "
+        f"could not be computed was {failed['n_failed']} ({failed['test']}, {failed['scenario']})."
+    )
+    publish(options, "calibration.md", "misses", f"{totals}\n\n{table}" if len(over) else totals)
+
+
+if __name__ == "__main__":
+    main()

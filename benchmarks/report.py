@@ -1,0 +1,42 @@
+"""Options and output that the benchmarks share."""
+
+import argparse
+import re
+from pathlib import Path
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def parse_options(description, replications=None, parts=None):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--write", action="store_true", help="put the tables into their pages in docs/")
+    if parts:
+        parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    if replications:
+        parser.add_argument("--replications", type=int, default=replications)
+        parser.add_argument("--jobs", type=int, default=-1)
+        parser.add_argument("--cache", help="a folder from which an interrupted run resumes")
+    return parser.parse_args()
+
+
+def study_options(options):
+    return {"n_replications": options.replications, "random_state": 0, "n_jobs": options.jobs, "memory": options.cache}
+
+
+def markdown(table):
+    """A DataFrame of text as a Markdown table, its index first."""
+    rows = [[table.index.name or "", *table.columns], ["---"] * (table.shape[1] + 1)]
+    rows += [[name, *values] for name, values in zip(table.index, table.to_numpy().tolist(), strict=True)]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def publish(options, page, name, text):
+    """Print a table, and with --write put it between its markers in a page."""
+    print(f"\n{name}\n\n{text}", flush=True)
+    if options.write:
+        path = DOCS / page
+        markers = f"(<!-- {re.escape(name)} -->\n).*?(<!-- end -->)"
+        content, found = re.subn(markers, lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text("utf-8"), flags=re.S)
+        if found != 1:
+            raise SystemExit(f"{path} needs exactly one marker <!-- {name} -->.")
+        path.write_text(content, "utf-8")

@@ -1,0 +1,67 @@
+"""From a model's predictions to risk groups, and from those to uncalibrated statistics."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.comparison import Comparison, check_test
+from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import check_integer
+from sksurvtest.core.sample import MAX_GROUPS, SampleWithRows
+from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.logrank.weighted import LogRankTest
+
+
+def resolve_test(test: Any, n_groups: int = 2) -> Comparison:
+    """Check a test of groups that the data will define; None stands for the log-rank test."""
+    test = LogRankTest() if test is None else test
+    check_test(test)
+    check_integer("n_groups", n_groups, 2, MAX_GROUPS)
+    if not isinstance(test, BaseSurvivalTest | MultiTest):
+        raise TypeError(f"test must be a single test or a MultiTest; got {test!r}.")
+    if test._group_order() is not None:
+        raise ValueError("test must have no group_order: the groups are numbered from the lowest values up.")
+    if n_groups > (limit := most_groups(test)):
+        raise ValueError(f"n_groups={n_groups}, but this test compares at most {limit} groups.")
+    return test
+
+
+def members(test: Any) -> list[BaseSurvivalTest]:
+    return list(test._members().values()) if isinstance(test, MultiTest) else [test]
+
+
+def most_groups(test: Comparison) -> int:
+    return min(member._group_limit() for member in members(test))
+
+
+def predict_risk(estimator: Any, X: Any) -> Array:
+    """The predictions, turned so that larger means earlier failure."""
+    risk = np.asarray(estimator.predict(X), dtype=float)
+    if risk.ndim != 1 or not np.isfinite(risk).all():
+        raise ValueError(f"{type(estimator).__name__}.predict must give one finite risk score for each row.")
+    while isinstance(estimator, Pipeline) or hasattr(estimator, "best_estimator_"):
+        estimator = estimator[-1] if isinstance(estimator, Pipeline) else estimator.best_estimator_
+    # Some of scikit-survival's models predict a time; this is how its own scorers tell.
+    return risk if getattr(estimator, "_predict_risk_score", True) else -risk
+
+
+def assign_groups(risk: Array, reference: Array, n_groups: int) -> Array:
+    """Number the groups from the lowest risk up, cutting at quantiles of the reference risks."""
+    cuts = np.quantile(reference, np.arange(1, n_groups) / n_groups)
+    # A cut at the largest value would leave nobody above it, as with a binary predictor that is mostly 1.
+    top = reference.max()
+    cuts[cuts >= top] = reference.max(where=reference < top, initial=reference.min())
+    return np.searchsorted(cuts, risk)
+
+
+def observe(test: Comparison, sample: SampleWithRows) -> list[BaseSurvivalTest]:
+    """Copies of the test's members that hold their statistics, with no p-value and no warning about one."""
+    table, copies = sample.table(), clone(members(test))
+    with collected_warnings():
+        for member in copies:
+            member._observe(sample, table, None)
+    return copies

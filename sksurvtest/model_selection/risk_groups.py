@@ -1,0 +1,190 @@
+"""Do a model's predicted risk groups really differ?"""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils import _safe_indexing, check_consistent_length
+from sklearn.utils.validation import check_is_fitted
+
+from sksurvtest.base import monte_carlo_error
+from sksurvtest.comparison import Comparison, all_or_nothing
+from sksurvtest.compose.corrections import westfall_young
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.columns import read_survival
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import check_integer, child_generator, seed_from
+from sksurvtest.core.progress import check_execution, run_tasks
+from sksurvtest.core.sample import SampleWithRows, read_sample
+from sksurvtest.core.warnings import warn
+from sksurvtest.model_selection.predictions import assign_groups, observe, predict_risk, resolve_test
+from sksurvtest.resampling.resampler import MAX_RESAMPLES
+
+
+class RiskGroupTest(BaseEstimator):
+    """Test whether the risk groups that a survival model predicts differ in survival.
+
+    Each subject's group comes from a model, and from cut points, fitted without that subject. The
+    groups still depend on the other subjects' outcomes, so the test's usual p-value is not valid.
+    Instead the outcomes are permuted and the whole cross-validation is repeated.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A scikit-survival model or pipeline. Put any feature selection or tuning inside it.
+    test : a test or MultiTest, optional
+        Its statistic compares the groups, which are numbered from the lowest risk up; so
+        ``alternative="less"`` asks whether higher risk means shorter survival. By default the log-rank test.
+    n_groups : int, default=2
+        The groups are cut at quantiles of the predicted risk.
+    cv : int, splitter or "prefit", default=5
+        The number of shuffled folds, or a splitter that tests each row once; it gets the event flags
+        as its target. "prefit" takes `estimator` as fitted on other data, cuts at quantiles of its
+        predictions here, and uses the test's own calibration.
+    n_permutations : int, default=199
+        How often the cross-validation is repeated.
+    random_state : int, numpy.random.Generator or None, default=None
+        Fixes the folds, the permutations, and any seed that `estimator` leaves at None.
+    n_jobs, progress
+        As for :class:`Permutation`.
+
+    Attributes
+    ----------
+    statistic_, p_value_ : float
+        The test's statistic (for a battery, the smallest p-value) and its valid p-value.
+    risk_groups_ : ndarray of shape (n_samples,)
+        Each row's group.
+    group_summary_ : DataFrame
+        The counts of each group.
+    calibration_, null_distribution_, p_value_se_
+        As for :class:`BaseSurvivalTest`.
+
+    Examples
+    --------
+    >>> from sksurv.datasets import load_whas500
+    >>> from sksurv.linear_model import CoxPHSurvivalAnalysis
+    >>> from sksurvtest.model_selection import RiskGroupTest
+    >>> X, y = load_whas500()
+    >>> test = RiskGroupTest(CoxPHSurvivalAnalysis(), cv=2, n_permutations=19, random_state=0)
+    >>> test.fit(X[["age", "hr"]], y).p_value_
+    0.05
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        test: Any = None,
+        n_groups: int = 2,
+        cv: Any = 5,
+        n_permutations: int = 199,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        *,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.estimator = estimator
+        self.test = test
+        self.n_groups = n_groups
+        self.cv = cv
+        self.n_permutations = n_permutations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Assign the risk groups from the features `X`, and compare their outcomes `y`; return self."""
+        with all_or_nothing(self):
+            test = resolve_test(self.test, self.n_groups)
+            check_integer("n_permutations", self.n_permutations, 1, MAX_RESAMPLES)
+            check_execution(self.n_jobs, self.progress)
+            read_survival(y)
+            check_consistent_length(X, y)
+            if isinstance(self.cv, str) and self.cv == "prefit":
+                self._fit_held_out(test, X, y)
+            else:
+                self._fit_out_of_fold(test, X, y)
+        return self
+
+    def summary(self) -> pd.DataFrame:
+        """The result as a one-row table."""
+        check_is_fitted(self)
+        row = {"statistic": self.statistic_, "p_value": self.p_value_, "calibration": self.calibration_}
+        return pd.DataFrame([{**row, "alternative": self._alternative_}], pd.Index(["RiskGroupTest"], name="test"))
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the risk groups' survival curves with the valid p-value; see :func:`plot_survival`."""
+        check_is_fitted(self)
+        from sksurvtest.plotting.survival import draw_survival
+
+        return draw_survival(self._sample_, ax, Evidence(), ("Risk groups, 0 the lowest", self.p_value_), **options)
+
+    def _record(self, y: Any, groups: Array) -> SampleWithRows:
+        if not np.ptp(groups):
+            raise ValueError("The estimator puts every subject in the same risk group, so there is nothing to compare.")
+        sample = read_sample(y, groups)
+        if len(sample.labels) < self.n_groups:
+            warn(f"Tied predictions leave only {len(sample.labels)} of the n_groups={self.n_groups} risk groups.")
+        self.risk_groups_, self.group_summary_, self._sample_ = groups, sample.group_summary(), sample.without_rows()
+        return sample
+
+    def _fit_held_out(self, test: Comparison, X: Any, y: Any) -> None:
+        risk = predict_risk(self.estimator, X)
+        self._record(y, assign_groups(risk, risk, self.n_groups))
+        fitted = clone(test).fit(y, self.risk_groups_)
+        for name in ("statistic_", "p_value_", "calibration_", "null_distribution_", "p_value_se_"):
+            if hasattr(fitted, name):
+                setattr(self, name, getattr(fitted, name))
+        self._alternative_ = fitted._overall()["alternative"].item()
+
+    def _fit_out_of_fold(self, test: Comparison, X: Any, y: Any) -> None:
+        seed = seed_from(self.random_state)
+        small_seed = int(child_generator(seed).integers(2**31))
+        splitter = KFold(self.cv, shuffle=True, random_state=small_seed) if np.isscalar(self.cv) else check_cv(self.cv)
+        estimator = clone(self.estimator)
+        unset = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]
+        assign = partial(_assign, estimator.set_params(**dict.fromkeys(unset, small_seed)), splitter, self.n_groups, X)
+        observed = observe(test, self._record(y, assign(y)))
+
+        work, numbers = partial(_permuted_statistics, assign, test, y, seed), range(self.n_permutations)
+        sizes = [1] * len(numbers)
+        null = list(run_tasks(work, numbers, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="permutations"))
+        if n_failed := sum(statistics is None for statistics in null):
+            warn(f"The test could not be computed in {n_failed} permutation(s), which count as matching the data.")
+        found = [member._observed_ for member in observed]
+        rows = [found, *(found if row is None else row or [0 * values for values in found] for row in null)]
+        columns = [np.array(column) for column in zip(*rows, strict=True)]
+        p_values = np.array([member._ranked_p_values(own) for member, own in zip(observed, columns, strict=True)])
+
+        self.p_value_ = float(westfall_young(p_values).min())
+        self.p_value_se_ = monte_carlo_error(self.p_value_, self.n_permutations, exact=False)
+        self.calibration_ = "permutation of the cross-validation"
+        if len(observed) == 1:
+            self.statistic_, self.null_distribution_ = observed[0].statistic_, columns[0][1:, 0]
+        else:
+            self.statistic_, self.null_distribution_ = float(p_values[:, 0].min()), p_values[:, 1:].min(axis=0)
+        self._alternative_ = observed[0]._hypothesis() if len(observed) == 1 else "any"
+
+
+def _assign(estimator: Any, splitter: Any, n_groups: int, X: Any, y: Array) -> Array:
+    folds = list(splitter.split(X, read_survival(y)[1]))
+    if not np.array_equal(np.sort(np.concatenate([held_out for _, held_out in folds])), np.arange(len(y))):
+        raise ValueError("cv must put each row in exactly one test fold, as KFold does.")
+    groups = np.zeros(len(y), int)
+    for train, held_out in folds:
+        model = clone(estimator).fit(_safe_indexing(X, train), y[train])
+        risk = predict_risk(model, X)
+        groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
+    return groups
+
+
+def _permuted_statistics(assign: Any, test: Comparison, y: Array, seed: int, number: int) -> list[Array] | None:
+    """Each member's statistics on permuted outcomes; empty if all share one group, None if the test fails."""
+    y = child_generator(seed, number).permutation(y)
+    groups = assign(y)
+    try:
+        return [member._observed_ for member in observe(test, read_sample(y, groups))] if np.ptp(groups) else []
+    except ValueError:
+        return None

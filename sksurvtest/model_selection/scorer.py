@@ -1,0 +1,71 @@
+"""A test's statistic as a model's score."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from sksurvtest.comparison import Comparison
+from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.core.arrays import standardize
+from sksurvtest.core.sample import read_sample
+from sksurvtest.logrank.weighted import TrendTest
+from sksurvtest.model_selection.predictions import assign_groups, observe, predict_risk, resolve_test
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    test: Comparison
+    n_groups: int
+
+    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+        risk = predict_risk(estimator, X)
+        groups = assign_groups(risk, risk, self.n_groups)
+        if not np.ptp(groups):
+            return 0.0
+        sample = read_sample(y, groups)
+        if isinstance(self.test, MultiTest):
+            fitted = clone(self.test).fit(y, groups).named_tests_.values()
+            nulls = [(member._observed_[0], member.null_distribution_) for member in fitted]
+            strength = max(float(standardize(value - null.mean(), null.var())) for value, null in nulls)
+        else:
+            strength = observe(self.test, sample)[0]._strength()
+        return float(max(strength, 0) * -np.sign(observe(TrendTest(), sample)[0].statistic_)) + 0.0
+
+
+def make_test_scorer(test: Any = None, n_groups: int = 2) -> _Scorer:
+    """Make a scorer of how well a model's risk groups separate, for ``GridSearchCV`` and ``cross_validate``.
+
+    The scored rows are cut at quantiles of their predicted risk. The score is the test's statistic,
+    not its p-value, so it does not saturate and needs no resampling. It is negative if the groups
+    of higher risk survive longer, by the log-rank test for trend, and 0 if all predictions are equal.
+
+    Parameters
+    ----------
+    test : a test or MultiTest, optional
+        By default the log-rank test. A battery is resampled, and scores as the member that lies the
+        most null standard deviations above its null mean.
+    n_groups : int, default=2
+        The number of risk groups.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y)``; larger is better.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sksurv.datasets import load_whas500
+    >>> from sksurv.linear_model import CoxPHSurvivalAnalysis
+    >>> from sksurvtest.model_selection import make_test_scorer
+    >>> X, y = load_whas500()
+    >>> scores = cross_val_score(CoxPHSurvivalAnalysis(), X[["age"]], y, scoring=make_test_scorer(), cv=2)
+    >>> bool(scores.min() > 10)
+    True
+    """
+    test = resolve_test(test, n_groups)
+    if isinstance(test, MultiTest) and test.resampler in ("separate", "asymptotic"):
+        raise ValueError("To score with a MultiTest it needs shared resamples, which put its members on one scale.")
+    return _Scorer(clone(test), n_groups)
