@@ -26,7 +26,7 @@ TESTS = {
     "NeymanSmooth": st.NeymanSmoothTest(),
     "NeymanSmooth, bic": st.NeymanSmoothTest("bic"),
     "TwoStage": st.TwoStageTest(),
-    "YangPrentice": st.YangPrenticeTest(),
+    "YangPrentice": st.YangPrenticeTest(resampler=st.Permutation(39)),
     "LinWang": st.LinWangTest(),
     "LinXu": st.LinXuTest(),
     "KolmogorovSmirnov": st.KolmogorovSmirnovTest(),

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.hard_designs import Design
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.sample import MAX_GROUPS, Sample, SampleWithRows
@@ -25,11 +26,13 @@ from sksurvtest.resampling.resampler import Resampler, Tally
 SMALLEST_P_VALUE = float(np.finfo(float).tiny)
 
 
-class SmallGroup(NamedTuple):
-    """Below either figure in some group, a test's large-sample calibration is not to be trusted."""
+class Fallback(NamedTuple):
+    """What "auto" uses in a design where a test's usual calibration rejects too often."""
 
-    subjects: int = 5
-    expected_events: float = 1.0
+    design: Design
+    resampler: type[Resampler]
+    max_subjects: float = np.inf  # beyond this it is too slow to be a default
+    suffices: bool = True
 
 
 class BaseSurvivalTest(Comparison):
@@ -79,13 +82,13 @@ class BaseSurvivalTest(Comparison):
     alternative: str = "two-sided"
 
     _automatic: ClassVar[type[Resampler] | None] = Permutation  # None: the limit law
+    _fallback: ClassVar[Fallback | None] = None
     _max_groups: ClassVar[int] = MAX_GROUPS
     _takes_strata: ClassVar[bool] = False
     _takes_multipliers: ClassVar[bool] = False
     _takes_resamples: ClassVar[bool] = True
     # Whether any split of the same subjects has a statistic, and a p-value that is that statistic's tail.
     _screens_in_batches: ClassVar[bool] = True
-    _small_group: ClassVar[SmallGroup] = SmallGroup()
 
     def __init__(self, *, resampler: Any = "auto", group_order: Any = None) -> None:
         self.resampler = resampler
@@ -232,9 +235,15 @@ class BaseSurvivalTest(Comparison):
         check_option("alternative", self.alternative, ALTERNATIVES)
         check_resampler(self.resampler)
 
+    def _automatic_resampler(self, table: RiskTable) -> type[Resampler] | None:
+        fallback = self._fallback
+        if fallback and table.sizes.sum() <= fallback.max_subjects and fallback.design.applies(table):
+            return fallback.resampler
+        return self._automatic
+
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
-        resampler = choose_resampler(self.resampler, self._automatic, settings)
         table = sample.table()
+        resampler = choose_resampler(self.resampler, self._automatic_resampler(table), settings)
         self._observe(sample, table, resampler)
         if resampler is None:
             self.calibration_ = "asymptotic"
@@ -255,8 +264,7 @@ class BaseSurvivalTest(Comparison):
         self._describe(sample, table)
         if (p_values := self._limit_law(table)) is not None:
             self.asymptotic_p_value_ = min(max(float(p_values[0]), SMALLEST_P_VALUE), 1.0)
-        if resampler is None or isinstance(resampler, MultiplierBootstrap):
-            self._warn_of_small_groups(sample, table)
+        self._warn_of_calibration(sample, table, None if resampler is None else type(resampler))
 
     def _calibrate(self, table: RiskTable, tally: Tally, resampler: Resampler, exact: bool) -> Array:
         """Set the p-value from the replicates; return the p-values of the data and of each resample."""
@@ -286,17 +294,25 @@ class BaseSurvivalTest(Comparison):
 
     def _small_groups(self, table: RiskTable) -> Array:
         """(batch, groups): which are too small for a large-sample calibration."""
-        least = self._small_group
-        return (table.sizes[..., 0] < least.subjects) | (table.expected_events < least.expected_events)
+        return (table.sizes[..., 0] < 5) | (table.expected_events < 1)
 
-    def _warn_of_small_groups(self, sample: Sample, table: RiskTable) -> None:
-        if (small := self._small_groups(table)[0]).any():
-            group, sizes, expected = small.argmax(), sample.sizes, table.expected_events[0]
-            remedy = "Use resampler=Permutation()." if self._takes_resamples else "Consider PseudoValueTest."
+    def _warn_of_calibration(self, sample: Sample, table: RiskTable, used: type[Resampler] | None) -> None:
+        name, fallback = type(self).__name__, self._fallback
+        if used in (None, MultiplierBootstrap) and (small := self._small_groups(table)[0]).any():
+            group = small.argmax()
+            remedy = "resampler=Permutation()" if self._takes_resamples else "PseudoValueTest with Permutation()"
             warn(
-                f"The large-sample (asymptotic) p-value of {type(self).__name__} may be unreliable: group "
-                f"{sample.label(group)} has {sizes[group]} subject(s) and {expected[group]:.2g} expected "
-                f"event(s). {remedy}",
+                f"The large-sample (asymptotic) p-value of {name} may be unreliable: group {sample.label(group)} has "
+                f"{sample.sizes[group]} subject(s) and {table.expected_events[0, group]:.2g} expected event(s). "
+                f"Use {remedy}.",
+                SmallSampleWarning,
+            )
+        elif fallback and (used is self._automatic or not fallback.suffices) and fallback.design.applies(table):
+            remedy = f"Use resampler={fallback.resampler.__name__}()."
+            if used is fallback.resampler:
+                remedy = "A battery that includes it is less affected, and PairwiseTest is not."
+            warn(
+                f"The p-value of {name} may be too small, since {fallback.design.description}. {remedy}",
                 SmallSampleWarning,
             )
 

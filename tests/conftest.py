@@ -1,4 +1,6 @@
+import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib import pyplot
 
 # Select the long run with --hypothesis-profile=long.
 settings.register_profile(
@@ -6,3 +8,12 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=1000, derandomize=False)
 settings.load_profile("quick")
+pyplot.switch_backend("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """Around each test, since the docstring examples leave theirs open."""
+    pyplot.close("all")
+    yield
+    pyplot.close("all")

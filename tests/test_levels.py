@@ -1,25 +1,36 @@
 """Short simulations of the level. The benchmarks hold the long ones."""
 
+import warnings
+
 import pytest
 from scipy.stats import expon, uniform
 
-from sksurvtest import IntegratedELTest, MultiTest, NoCrossingsTest, SupremumELTest
+from sksurvtest import (
+    IntegratedELTest,
+    LateCombinationTest,
+    MaxComboTest,
+    MultiTest,
+    NoCrossingsTest,
+    SmallSampleWarning,
+    SupremumELTest,
+    SurvivalDifferenceBand,
+)
 from sksurvtest.simulation import PowerStudy, Scenario
-from tests.data import TEST_CLASSES, build, rejection_limit
+from tests.data import TEST_CLASSES, build, rejection_limit, trial
 
 UNEQUAL = [uniform(0, 1.2), uniform(0, 8)]
 NULLS = {"equal": Scenario([expon()] * 2, uniform(0, 4), 50), "unequal": Scenario([expon()] * 2, UNEQUAL, 50)}
 
 
 def rejection_rates(test, nulls, n_replications):
-    results = PowerStudy({"test": test}, nulls, n_replications, random_state=0).run().results_
+    results = PowerStudy({"test": test}, nulls, n_replications, random_state=0, n_resamples=39).run().results_
     assert not results["n_failed"].any()
     return results["power"]
 
 
 @pytest.mark.parametrize("cls", TEST_CLASSES, ids=lambda cls: cls.__name__)
 def test_every_test_holds_its_level(cls):
-    rates = rejection_rates(build(cls, n_resamples=39), NULLS, 500)
+    rates = rejection_rates(build(cls, resampler="auto"), NULLS, 500)
     assert rates.max() <= rejection_limit(500)
     assert rates.mean() >= (0 if cls is NoCrossingsTest else 0.02)  # that one is judged against a two-sided band
 
@@ -34,3 +45,26 @@ def test_the_likelihood_repairs(cls):
     nulls = {"unequal": NULLS["unequal"], "ties": Scenario([expon()] * 2, uniform(0, 4), 50, time_step=0.5)}
     assert rejection_rates(build(cls), nulls, 2000).max() <= 0.07
     assert rejection_rates(build(cls, min_at_risk=0), {"unequal": NULLS["unequal"]}, 200).item() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("test", "sizes", "follow_up", "calibration", "warns"),
+    [
+        (MaxComboTest(), (20, 20), 4, "asymptotic", False),
+        (MaxComboTest(), (20, 80), 4, "permutation", False),
+        (MaxComboTest(resampler="asymptotic"), (20, 80), 4, "asymptotic", True),
+        (LateCombinationTest(0.5), (80, 20), 4, "conditional bootstrap", False),
+        (SurvivalDifferenceBand(), (49, 80), 4, "conditional bootstrap", False),
+        (NoCrossingsTest(), (20, 80), 4, "multiplier bootstrap", False),
+        (NoCrossingsTest(), (20, 80), (1.2, 8), "conditional bootstrap", False),
+        (SupremumELTest(), (20, 400), (1.2, 8), "multiplier bootstrap", True),
+        (MultiTest(), (30, 30, 30), 4, "permutation", False),
+        (MultiTest(), (30, 30), (1.2, 8), "permutation", False),
+        (MultiTest(), (30, 30, 30), (1.2, 8, 8), "conditional bootstrap", True),
+    ],
+)
+def test_hard_designs_change_the_calibration_or_warn(test, sizes, follow_up, calibration, warns):
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        test.fit(*trial(0, sizes, follow_up=follow_up))
+    assert test.calibration_ == calibration
+    assert [warning.category for warning in raised] == [SmallSampleWarning] * warns

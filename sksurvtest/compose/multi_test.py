@@ -14,6 +14,7 @@ from sksurvtest.comparison import CovariateComparison
 from sksurvtest.compose.corrections import CORRECTIONS, westfall_young
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.parameters import check_option, check_probability, listing
+from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.sample import SampleWithRows
 from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoothTest
 from sksurvtest.logrank.partitioned import PartitionedLogRankTest
@@ -226,9 +227,9 @@ class MultiTest(CovariateComparison):
         self._adjusted_ = CORRECTIONS[self.correction_](self._p_values_)
 
     def _fit_together(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> None:
-        resampler = choose_resampler(self.resampler, _shared_default(tests), settings)
-        assert resampler is not None
         table = sample.table()
+        resampler = choose_resampler(self.resampler, _shared_default(tests, table), settings)
+        assert resampler is not None
         for test in tests:
             test._observe(sample, table, resampler)
         tallies = [test._tally(table, resampler) for test in tests]
@@ -256,8 +257,8 @@ def with_decisions(rows: pd.DataFrame, adjusted: Array, alpha: float) -> pd.Data
     return rows
 
 
-def _shared_default(tests: list[BaseSurvivalTest]) -> type[Resampler]:
-    defaults = {test._automatic for test in tests}
+def _shared_default(tests: list[BaseSurvivalTest], table: RiskTable) -> type[Resampler]:
+    defaults = {test._automatic_resampler(table) for test in tests}
     if MultiplierBootstrap in defaults and all(test._takes_multipliers for test in tests):
         return MultiplierBootstrap
     return ConditionalBootstrap if ConditionalBootstrap in defaults else Permutation

@@ -5,20 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.base import BaseSurvivalTest, Fallback
 from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.hard_designs import SMALL_GROUP
 from sksurvtest.core.parameters import check_probability, check_window
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.curves.follow_up import check_within_follow_up
 from sksurvtest.directional import favoured
-from sksurvtest.resampling.bootstrap import MultiplierBootstrap
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
 from sksurvtest.resampling.resampler import Tally
 
 # With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
 _DEFAULT_MIN_AT_RISK = 10
+
+
+def _difference_variances(table: RiskTable) -> Array:
+    # Until a group has had an event its variance is estimated as zero, which would pinch the band.
+    return table.survival_variance.sum(axis=1) * (table.survival < 1).all(axis=1)
 
 
 class SurvivalDifferenceBand(BaseSurvivalTest):
@@ -30,14 +36,15 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     Parameters
     ----------
     t1 : float, default=0
-        The start of the period. The band starts no earlier than the first event.
+        The start of the period. The band starts no earlier than when both groups have had an event.
     t2 : float, optional
         Its end. By default the last event time at which both groups have ten subjects at risk (in a
         group of under twenty, half of them).
     confidence_level : float, default=0.95
         Of the band.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap.
+        See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap, or the conditional
+        bootstrap if a group has fewer than 50 subjects.
 
     Attributes
     ----------
@@ -63,6 +70,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     """
 
     _automatic = MultiplierBootstrap
+    _fallback = Fallback(SMALL_GROUP, ConditionalBootstrap)
     _max_groups = 2
     _takes_multipliers = True
     _screens_in_batches = False
@@ -90,10 +98,10 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         if self.t2 is not None:
             check_within_follow_up("t2", self.t2, table)
         if not self._variances(table).any():
-            varies = table.times[(table.survival_variance[0].sum(axis=0) > 0) & (table.times <= table.follow_up_end)]
+            varies = table.times[(_difference_variances(table)[0] > 0) & (table.times <= table.follow_up_end)]
             usable = f"{varies[0]:.10g} to {table.follow_up_end[0]:.10g}" if len(varies) else "empty"
             raise ValueError(
-                f"The curves have no variance from t1={self.t1:g} to t2={self._end(table).item():g}, so there "
+                f"A curve has no variance from t1={self.t1:g} to t2={self._end(table).item():g}, so there "
                 f"is no band. The usable range for t1 and t2 is {usable}."
             )
 
@@ -108,8 +116,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         """The difference's variance on the steps that meet the period, and 0 on the others."""
         start, end = table.grid.snap(self.t1), self._end(table)
         inside = (np.append(table.times[1:], np.inf) > start) & (table.times <= end) & (start <= end)
-        # Until a group has had an event its variance is estimated as zero, which would pinch the band.
-        return table.survival_variance.sum(axis=1) * (inside & (table.survival < 1).all(axis=1))
+        return _difference_variances(table) * inside
 
     def _z(self, table: RiskTable) -> Array:
         return standardize(table.survival_signal[:, 1] - table.survival_signal[:, 0], self._variances(table.data))

@@ -10,6 +10,7 @@ from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import brownian_square_integral_tail
 from sksurvtest.core.parameters import check_option
 from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap
 
 _LABELS = {"nelson-aalen": "Cumulative hazard gap", "logrank": "Expected - observed"}
 
@@ -23,7 +24,8 @@ class CramerVonMisesTest(BaseSurvivalTest):
         What is squared: the difference of the Nelson-Aalen curves, or the running log-rank score,
         which gives the noisy end of follow-up less weight.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" permutes.
+        See :class:`BaseSurvivalTest`. "auto" is the conditional bootstrap: permutation rejects too
+        often when follow-up differs between the groups.
 
     Attributes
     ----------
@@ -38,6 +40,7 @@ class CramerVonMisesTest(BaseSurvivalTest):
     0.04
     """
 
+    _automatic = ConditionalBootstrap
     _max_groups = 2
     _takes_multipliers = True
 

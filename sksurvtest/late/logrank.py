@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sksurvtest.base import Fallback
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.hard_designs import LOPSIDED
 from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
 from sksurvtest.core.parameters import check_option
 from sksurvtest.core.risk_table import RiskTable, once_per_table
@@ -17,6 +19,7 @@ from sksurvtest.curves.follow_up import check_within_follow_up, value_at
 from sksurvtest.directional import ChiSquareTest, favoured, orient
 from sksurvtest.late.period import LateTest
 from sksurvtest.logrank.components import component_table
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap
 
 
 class LateLogRankTest(LateTest, ChiSquareTest):
@@ -33,8 +36,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups has the lower late hazard.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" uses the chi-square limit. Groups that differ early are
-        not exchangeable, so resampling is valid only in large samples too.
+        See :class:`BaseSurvivalTest`. "auto" uses the limit law, or the conditional bootstrap if one group
+        is small and another much larger. Groups that differ early are not exchangeable, so resampling
+        too is valid only in large samples.
 
     Attributes
     ----------
@@ -54,6 +58,7 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     """
 
     _takes_strata = True
+    _fallback = Fallback(LOPSIDED, ConditionalBootstrap)
 
     def __init__(
         self,
@@ -129,6 +134,7 @@ class LateCombinationTest(LateTest):
     """
 
     _automatic = None
+    _fallback = Fallback(LOPSIDED, ConditionalBootstrap)
     _max_groups = 2
     _takes_multipliers = True
 

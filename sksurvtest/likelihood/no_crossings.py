@@ -48,7 +48,7 @@ class NoCrossingsTest(WindowTest):
     alpha : float, default=0.05
         The bands have confidence 1 - alpha.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap.
+        As for :class:`SupremumELTest`.
 
     Attributes
     ----------

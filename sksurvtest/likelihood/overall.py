@@ -101,6 +101,8 @@ class IntegratedELTest(LikelihoodTest):
     0.4037
     """
 
+    _fallback = None
+
     def __init__(
         self,
         weight: str = "events",
@@ -145,7 +147,8 @@ class SupremumELTest(LikelihoodTest):
     Parameters
     ----------
     t1, t2, min_at_risk, alternative, alpha, resampler, group_order
-        As for :class:`IntegratedELTest`.
+        As for :class:`IntegratedELTest`. If one group is small, another much larger, and their
+        follow-up differs, "auto" is the conditional bootstrap.
 
     Attributes
     ----------

@@ -65,7 +65,7 @@ class PointwiseELTest(SupremumELTest):
     Parameters
     ----------
     t1, t2, min_at_risk, alternative, alpha, resampler, group_order
-        As for :class:`IntegratedELTest`.
+        As for :class:`SupremumELTest`.
 
     Attributes
     ----------

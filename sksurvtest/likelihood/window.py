@@ -1,16 +1,17 @@
 """The times at which the likelihood tests compare the groups, and their statistics at each."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.base import BaseSurvivalTest, Fallback
 from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.hard_designs import LOPSIDED_AND_UNEVEN
 from sksurvtest.core.parameters import check_integer, check_probability, check_window
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.likelihood.history import pointwise_deviance
-from sksurvtest.resampling.bootstrap import MultiplierBootstrap
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
 
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
@@ -70,6 +71,7 @@ class WindowTest(BaseSurvivalTest):
     """A test over the event times of a window."""
 
     _automatic = MultiplierBootstrap
+    _fallback: ClassVar[Fallback | None] = Fallback(LOPSIDED_AND_UNEVEN, ConditionalBootstrap, max_subjects=300)
     _takes_multipliers = True
     _screens_in_batches = False
 

@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.base import BaseSurvivalTest, Fallback
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.hard_designs import LOPSIDED
 from sksurvtest.core.limit_laws import maximum_normal_tail
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
@@ -17,6 +18,8 @@ from sksurvtest.core.scores import weighted_scores
 from sksurvtest.core.weights import FlemingHarrington, Weight, check_weights, stack_weights, weight_name
 from sksurvtest.directional import orient
 from sksurvtest.logrank.components import component_evidence, component_table
+from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.resampling.resampler import Resampler
 
 _DEFAULT_WEIGHTS = tuple(FlemingHarrington(p, q) for p in (0, 1) for q in (0, 1))
 
@@ -24,7 +27,7 @@ _DEFAULT_WEIGHTS = tuple(FlemingHarrington(p, q) for p in (0, 1) for q in (0, 1)
 class MaximumTest(BaseSurvivalTest):
     """The largest z of several weighted scores, against their joint normal law."""
 
-    _automatic = None
+    _automatic: ClassVar[type[Resampler] | None] = None
     _max_groups = 2
     _takes_strata = _takes_multipliers = True
 
@@ -83,7 +86,7 @@ class MaxComboTest(MaximumTest):
         "greater" means that the second group survives longer.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" integrates the joint normal law by a fixed rule, so the
-        p-value is the same on every run.
+        p-value is the same on every run; it permutes if one group is small and another much larger.
 
     Attributes
     ----------
@@ -100,6 +103,8 @@ class MaxComboTest(MaximumTest):
     >>> round(test.p_value_, 4), test.components_["driver"].idxmax()
     (0.0036, 'FlemingHarrington(p=1, q=1)')
     """
+
+    _fallback = Fallback(LOPSIDED, Permutation)
 
     def __init__(
         self,

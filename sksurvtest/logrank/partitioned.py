@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.base import BaseSurvivalTest, Fallback
 from sksurvtest.core.arrays import Array, pad_front, quadratic_form, ratio, reverse_cumsum
 from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.hard_designs import SEVERAL_AND_UNEVEN
 from sksurvtest.core.limit_laws import partitioned_tail
 from sksurvtest.core.parameters import check_array_size, check_number
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.core.scores import covariance_increments, weighted_increments
 from sksurvtest.core.weights import Weight, check_weight, weight_values
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap
 
 
 class Cuts(NamedTuple):
@@ -103,7 +105,8 @@ class PartitionedLogRankTest(CutTest):
         Keep the cuts with at least this share of the log-rank variance on each side. 0 is the
         published test, which rejects too often when follow-up differs between groups.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" permutes. "asymptotic" is a simulated Brownian limit, for
+        See :class:`BaseSurvivalTest`. "auto" permutes; if follow-up differs between three or more groups
+        it is the conditional bootstrap, with a warning. "asymptotic" is a simulated Brownian limit, for
         two groups; it is conservative, and with ``trim=0`` very much so.
 
     Attributes
@@ -131,6 +134,7 @@ class PartitionedLogRankTest(CutTest):
 
     # The work grows as the cube of the number of groups.
     _max_groups = 50
+    _fallback = Fallback(SEVERAL_AND_UNEVEN, ConditionalBootstrap, suffices=False)
 
     def __init__(
         self, weight: Weight = "logrank", trim: float = 0.1, *, resampler: Any = "auto", group_order: Any = None

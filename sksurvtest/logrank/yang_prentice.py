@@ -13,6 +13,7 @@ from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.core.warnings import warn
 from sksurvtest.logrank.max_combo import MaximumTest
+from sksurvtest.resampling.permutation import Permutation
 
 _LOG_RATIO_BOUND = float(np.log(100))
 # The odds are the exponential of a cumulative hazard; past this, only their being huge matters.
@@ -73,7 +74,8 @@ class YangPrenticeTest(MaximumTest):
     Parameters
     ----------
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" uses the bivariate normal limit.
+        See :class:`BaseSurvivalTest`. "auto" permutes and refits the model each time: the bivariate
+        normal limit takes the weights as known, and rejects too often.
 
     Attributes
     ----------
@@ -88,9 +90,11 @@ class YangPrenticeTest(MaximumTest):
     --------
     >>> from sksurvtest import YangPrenticeTest
     >>> from sksurvtest.datasets import load_gastric
-    >>> round(YangPrenticeTest().fit(*load_gastric()).asymptotic_p_value_, 2)
+    >>> round(YangPrenticeTest(resampler="asymptotic").fit(*load_gastric()).p_value_, 2)
     0.03
     """
+
+    _automatic = Permutation
 
     def _names(self) -> list[str]:
         return ["hazard ratio", "1 / hazard ratio"]

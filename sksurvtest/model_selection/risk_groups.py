@@ -142,6 +142,8 @@ class RiskGroupTest(BaseEstimator):
     def _fit_out_of_fold(self, test: Comparison, X: Any, y: Any) -> None:
         seed = seed_from(self.random_state)
         small_seed = int(child_generator(seed).integers(2**31))
+        if np.isscalar(self.cv) and not isinstance(self.cv, int | np.integer):
+            raise ValueError(f"cv must be a number of folds, a splitter or 'prefit'; got {self.cv!r}.")
         splitter = KFold(self.cv, shuffle=True, random_state=small_seed) if np.isscalar(self.cv) else check_cv(self.cv)
         estimator = clone(self.estimator)
         unset = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]

@@ -51,23 +51,24 @@ class _Screen:
         self.fitted: dict[tuple[int, ...], Any] = {}
         self.failures: list[str] = []
         self.n_doubtful = 0
+        self.apply = self._one_by_one
+        if isinstance(test, BaseSurvivalTest) and test._screens_in_batches:
+            # A batch has one calibration, the test's usual one, whatever each split looks like.
+            resampler = choose_resampler(test.resampler, test._automatic, Settings())
+            if resampler is None or isinstance(resampler, Permutation | Bootstrap):
+                self.test = clone(test)
+                self.test.resampler = resampler or "asymptotic"
+                self.apply = self._by_shared_null if resampler else self._by_limit_law
 
     def run(self, splits: Array) -> tuple[Array, Array]:
         """The p-values, and statistics to break their ties."""
         p_values, statistics = np.ones(len(splits)), np.zeros(len(splits))
         n_groups = splits.max(axis=1) + 1
-        test, apply = self.test, self._one_by_one
-        if isinstance(test, BaseSurvivalTest) and test._screens_in_batches:
-            resampler = choose_resampler(test.resampler, test._automatic, Settings())
-            if resampler is None:
-                apply = self._by_limit_law
-            elif isinstance(resampler, Permutation | Bootstrap):
-                apply = self._by_shared_null
-        for count in np.unique(n_groups[n_groups > 1]):
+        for count in np.unique(n_groups[n_groups > 1]).tolist():
             features = np.flatnonzero(n_groups == count)
             for batch in np.array_split(features, 1 + len(features) * count // batch_size(self.pooled)):
                 if len(batch):
-                    p_values[batch], statistics[batch] = apply(splits[batch])
+                    p_values[batch], statistics[batch] = self.apply(splits[batch])
         return np.clip(p_values, SMALLEST_P_VALUE, 1), statistics
 
     def _table(self, splits: Array) -> RiskTable:

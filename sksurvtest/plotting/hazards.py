@@ -63,23 +63,23 @@ def plot_hazards(
         if end == 0:
             raise ValueError(f"Group {sample.label(group)} has too few at risk after time 0 to show a hazard.")
         n_events = table.events[0, group, table.times <= end].sum()
-        width = 0.7 / max(n_events, 1) ** 0.2 if bandwidth is None else bandwidth / end
-        if width < 5 / _BINS:
-            raise ValueError(f"bandwidth must be at least {5 * end / _BINS:.3g} for these data; got {bandwidth:g}.")
-        points, hazard = _smooth(table.times / end, table.hazard[0, group], width)
-        curves.append((points * end, hazard / end))
-    (ax,) = make_axes(ax, [3.2])
+        width = 0.7 * end / max(n_events, 1) ** 0.2 if bandwidth is None else bandwidth
+        if width < 5 * end / _BINS:
+            raise ValueError(f"bandwidth must be at least {5 * end / _BINS:.3g} for these data; got {width:g}.")
+        # Events just past the end of the curve still steady it.
+        span, points = min(end + width, table.last_times[0, group]), np.linspace(0, end, 201)
+        curves.append((points, _smooth(points / span, table.times / span, table.hazard[0, group], width / span) / span))
+    (ax,) = make_axes(ax, [3.2], wide=len(curves) > 3)
     lines = [ax.plot(*curve, **line_style(group))[0] for group, curve in enumerate(curves)]
     ax.set(xlabel="Time", ylabel="Hazard", xlim=(0, None), ylim=(0, None))
     add_legend(ax, lines, sample.labels.tolist(), outside=len(lines) > 3)
     return Display(ax.figure, ax)
 
 
-def _smooth(times: Array, increments: Array, width: float) -> tuple[Array, Array]:
+def _smooth(points: Array, times: Array, increments: Array, width: float) -> Array:
     """A local linear fit to the increments on [0, 1]."""
     mass, edges = np.histogram(times, _BINS, (0, 1), weights=increments)
-    points = np.linspace(0, 1, 201)
     offsets = (edges[:-1] + edges[1:]) / 2 - points[:, None]
     kernel = np.maximum(1 - (offsets / width) ** 2, 0)
     total, first, second = ((kernel * offsets**power).mean(axis=1, keepdims=True) for power in range(3))
-    return points, np.maximum(kernel * (second - first * offsets) / (total * second - first**2) @ mass, 0)
+    return np.maximum(kernel * (second - first * offsets) / (total * second - first**2) @ mass, 0)

@@ -30,7 +30,7 @@ def marker_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "linestyle": "none"}
 
 
-def wrap(label: Any, width: int = 26) -> str:
+def wrap(label: Any, width: int = 28) -> str:
     return textwrap.fill(str(label), width, break_on_hyphens=False)
 
 
@@ -38,14 +38,14 @@ def format_p_value(p_value: float) -> str:
     return f"{p_value:#.3g}" if p_value >= 1e-3 else f"{p_value:.1e}"
 
 
-def make_axes(ax: Any, heights: Sequence[float]) -> list[Any]:
+def make_axes(ax: Any, heights: Sequence[float], wide: bool = False) -> list[Any]:
     """Divide the room of `ax`, or of a new figure, into panels with these heights in inches."""
     if ax is None:
         try:
             from matplotlib import pyplot
         except ImportError:
             raise ImportError("Plots need matplotlib: install it, or sksurvtest's 'plot' extra.") from None
-        ax = pyplot.figure(figsize=(7, sum(heights) + 1), layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=(9 if wide else 7, sum(heights) + 1), layout="constrained").add_subplot()
     axes = [ax]
     if len(heights) > 1:
         options = {"height_ratios": heights, "hspace": 0.05 if ax.figure.get_layout_engine() else 0.6}

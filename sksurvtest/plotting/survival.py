@@ -89,7 +89,8 @@ def draw_survival(
         check_probability("confidence_level", confidence_level)
     table, labels = sample.without_strata().table(), sample.labels.tolist()
     heights = [3.2] + [1.4] * (evidence.process is not None) + [row_height(labels) * len(labels)] * at_risk
-    axes = make_axes(ax, heights)
+    n_lines = len(evidence.process.lines) if evidence.process else 0
+    axes = make_axes(ax, heights, wide=len(labels) > 3 or n_lines > 2)
     ax, timelines = axes[0], axes[: len(axes) - at_risk]
 
     lines = [_draw_curve(ax, table, group, confidence_level, censoring_marks) for group in range(len(labels))]
@@ -100,7 +101,7 @@ def draw_survival(
     _annotate(timelines, table, evidence)
     if evidence.process is not None:
         ax.tick_params(labelbottom=False)
-        _draw_process(timelines[-1], evidence.process)
+        _draw_process(timelines[-1], evidence.process, list(map(str, labels)))
     timelines[-1].set_xlabel("Time")
     if at_risk:
         _draw_at_risk(axes[-1], table, labels)
@@ -143,15 +144,17 @@ def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence) -> Non
     for name, time in evidence.marks.items():
         side = -1 if time > 0.7 * ax.get_xlim()[1] else 1
         look = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "fontsize": "small"}
-        ax.annotate(f"{name} = {time:.4g}", (time, 0.02), (3 * side, 0), ax.get_xaxis_transform(), **look)
+        height = 0.02 if _survival_at(table, np.array([time])).min() > 0.25 else 0.6  # clear of the curves
+        ax.annotate(f"{name} = {time:.4g}", (time, height), (3 * side, 0), ax.get_xaxis_transform(), **look)
 
 
-def _draw_process(ax: Any, process: Process) -> None:
-    handles = [
-        ax.step(process.times, values, where="post", **{**line_style(index), "color": "0.1", "linewidth": 1.1})[0]
-        for index, values in enumerate(process.lines.values())
-    ]
-    names = list(process.lines)
+def _draw_process(ax: Any, process: Process, groups: list[str]) -> None:
+    handles, names = [], []
+    for index, (name, values) in enumerate(process.lines.items()):
+        # A group's line looks like its curve, and so needs no second legend.
+        style = line_style(groups.index(name)) if name in groups else {**line_style(index), "color": "0.1"}
+        handles += ax.step(process.times, values, where="post", **{**style, "linewidth": 1.1})
+        names.append("" if name in groups else name)
     if process.band is not None:
         ax.fill_between(process.times, *process.band, step="post", color="0.4", alpha=0.3, linewidth=0)
     if process.threshold is not None and np.isfinite(process.threshold).all():

@@ -17,7 +17,7 @@ from sksurvtest import (
 from sksurvtest.compose.corrections import CORRECTIONS
 from sksurvtest.core.grid import Grid
 from sksurvtest.resampling import permutation
-from tests.data import frame, load
+from tests.data import frame, load, trial
 
 KIDNEY = load("kidney")
 
@@ -76,8 +76,7 @@ def test_resamples_are_drawn_and_tabulated_once(monkeypatch):
     ],
 )
 def test_automatic_resampler(members, calibration):
-    data = KIDNEY[0][::4], KIDNEY[1][::4]
-    assert set(MultiTest(members).fit(*data).summary()["calibration"]) == {calibration}
+    assert set(MultiTest(members).fit(*trial(0, (12, 12))).summary()["calibration"]) == {calibration}
 
 
 def test_separate_calibrations():

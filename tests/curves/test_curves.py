@@ -116,7 +116,7 @@ def test_limiting_answers():
         (FixedTimeTest(8), "time=8 is beyond.*0 to 7"),
         (RMSTTest(8), "tau=8 is beyond.*0 to 7"),
         (SurvivalDifferenceBand(1, 8), "t2=8 is beyond.*0 to 7"),
-        (SurvivalDifferenceBand(0, 0.5), "usable range for t1 and t2 is 1 to 7"),
+        (SurvivalDifferenceBand(0, 0.5), "usable range for t1 and t2 is 2.5 to 7"),
         (SurvivalDifferenceBand(3, 2), "t2 must not be before t1"),
         (SurvivalDifferenceBand(resampler=MultiplierBootstrap(10)), "at least 19"),
     ],
@@ -132,7 +132,7 @@ def test_a_certain_difference_is_not_reported_as_none():
 
 
 def test_band_at_one_time_is_the_pointwise_interval():
-    band = SurvivalDifferenceBand(400, 400).fit(*load("gastric"))
+    band = SurvivalDifferenceBand(400, 400, resampler=MultiplierBootstrap(random_state=0)).fit(*load("gastric"))
     fixed = FixedTimeTest(400, "identity").fit(*load("gastric"))
     assert band.band_[["time", "difference"]].to_numpy().tolist() == [[400, close(fixed.estimate_)]]
     assert band.statistic_ == close(abs(fixed.z_))

@@ -191,7 +191,7 @@ def yang_prentice_equations(log_ratios, y, groups):
 @pytest.mark.parametrize("name", ["gastric", "kidney", "alloauto", "rats"])
 def test_yang_prentice_solves_its_equations_or_warns(name):
     with warnings.catch_warnings(record=True, action="always") as raised:
-        test = YangPrenticeTest().fit(*load(name))
+        test = YangPrenticeTest(resampler="asymptotic").fit(*load(name))
     bound = np.log(100)
     best = optimize.least_squares(yang_prentice_equations, [0, 0], bounds=(-bound, bound), args=load(name))
     ours = np.linalg.norm(yang_prentice_equations(np.log(test.hazard_ratios_.to_numpy()), *load(name)))

@@ -1,0 +1,165 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from sksurvtest import LogRankTest, MultiTest, Permutation
+from sksurvtest.cli import main
+from tests.data import frame, load
+
+KIDNEY = frame("kidney").replace({"surgical": "opéré"})
+CLEAN = KIDNEY.to_csv(index=False, lineterminator="\n")
+CHI_SQUARE = 2.529506318  # R's survdiff
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(content, *arguments):
+        path = tmp_path / "data"
+        path.write_bytes(content.encode() if isinstance(content, str) else content or b"")
+        code = main([*([] if content is None else [str(path)]), *map(str, arguments)])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+def workbook(**sheets):
+    content = io.BytesIO()
+    with pd.ExcelWriter(content) as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name, index=False, startrow=2, startcol=1)
+    return content.getvalue()
+
+
+def recoded(no, yes, **options):
+    return KIDNEY.assign(event=KIDNEY["event"].map({0: no, 1: yes})).to_csv(index=False, **options)
+
+
+def test_the_bare_command():
+    result = subprocess.run([sys.executable, "-m", "sksurvtest"], capture_output=True, text=True, check=True)
+    battery, classical = result.stdout.split("Classical tests")
+    assert f"Overall p-value: {MultiTest().fit(*load('kidney')).p_value_:#.3g}" in battery
+    assert all(p_value in classical for p_value in ("0.112", "0.964", "0.223"))
+    assert result.stderr == ""
+
+
+SAVED_FORMS = {
+    **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    "windows lines": CLEAN.replace("\n", "\r\n"),
+    "old mac lines": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "decimal commas": "sep=;\n" + KIDNEY.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal commas": KIDNEY.to_csv(index=False, decimal=","),
+    "thousands": KIDNEY.assign(time=(KIDNEY["time"] * 1000).map("{:,.1f}".format)).to_csv(index=False),
+    "title and empty rows": "Catheter trial, by group; final\n\n" + CLEAN.replace("\n", ",\n,,\n\n", 5) + "\n \n",
+    "header case and spaces": CLEAN.replace("time,event,group", " Time ,EVENT,\u00a0Group"),
+    "padded": CLEAN.replace(",", " , "),
+    "yes and no": recoded("No", "yes"),
+    "booleans": recoded("FALSE", "TRUE"),
+    "floats": recoded(0.0, 1.0, sep=";", decimal=","),
+    "workbook": workbook(notes=pd.DataFrame({"a": [1]}), data=KIDNEY.astype({"event": bool})),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS)
+def test_files_as_people_save_them(run, form):
+    code, out, _ = run(SAVED_FORMS[form], "--tests", "logrank", "--format", "json")
+    assert code == 0
+    assert json.loads(out)["tests"][0]["statistic"] == pytest.approx(CHI_SQUARE)
+    assert [group["group"] for group in json.loads(out)["groups"]] == ["opéré", "percutaneous"]
+
+
+HEAD = "time,event,group\n1,1,a\n2,0,b\n3,1,b\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        ("Title\n\n" + HEAD + ",1,a\n", [], "Row 7, column 'time' is missing"),
+        (HEAD + "4 days,1,a\n", [], "Row 5, column 'time' holds '4 days'"),
+        (HEAD + "-4,1,a\n", [], "not a time of zero or more"),
+        (HEAD + "4,maybe,a\n", [], "Row 5, column 'event' holds 'maybe'"),
+        (HEAD + "4,1,#N/A\n", [], "Row 5, column 'group' is missing"),
+        (HEAD + "4,5,1,a\n", [], "Row 5 has more cells"),
+        (HEAD + '4,1,"a\n', [], "unclosed quote"),
+        (HEAD + '"1,250",1,a\n', [], "may mean 1250 or 1.25"),
+        (HEAD + '"1,25",1,a\n2.5,1,a\n', [], "mixes decimal points and commas"),
+        (HEAD.replace(",", ";") + "1.250;1;a\n", [], "--decimal"),
+        (recoded(1, 2), ["--drop-missing"], "--event-value"),
+        (recoded("alive", "dead"), ["--event-value", "died"], "which holds 'alive', 'dead'"),
+        (CLEAN, ["--time", "months"], "no column 'months'; the file has 'time', 'event', 'group'"),
+        (CLEAN, ["--time", "event", "--event", "time"], "not status codes"),
+        (CLEAN, ["--strata", "group"], "different columns"),
+        (CLEAN, ["--dataset", "rats"], "not both"),
+        (CLEAN, ["--encoding", "ascii"], "Line 2 is not valid ascii"),
+        ("time,Time ,event,group\n1,1,1,a", ["--time", "TIME"], "2 columns are named"),
+        ("time,event,group\n", [], "no rows"),
+        ("", [], "is empty"),
+        (b"PK\x03\x04broken", [], "not a readable .xlsx"),
+        (bytes(range(256)), [], "binary data"),
+        (workbook(one=KIDNEY, two=KIDNEY), [], "Choose one with --sheet"),
+        (None, ["no-such-file.csv"], "no-such-file.csv: No such file"),
+        (None, ["--tests", "wilcoxon"], "Choose from cramervonmises"),
+        (None, ["--tests", "fixed-time"], "needs time"),
+        (None, ["--tests", "rmst:t=3"], "'tau'"),
+        (None, ["--n-resamples", "0"], "--n-resamples must be"),
+        (None, ["--plot", "curves.txt"], ".png"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_errors_name_the_cause(run, content, arguments, message):
+    code, out, err = run(content, *arguments)
+    assert (code, out) == (1, "")
+    assert message in err
+
+
+def test_a_file_past_the_size_limit(run, monkeypatch):
+    monkeypatch.setattr("sksurvtest.cli.files.MAX_FILE_BYTES", 100)
+    assert "larger than" in run(CLEAN)[2]
+
+
+def test_options_that_settle_ambiguity(run):
+    content = recoded("жив", "умер").replace("opéré", "оп") + "NA,жив,оп\n3,,оп\n"
+    arguments = ["--encoding", "cp1251", "--event-value", "умер".upper(), "--drop-missing", "--tests", "logrank"]
+    _, out, err = run(content.encode("cp1251"), *arguments, "--format", "json")
+    assert json.loads(out)["tests"][0]["statistic"] == pytest.approx(CHI_SQUARE)
+    assert "Dropped 2 of 121 rows" in err
+
+
+def test_similar_labels_are_pointed_out(run):
+    code, _, err = run(CLEAN + "1,1,Percutaneous\n2,1,opéré \n", "--tests", "logrank")
+    assert code == 0
+    assert (
+        "'percutaneous', 'Percutaneous' differ only by case, spaces or the like, and count as different labels" in err
+    )
+    assert "count as one label (see row 122)" in err
+
+
+def test_tests_strata_and_seed_reach_the_library(run):
+    arguments = ["--dataset", "bmt", "--strata", "mtx", "--tests", "gehan,log-rank:weight=crossing"]
+    result = json.loads(run(None, *arguments, "--n-resamples", 499, "--seed", 7, "--format", "json")[1])
+    battery = MultiTest([LogRankTest("gehan"), LogRankTest("crossing")], resampler=Permutation(499, 7))
+    expected = battery.fit(*load("bmt"), strata=frame("bmt")["mtx"]).adjusted_p_values_
+    assert [test["adjusted_p_value"] for test in result["tests"]] == expected.tolist()
+
+
+def test_numeric_labels_keep_their_order(run):
+    result = json.loads(run(CLEAN.replace("opéré", "10").replace("percutaneous", "9"), "--format", "json")[1])
+    assert [group["group"] for group in result["groups"]] == ["9", "10"]
+
+
+def test_csv_holds_no_formulas(run):
+    out = run(CLEAN.replace("percutaneous", "=1+1").replace("opéré", "@SUM(A1)"), "--format", "csv")[1]
+    table = pd.read_csv(io.StringIO(out))
+    assert set(table["favours"].dropna()) == {"'=1+1", "'@SUM(A1)"}
+    assert table["z"].min() == pytest.approx(-(CHI_SQUARE**0.5))
+    assert table["section"].unique().tolist() == ["overall", "battery", "classical"]
+
+
+@pytest.mark.parametrize("tests", [["rmst:tau=24"], ["renyi", "pseudovalueregression:times=[5,10]"]])
+def test_plot(run, tmp_path, tests):
+    assert run(None, "--plot", tmp_path / "curves.svg", "--tests", *tests)[0] == 0
+    assert "Number at risk" in (tmp_path / "curves.svg").read_text("utf-8")

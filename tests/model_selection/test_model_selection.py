@@ -1,0 +1,168 @@
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectFdr, SelectKBest
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, cross_validate
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sksurv.compare import compare_survival
+from sksurv.datasets import load_breast_cancer, load_gbsg2
+from sksurv.ensemble import RandomSurvivalForest
+from sksurv.linear_model import CoxPHSurvivalAnalysis, IPCRidge
+from sksurv.preprocessing import OneHotEncoder
+
+from sksurvtest import LogRankTest, MultiTest, Permutation, RMSTTest, TrendTest, TwoStageTest
+from sksurvtest.model_selection import RiskGroupTest, make_score_func, make_test_scorer
+from tests.data import TEST_CLASSES, build, rejection_limit, trial
+
+
+@pytest.fixture(scope="module")
+def gbsg2():
+    X, y = load_gbsg2()
+    return OneHotEncoder().fit_transform(X), y
+
+
+@pytest.fixture(scope="module")
+def genes():
+    X, y = load_breast_cancer()
+    return X.filter(regex="^X"), y
+
+
+class Column(BaseEstimator):
+    """Predicts a multiple of the first feature."""
+
+    def __init__(self, slope=1):
+        self.slope = slope
+
+    def fit(self, X, y):
+        return self
+
+    def predict(self, X):
+        return self.slope * np.asarray(X)[:, 0]
+
+
+class QuickCox(BaseEstimator):
+    """The first step of a Cox fit: fast enough to simulate."""
+
+    def fit(self, X, y):
+        order = np.argsort(y["time"])
+        residuals = y["event"][order] - np.cumsum(y["event"][order] / np.arange(len(y), 0, -1))
+        self.coef_ = residuals @ X[order]
+        return self
+
+    def predict(self, X):
+        return X @ self.coef_
+
+
+def test_groups_come_from_the_training_folds(gbsg2):
+    X, y = gbsg2
+    test = RiskGroupTest(CoxPHSurvivalAnalysis(), n_groups=3, cv=KFold(2), n_permutations=4, random_state=0).fit(X, y)
+    for train, held_out in KFold(2).split(X):
+        risk = CoxPHSurvivalAnalysis().fit(X.iloc[train], y[train]).predict(X)
+        expected = np.digitize(risk[held_out], np.quantile(risk[train], [1 / 3, 2 / 3]), right=True)
+        assert test.risk_groups_[held_out].tolist() == expected.tolist()
+    assert test.statistic_ == pytest.approx(compare_survival(y, test.risk_groups_)[0])
+    assert test.summary()["p_value"].item() == 1 / 5
+    assert test.plot().ax_.get_title("left").endswith("p = 0.200")
+
+
+def test_a_forest_and_a_battery_are_reproducible(gbsg2):
+    forest = RandomSurvivalForest(3, max_depth=2, low_memory=True)
+    one, two = (RiskGroupTest(forest, MultiTest(), 2, 2, 9, 0, n_jobs).fit(*gbsg2) for n_jobs in (1, 2))
+    assert one.null_distribution_.tolist() == two.null_distribution_.tolist()
+    assert one.statistic_ == 1 / 10
+    assert forest.random_state is None
+
+
+def test_level_on_noise_where_the_usual_p_value_fails():
+    ours, usual = [], []
+    for seed in range(400):
+        y, X = trial(seed, (60,))[0], np.random.default_rng([seed, 1]).normal(size=(60, 5))
+        test = RiskGroupTest(QuickCox(), cv=3, n_permutations=19, random_state=seed).fit(X, y)
+        ours.append(test.p_value_ <= 0.05)
+        usual.append(np.mean(test.null_distribution_ > 3.841))
+    assert 0.02 < np.mean(ours) <= rejection_limit(400)
+    assert np.mean(usual) > rejection_limit(400 * 19)
+
+
+def test_a_fitted_model_on_held_out_data(gbsg2):
+    X, y = gbsg2
+    model = CoxPHSurvivalAnalysis().fit(X[::2], y[::2])
+    test, risk = RiskGroupTest(model, cv="prefit").fit(X[1::2], y[1::2]), model.predict(X[1::2])
+    assert test.p_value_ == pytest.approx(compare_survival(y[1::2], risk > np.median(risk))[1])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"cv": ShuffleSplit()}, "exactly one test fold"),
+        ({"estimator": Column(0)}, "same risk group"),
+        ({"test": TwoStageTest(), "n_groups": 3}, "at most 2 groups"),
+        ({"test": LogRankTest(group_order=[1, 0])}, "no group_order"),
+        ({"cv": "fitted"}, "cv must be"),
+    ],
+)
+def test_errors(gbsg2, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        RiskGroupTest(Column()).set_params(**parameters).fit(*gbsg2)
+
+
+@pytest.mark.parametrize("test", [None, TrendTest(), TwoStageTest(), RMSTTest(), build(MultiTest)], ids=repr)
+def test_scores_rise_with_the_effect_and_punish_backward_ranking(test):
+    scorer = pickle.loads(pickle.dumps(make_test_scorer(test)))
+    (y, groups), stronger = trial(0, (150, 150), (1, 3)), trial(0, (150, 150), (1, 6))[0]
+    X = groups[:, None]
+    assert (
+        scorer(Column(-1), X, y) < scorer(Column(0), X, y) == 0 < scorer(Column(), X, y) < scorer(Column(), X, stronger)
+    )
+
+
+def test_scorer_in_searches_with_models_of_risk_and_of_time(gbsg2):
+    scorer = make_test_scorer(n_groups=3)
+    search = GridSearchCV(Column(), {"slope": [-1, 0, 1]}, scoring=scorer, cv=2).fit(gbsg2[0][["pnodes"]], gbsg2[1])
+    assert search.best_params_ == {"slope": 1}
+    assert cross_validate(CoxPHSurvivalAnalysis(), *gbsg2, scoring=scorer, cv=2)["test_score"].min() > 10
+    assert scorer(make_pipeline(StandardScaler(), IPCRidge()).fit(*gbsg2), *gbsg2) > 0
+
+
+def test_screening_equals_scikit_survival(genes):
+    X, y = genes
+    rows = np.arange(len(y))
+    X = X.assign(constant=1.0, three=rows % 3, mostly_one=rows % 9 > 0, capped=np.minimum(rows, 40))
+    splits = (X.median() < X).assign(three=X["three"], mostly_one=X["mostly_one"], capped=X["capped"] == 40)
+    expected = [compare_survival(y, split)[1] if split.nunique() > 1 else 1 for _, split in splits.items()]
+    scores, p_values = make_score_func()(X, y)
+    assert p_values == pytest.approx(expected)
+    assert np.argsort(-scores).tolist() == np.argsort(expected).tolist()
+    assert make_score_func()(sparse.csr_array(X.to_numpy(float)), y)[1] == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore:The Yang-Prentice", "ignore:The p-values of")
+@pytest.mark.parametrize("cls", [*TEST_CLASSES, MultiTest], ids=lambda cls: cls.__name__)
+def test_screening_equals_fitting_each_feature(cls):
+    y, X = trial(0, (60,))[0], np.random.default_rng(1).normal(size=(60, 4))
+    X[:, 3] = X[:, 3] > 0.4
+    expected = [build(cls).fit(y, column > np.median(column)).p_value_ for column in X.T]
+    assert make_score_func(build(cls))(X, y)[1] == pytest.approx(expected)
+
+
+def test_screening_reports_what_it_cannot_trust():
+    y, X = trial(0, (40,))[0], np.eye(40)[:, :3]
+    with pytest.warns(UserWarning, match="3 feature.*unreliable"):
+        make_score_func()(X, y)
+    exact = LogRankTest(resampler=Permutation())
+    assert make_score_func(exact)(X, y)[1].tolist() == [exact.fit(y, column).p_value_ for column in X.T]
+    with pytest.warns(UserWarning, match="3 untestable feature.*tau=99 is beyond"):
+        assert make_score_func(RMSTTest(99))(X, y)[1].tolist() == [1, 1, 1]
+    with pytest.raises(ValueError, match="NaN"):
+        make_score_func()(X * np.nan, y)
+
+
+def test_screening_in_a_pipeline(genes):
+    X, y = genes
+    pipeline = make_pipeline(SelectKBest(make_score_func(), k=3), CoxPHSurvivalAnalysis()).fit(X, y)
+    assert pickle.loads(pickle.dumps(pipeline)).score(X, y) > 0.6
+    assert 0 < SelectFdr(make_score_func(), alpha=0.2).fit(X, y).get_support().sum() < X.shape[1] / 2

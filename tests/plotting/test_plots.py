@@ -1,0 +1,111 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot as plt
+from scipy.stats import weibull_min
+from sksurv.nonparametric import kaplan_meier_estimator
+
+from sksurvtest import (
+    LinXuTest,
+    LogRankTest,
+    MultiTest,
+    PairwiseTest,
+    PartitionedLogRankTest,
+    plot_hazards,
+    plot_survival,
+)
+from sksurvtest.simulation import PowerStudy, Scenario, scenarios
+from tests.data import TEST_CLASSES, build, frame, load, trial
+
+AWKWARD = np.array(["_control", r"$5 to $10, or \frac$", "B", "A label that goes on for a very long time", "C"])
+
+
+def texts(ax):
+    return [text.get_text().replace("\n", " ") for text in ax.get_legend().get_texts()]
+
+
+def render(display):
+    display.figure_.savefig(io.BytesIO(), format="png", dpi=30)
+    return display
+
+
+@pytest.mark.filterwarnings("ignore:The Yang-Prentice")
+@pytest.mark.parametrize("cls", TEST_CLASSES, ids=lambda cls: cls.__name__)
+def test_every_test_draws_its_result(cls):
+    y, groups = trial(0, [30] * min(cls._max_groups, 5))
+    test = build(cls).fit(y, AWKWARD[groups])
+    display = render(test.plot())
+    assert texts(display.ax_) == test.groups_.tolist()
+    assert float(display.ax_.get_title("left").split("p = ")[1]) == pytest.approx(test.p_value_, rel=0.05)
+
+
+def test_curves_bands_and_numbers_at_risk():
+    y, groups = load("kidney")
+    display = render(plot_survival(y, groups))
+    own = y[groups == "percutaneous"]
+    times, survival, limits = kaplan_meier_estimator(own["event"], own["time"], conf_type="log-log")
+    curve, marks = display.ax_.lines[:2]
+    assert curve.get_ydata()[1:] == pytest.approx(survival[np.searchsorted(times, curve.get_xdata()[1:])])
+    assert set(marks.get_xdata()) == set(own["time"][~own["event"]])
+    assert display.ax_.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(limits.min())
+    shown = {
+        text.get_position()[0]: int(text.get_text()) for text in display.at_risk_ax_.texts if not text.get_position()[1]
+    }
+    assert shown == {time: np.sum(own["time"] >= time) for time in display.ax_.get_xticks()}
+
+
+def test_evidence_is_drawn():
+    partitioned = build(PartitionedLogRankTest).fit(*load("kidney"))
+    assert partitioned.plot().evidence_ax_.lines[-2].get_ydata().max() == pytest.approx(partitioned.statistic_)
+    assert partitioned.plot(evidence=False).evidence_ax_ is None
+    area = build(LinXuTest).fit(*load("kidney"))
+    assert area.plot(confidence_level=None).ax_.collections[0].get_paths()[0].vertices[:, 0].max() == area.tau_
+
+
+def test_strata_are_pooled_in_the_curves():
+    stratified = LogRankTest().fit(*load("rats"), strata=frame("rats")["litter"]).plot()
+    assert stratified.ax_.lines[0].get_xydata() == pytest.approx(plot_survival(*load("rats")).ax_.lines[0].get_xydata())
+
+
+def test_a_given_axes_is_used_and_nothing_is_shown(monkeypatch):
+    monkeypatch.setattr(plt, "show", pytest.fail)
+    figure, (left, right) = plt.subplots(1, 2)
+    free = figure.add_axes((0.1, 0.1, 0.2, 0.2))
+    for ax in (right, free):
+        room = ax.get_position().padded(1e-9)
+        display = render(LogRankTest().fit(*load("kidney")).plot(ax))
+        assert display.ax_ is ax
+        assert all(room.contains(*corner) for corner in display.at_risk_ax_.get_position().corners())
+    assert (plt.get_fignums(), len(left.lines)) == ([figure.number], 0)
+
+
+def test_smoothed_hazards_have_no_bias_at_the_boundary():
+    y, groups = Scenario([weibull_min(1), weibull_min(2)], n=200_000, study_end=1).sample(0)
+    flat, rising = plot_hazards(y, groups, bandwidth=0.3).ax_.lines
+    assert flat.get_ydata() == pytest.approx(1, abs=0.05)
+    assert rising.get_ydata() == pytest.approx(2 * rising.get_xdata(), abs=0.07)
+
+
+def test_p_values_null_distribution_and_power():
+    battery = build(MultiTest, tests=[("$a_$", LogRankTest()), ("_b", LogRankTest("gehan"))]).fit(*load("kidney"))
+    raw, adjusted = render(battery.plot()).ax_.lines[:2]
+    assert [*raw.get_xdata(), *adjusted.get_xdata()] == [*battery.p_values_, *battery.adjusted_p_values_]
+    assert len(render(PairwiseTest(LogRankTest()).fit(*load("bmt")).plot()).ax_.get_yticks()) == 3
+    histogram = render(battery.named_tests_["_b"].plot_null_distribution()).ax_
+    assert sum(bar.get_height() for bar in histogram.patches) == 99
+    with pytest.raises(ValueError, match="used its limit law"):
+        LogRankTest().fit(*load("kidney")).plot_null_distribution()
+    study = PowerStudy({AWKWARD[1]: LogRankTest()}, dict.fromkeys(AWKWARD, scenarios["early"]), 20).run()
+    assert render(study.plot()).ax_.lines[0].get_xdata().tolist() == study.results_["power"].tolist()
+
+
+def test_without_matplotlib_only_plots_fail():
+    code = (
+        "import sys; sys.modules['matplotlib'] = None; import sksurvtest.cli; from sksurvtest import *; "
+        "LogRankTest().fit(*sksurvtest.datasets.load_kidney()).plot()"
+    )
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "ImportError: Plots need matplotlib" in result.stderr
