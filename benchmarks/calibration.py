@@ -44,6 +44,16 @@ TESTS = {
     "NoCrossings": st.NoCrossingsTest(),
 }
 
+# Calibrations that the papers, or a first guess, would use.
+REPLACED = {
+    "Partitioned, `trim=0`, pooled bootstrap": st.PartitionedLogRankTest(trim=0, resampler=st.Bootstrap(99)),
+    "YangPrentice, normal limit": st.YangPrenticeTest(resampler="asymptotic"),
+    "LinXu, normal limit": st.LinXuTest(resampler="asymptotic"),
+    "CramerVonMises, permutation": st.CramerVonMisesTest(resampler=st.Permutation(99)),
+    "WeightedKaplanMeier, normal limit": st.WeightedKaplanMeierTest(resampler="asymptotic"),
+    "SupremumEL, `min_at_risk=0`": st.SupremumELTest(min_at_risk=0, resampler=st.MultiplierBootstrap(99)),
+}
+
 
 def null_scenarios(sizes):
     survival, equal = [expon()] * len(sizes), uniform(0, 4)
@@ -55,10 +65,11 @@ def null_scenarios(sizes):
     }
 
 
-def measure(tests, options):
+def measure(tests, options, designs=SIZES):
     """A row for each cell, with the rate of rejection among the trials in which the test exists."""
     results = []
-    for label, sizes in SIZES.items():
+    for label in designs:
+        sizes = SIZES[label]
         usable = {name: test for name, test in tests.items() if len(sizes) <= getattr(test, "_max_groups", 3)}
         named = {f"{label} {kind}": scenario for kind, scenario in null_scenarios(sizes).items()}
         if usable:
@@ -81,6 +92,8 @@ def main():
     options = parse_options(__doc__, replications=4000)
     cells = measure(TESTS, options)
     publish(options, "calibration.md", "levels", markdown(level_table(cells)))
+    replaced = measure(REPLACED, options, ["50/50", "20/80"])
+    publish(options, "calibration.md", "replaced", markdown(level_table(replaced)))
     over = cells[cells["level"] > GOAL].sort_values("test", kind="stable").set_index("test")
     columns = {"cell": over["scenario"], "rejects": over["level"].map("{:.1%}".format)}
     table = markdown(pd.DataFrame({**columns, "warns": over["warned"].map("{:.0%}".format)}))

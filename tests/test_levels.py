@@ -54,7 +54,7 @@ def test_the_likelihood_repairs(cls):
         (MaxComboTest(), (20, 80), 4, "permutation", False),
         (MaxComboTest(resampler="asymptotic"), (20, 80), 4, "asymptotic", True),
         (LateCombinationTest(0.5), (80, 20), 4, "conditional bootstrap", False),
-        (SurvivalDifferenceBand(), (49, 80), 4, "conditional bootstrap", False),
+        (SurvivalDifferenceBand(), (50, 150), 4, "conditional bootstrap", False),
         (NoCrossingsTest(), (20, 80), 4, "multiplier bootstrap", False),
         (NoCrossingsTest(), (20, 80), (1.2, 8), "conditional bootstrap", False),
         (SupremumELTest(), (20, 400), (1.2, 8), "multiplier bootstrap", True),

@@ -14,7 +14,7 @@ import pandas as pd
 
 from sksurvtest import __version__, datasets
 from sksurvtest.cli.catalogue import CATALOGUE, parse_test
-from sksurvtest.cli.files import Cells, fold, read_cells
+from sksurvtest.cli.files import fold, read_cells
 from sksurvtest.cli.report import Report
 from sksurvtest.cli.values import complete_rows, read_event, read_labels, read_time
 from sksurvtest.comparison import Comparison
@@ -22,7 +22,7 @@ from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.columns import make_survival
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_integer, listing
-from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.resampling.choice import Settings
 from sksurvtest.resampling.resampler import MAX_RESAMPLES
@@ -80,7 +80,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Results go to standard output, notes and errors to standard error."""
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Output for programs is UTF-8 everywhere; a table makes do with what the terminal can show.
+        sys.stdout.reconfigure(encoding=None if options.format == "table" else "utf-8", errors="backslashreplace")
     output, problem = "", None
     with collected_warnings() as notes:
         try:
@@ -148,10 +149,13 @@ def _read(options: argparse.Namespace) -> tuple[str, list[pd.Series]]:
         raise ValueError("Give a FILE or --dataset, not both.")
     name = options.dataset or "kidney"
     path = options.file or Path(datasets.__file__).parent / "data" / f"{name}.csv"
-    cells: Cells = read_cells(path, wanted, options.encoding, options.sheet)
+    cells = read_cells(path, wanted, options.encoding, options.sheet)
     time, event, *labels = (cells.table[column] for column in wanted)
     values = [read_time(time, options.decimal, cells.delimiter), read_event(event, options.event_value)]
     table = complete_rows(cells.table, pd.concat([*values, *map(read_labels, labels)], axis=1), options.drop_missing)
+    groups = table[options.group]
+    if 0 < len(lone := groups[~groups.duplicated(keep=False)]) <= 2:
+        warn(f"The group(s) {listing(lone)} occur only in row(s) {listing(lone.index)}. Check the spelling.")
     return str(options.file or name), [table[column] for column in wanted]
 
 

@@ -85,11 +85,15 @@ def _decode(content: bytes, encoding: str | None) -> str:
         line = content[: error.start].count(b"\n") + 1
         if encoding is not None:
             raise ValueError(f"Line {line} is not valid {encoding}. Give the right one with --encoding.") from None
+        readable = sum(not character.isascii() for character in content.decode("utf-8", errors="ignore"))
+        if readable > content.decode("utf-8", errors="replace").count("\ufffd"):
+            raise ValueError(f"Line {line} is not UTF-8, but other lines are. Retype it, or give --encoding.") from None
         warn(f"Line {line} is not UTF-8, so the file is read as Windows-1252. If labels look wrong, give --encoding.")
         # Bytes that the code page lacks stay distinct, so that two labels can never merge.
         text = content.decode("cp1252", errors="backslashreplace")
     if "\0" in text.rstrip("\0"):
-        raise ValueError("This is not a CSV, TSV or xlsx file: it holds binary data.")
+        line = text[: text.index("\0")].count("\n") + 1
+        raise ValueError(f"Line {line} holds binary data (a NUL byte). Is this really a CSV, TSV or xlsx file?")
     return text.rstrip("\0")
 
 

@@ -97,7 +97,7 @@ def read_labels(column: pd.Series) -> pd.Series:
     cleaned = {cell: tidy(cell) for cell in column.unique() if not _is_missing(cell)}
     spellings = defaultdict(list)
     for cell, label in cleaned.items():
-        spellings[_code(label)].append(cell)
+        spellings[str(_code(label)).rstrip(".,;:").replace("_", "")].append(cell)
     for cells in spellings.values():
         if len(cells) > 1:
             treatment = "one label" if len({cleaned[cell] for cell in cells}) == 1 else "different labels"

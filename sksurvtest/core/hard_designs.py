@@ -21,7 +21,7 @@ class Design(NamedTuple):
 
 
 def _has_small_group(table: RiskTable) -> bool:
-    return bool(table.sizes.min() < 50)
+    return bool(table.sizes.min() < 100)
 
 
 def _is_lopsided(table: RiskTable) -> bool:
@@ -48,7 +48,7 @@ def _is_several_and_uneven(table: RiskTable) -> bool:
     return table.n_groups > 2 and _follow_up_differs(table)
 
 
-SMALL_GROUP = Design("a group has fewer than 50 subjects", _has_small_group)
+SMALL_GROUP = Design("a group has fewer than 100 subjects", _has_small_group)
 LOPSIDED = Design("a group has fewer than 30 subjects and under half as many as another", _is_lopsided)
 LOPSIDED_AND_UNEVEN = Design(f"follow-up differs and {LOPSIDED.description}", _is_lopsided_and_uneven)
 SEVERAL_AND_UNEVEN = Design("follow-up differs between three or more groups", _is_several_and_uneven)

@@ -44,7 +44,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         Of the band.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap, or the conditional
-        bootstrap if a group has fewer than 50 subjects.
+        bootstrap if a group has fewer than 100 subjects.
 
     Attributes
     ----------

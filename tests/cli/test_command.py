@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -44,6 +45,12 @@ def test_the_bare_command():
     assert f"Overall p-value: {MultiTest().fit(*load('kidney')).p_value_:#.3g}" in battery
     assert all(p_value in classical for p_value in ("0.112", "0.964", "0.223"))
     assert result.stderr == ""
+
+
+def test_csv_is_utf8_in_any_locale(tmp_path):
+    (tmp_path / "a.csv").write_text(CLEAN, "utf-8")
+    command = [sys.executable, "-m", "sksurvtest", tmp_path / "a.csv", "--tests", "gehan", "--format", "csv"]
+    assert "opéré".encode() in subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
 
 
 SAVED_FORMS = {
@@ -97,6 +104,7 @@ HEAD = "time,event,group\n1,1,a\n2,0,b\n3,1,b\n"
         (CLEAN, ["--encoding", "ascii"], "Line 2 is not valid ascii"),
         ("time,Time ,event,group\n1,1,1,a", ["--time", "TIME"], "2 columns are named"),
         ("time,event,group\n", [], "no rows"),
+        (CLEAN.encode() + b"1,1,op\xe9r\xe9\n", [], "Line 121 is not UTF-8, but other lines are"),
         ("", [], "is empty"),
         (b"PK\x03\x04broken", [], "not a readable .xlsx"),
         (bytes(range(256)), [], "binary data"),
@@ -136,6 +144,8 @@ def test_similar_labels_are_pointed_out(run):
         "'percutaneous', 'Percutaneous' differ only by case, spaces or the like, and count as different labels" in err
     )
     assert "count as one label (see row 122)" in err
+    assert "'Percutaneous' occur only in row(s) 121" in err
+    assert "'opéré', 'opéré.' differ only" in run(CLEAN + "1,1,opéré.\n", "--tests", "logrank")[2]
 
 
 def test_tests_strata_and_seed_reach_the_library(run):

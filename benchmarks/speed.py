@@ -1,0 +1,112 @@
+"""Speed targets that need no peer, and how time and memory grow with the rows."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from threadpoolctl import threadpool_limits
+
+import sksurvtest as st
+from benchmarks.calibration import TESTS
+from benchmarks.report import markdown, parse_options, publish
+from benchmarks.timing import duration, peak_megabytes, timed, trial, verdict
+from sksurvtest.model_selection import make_score_func
+from sksurvtest.simulation import PowerStudy, scenarios
+
+
+def fit_time(test, data, budget=2.0):
+    return timed(partial(test.fit, *data), budget)[1]
+
+
+def study_time(test, n_replications):
+    study = PowerStudy({"test": test}, {"c": scenarios["liu-yin-c"]}, n_replications, random_state=0, progress=False)
+    return timed(study.run, 1)[1]
+
+
+def targets():
+    """The work, what was measured, the target, and whether it was met."""
+    seconds = fit_time(st.PartitionedLogRankTest(), trial(200))
+    yield "Partitioned test, 9,999 permutations, 200 rows", duration(seconds), "200 ms", seconds <= 0.2
+
+    for n_rows in (200, 2000):
+        data, battery = trial(n_rows), st.MultiTest()
+        cost = fit_time(battery, data) / max(
+            fit_time(clone(member).set_params(resampler=st.Permutation()), data)
+            for member in battery.named_tests_.values()
+        )
+        yield f"Default battery over its slowest member, {n_rows:,} rows", f"{cost:.2f}", "2", cost <= 2
+
+    data = trial(2000)
+    one, two = (fit_time(st.MultiTest(resampler=st.Permutation(199_999, 0, jobs, False)), data, 1) for jobs in (1, 2))
+    work = "Gain from `n_jobs=2`, starting the workers included: battery, 199,999 permutations, 2,000 rows"
+    yield work, f"{one / two:.2f}", "1.6", one / two >= 1.6
+
+    seconds = study_time(st.PartitionedLogRankTest(trim=0, resampler=st.Bootstrap(1000)), 2000)
+    yield (
+        "Power study: 2,000 trials of 100 rows, 1,000 bootstrap samples each",
+        duration(seconds),
+        "15 s",
+        seconds <= 15,
+    )
+
+    rates = pd.Series({name: 1000 / study_time(test, 1000) for name, test in TESTS.items() if is_asymptotic(test)})
+    fast = rates[rates >= 2000]
+    work = f"Power study: trials a second, {len(fast)} of {len(rates)} asymptotic tests"
+    yield work, f"{fast.min():,.0f} to {fast.max():,.0f}", "2,000", len(fast) > 0
+    for name, rate in rates.drop(fast.index).items():
+        yield f"The same, {name}", f"{rate:,.0f}", "2,000", False
+
+    X, y = np.random.default_rng(0).normal(size=(500, 20_000)), trial(500)[0]
+    seconds = timed(partial(make_score_func(), X, y))[1]
+    yield "Screening 20,000 features of 500 rows", duration(seconds), "3 s", seconds <= 3
+
+    data = trial(100_000)
+    for cls in (st.SupremumELTest, st.PointwiseELTest):
+        test = cls(resampler=st.MultiplierBootstrap(999, 0, progress=False))
+        seconds, peak = fit_time(test, data), peak_megabytes(partial(test.fit, *data))
+        measured = f"{duration(seconds)}, {peak:.0f} MB"
+        yield f"{cls.__name__}, 100,000 rows, 999 resamples", measured, "60 s, 1,000 MB", seconds < 60 and peak < 1000
+
+
+def is_asymptotic(test):
+    return not isinstance(test, st.MultiTest) and test._automatic is None
+
+
+def growth():
+    """Time and peak memory at each size, and their largest growth from one size to the next."""
+    samples = {n_rows: trial(n_rows) for n_rows in (10_000, 100_000, 1_000_000)}
+    for name, test in TESTS.items():
+        row, figures = {"test": name}, []
+        if not is_asymptotic(test):
+            test = clone(test).set_params(
+                resampler=(getattr(test, "_automatic", st.Permutation))(99, 0, progress=False)
+            )
+        for n_rows, data in list(samples.items())[: 3 if is_asymptotic(test) else 2]:
+            figures.append((fit_time(test, data, 1), peak_megabytes(partial(test.fit, *data))))
+            row[f"{n_rows:,} rows"] = f"{duration(figures[-1][0])}, {figures[-1][1]:.3g} MB"
+        time, memory = np.max(np.divide(figures[1:], figures[:-1]), axis=0)
+        yield {
+            **row,
+            "time growth": f"**{time:.1f}**" if time > 13 else f"{time:.1f}",
+            "memory growth": f"{memory:.1f}",
+        }
+
+
+def main():
+    options = parse_options(__doc__, parts=["targets", "growth"])
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        if "targets" in options.only:
+            rows = [(work, measured, f"{target}: {verdict(met)}") for work, measured, target, met in targets()]
+            table = pd.DataFrame(rows, columns=["work", "measured", "target"]).set_index("work")
+            publish(options, "speed.md", "targets", markdown(table))
+        if "growth" in options.only:
+            table = pd.DataFrame(growth()).set_index("test").fillna("")
+            table = table[sorted(table, key=lambda column: column.endswith("growth"))]
+            publish(options, "speed.md", "growth", markdown(table))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The package's structure, and its manual."""
+
+import ast
+import inspect
+import re
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from sksurvtest.cli import main
+from tests.data import frame
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = ["sksurvtest", "sksurvtest.datasets", "sksurvtest.model_selection", "sksurvtest.simulation"]
+
+
+def read(path):
+    return path.read_text("utf-8")
+
+
+def table_rows(page, heading):
+    """The code spans in each cell of the table that has this heading."""
+    rows = read(ROOT / "docs" / page).split(heading)[1].split("\n\n")[0].splitlines()[2:]
+    return [[re.findall(r"`(.+?)`", cell) for cell in row.split("|")[1:-1]] for row in rows]
+
+
+def test_imports_point_down_the_layout():
+    depth = {name: row for row, cells in enumerate(table_rows("code.md", "| Package | Job |")) for name in cells[0]}
+    depth["__init__"] = depth["model_selection"]
+    for path in (ROOT / "sksurvtest").rglob("*.py"):
+        own = path.relative_to(ROOT / "sksurvtest").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(read(path))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                for name in [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]:
+                    package, target, *_ = *name.split("."), "__init__"
+                    assert package != "sksurvtest" or depth[target] >= depth[own], f"{path} imports {name}"
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_the_public_names_are_the_documented_ones(module):
+    documented = [
+        name for owner, names in table_rows("api.md", "| Module | Names |") if owner == [module] for name in names
+    ]
+    assert sorted(import_module(module).__all__) == sorted(documented)
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_docstrings_have_every_parameter_and_an_example(module):
+    for exported in filter(callable, map(vars(import_module(module)).get, import_module(module).__all__)):
+        assert ">>>" in exported.__doc__, exported
+        if exported.__name__ not in ("RiskTable", "SmallSampleWarning"):
+            listed = re.findall(r"^(\w+(?:, \w+)*)(?: :|$)", inspect.getdoc(exported), re.M)
+            assert set(inspect.signature(exported).parameters) <= set(", ".join(listed).split(", ")), exported
+
+
+@pytest.mark.filterwarnings("ignore:The no-crossings check")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(python|sh)", read(page))], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame("rats").to_csv("trial.csv", index=False)
+    namespace = {}
+    for block in re.findall(r"```python\n(.*?)```", read(page), re.S):
+        exec(block, namespace)
+    for command in re.findall(r"^sksurvtest (.*)$", "".join(re.findall(r"```sh\n(.*?)```", read(page), re.S)), re.M):
+        assert main(shlex.split(command)) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", read(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", read(path), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
