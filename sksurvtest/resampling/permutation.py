@@ -11,6 +11,7 @@ from scipy.special import gammaln
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.resampling.halving import count_cells, deal_by_halving, draws_subjects
+from sksurvtest.resampling.membership import random_members
 from sksurvtest.resampling.resampler import Draws, Resampler
 
 # NumPy's hypergeometric sampler stops here.
@@ -58,33 +59,11 @@ class Permutation(Resampler):
 
 def _shuffle_subjects(observed: RiskTable, generator: np.random.Generator, numbers: range) -> RiskTable:
     sizes = observed.sizes[0, :, 0].astype(int)
-    members = _random_members(sizes, len(numbers), generator)
+    members = random_members(sizes, len(numbers), generator)
     in_cell = observed.pooled.counts[0, 0]
     if len(in_cell) < members.shape[-1]:
         members = np.add.reduceat(members, np.cumsum(in_cell) - in_cell, axis=-1, dtype=np.int32)
     return RiskTable(observed.grid, members, observed.pooled)
-
-
-def _random_members(sizes: Array, batch: int, generator: np.random.Generator) -> Array:
-    """(batch, groups, subjects): membership, with the smallest random keys in the first group, and so on.
-
-    Finding the keys at the group boundaries is several times faster than shuffling.
-    """
-    ends = np.cumsum(sizes)
-    n_subjects, n_keys = ends[-1], batch * ends[-1]
-    raw = generator.bit_generator.random_raw((n_keys + 1) // 2)
-    keys = raw.view(np.uint32)[:n_keys].reshape(batch, 1, n_subjects)
-    ordered = np.partition(keys, ends[0], axis=-1) if len(sizes) == 2 else np.sort(keys, axis=-1)
-    limits = ordered[:, 0, ends[:-1], None]
-    members = np.ones((batch, len(sizes), n_subjects), bool)
-    np.less(keys, limits, out=members[:, :-1])
-    members[:, 1:] ^= members[:, :-1].copy()
-    # Equal keys across a boundary would change the group sizes. Drawing again keeps the law exactly uniform.
-    highest = np.maximum.reduceat(ordered[:, 0], ends - sizes, axis=-1)
-    tied = (highest[:, :-1] == limits[..., 0]).any(axis=1)
-    if tied.any():
-        members[tied] = _random_members(sizes, int(tied.sum()), generator)
-    return members
 
 
 def _shuffle_counts(observed: RiskTable, sizes: Array, generator: np.random.Generator, numbers: range) -> RiskTable:

@@ -1,4 +1,5 @@
 import itertools
+import math
 import sys
 import tracemalloc
 from collections import Counter
@@ -17,7 +18,7 @@ from sksurvtest import (
     make_survival,
 )
 from sksurvtest.core.sample import read_sample
-from sksurvtest.resampling.permutation import _random_members
+from sksurvtest.resampling.membership import members_by_coins, members_by_keys
 from tests import plain
 from tests.data import load, trial
 
@@ -54,6 +55,21 @@ def test_random_permutations_are_uniform(strata):
     assert stats.chisquare(list(seen.values())).pvalue > 0.001
 
 
+@pytest.mark.parametrize("sizes", [(4, 4), (2, 7), (6, 3), (1, 600), (600, 1)])
+def test_coin_tosses_give_every_split_equally_often(sizes):
+    members = members_by_coins(np.array(sizes), 20_000, np.random.default_rng(0))
+    assert (members.sum(axis=-1) == sizes).all()
+    assert (members.sum(axis=1) == 1).all()
+    seen = Counter(row.tobytes() for row in members[:, 0])
+    assert len(seen) == math.comb(sum(sizes), sizes[0])
+    assert stats.chisquare(list(seen.values())).pvalue > 0.001
+
+
+def test_permutations_of_large_groups_follow_the_limit_law():
+    test = LogRankTest(resampler=Permutation(5000, 0)).fit(*trial(0, (300, 500)))
+    assert stats.kstest(test.null_distribution_, stats.chi2(1).cdf).pvalue > 0.001
+
+
 def test_tied_keys_are_drawn_again():
     class CoarseKeys:
         bit_generator = property(lambda self: self)
@@ -62,7 +78,7 @@ def test_tied_keys_are_drawn_again():
         def random_raw(self, size):
             return self.source.integers(6, size=2 * size, dtype=np.uint32).view(np.uint64)
 
-    members = _random_members(np.array([2, 3]), 5000, CoarseKeys())
+    members = members_by_keys(np.array([2, 3]), 5000, CoarseKeys())
     assert (members.sum(axis=-1) == [2, 3]).all()
     assert stats.chisquare(list(Counter(map(tuple, members[:, 0])).values())).pvalue > 0.001
 
