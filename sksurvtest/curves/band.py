@@ -127,7 +127,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     def _conclude(self, table: RiskTable, tally: Tally | None) -> None:
         assert tally is not None
         replicates = tally.replicates[:, 0]
-        check_enough_resamples(1 - self.confidence_level, len(replicates))
+        check_enough_resamples(1 - self.confidence_level, len(replicates), self._exact_)
         self.critical_value_ = critical_value(replicates, 1 - self.confidence_level)
         inside = self._variances(table)[0] > 0
         times = np.maximum(table.times[inside], table.grid.snap(self.t1))

@@ -105,7 +105,7 @@ class NoCrossingsTest(WindowTest):
     def _conclude(self, table: RiskTable, tally: Tally | None) -> None:
         assert tally is not None
         widest, direction = tally.replicates[:, 1], DIRECTIONS[self.alternative]
-        check_enough_resamples(self.alpha, len(widest))
+        check_enough_resamples(self.alpha, len(widest), self._exact_)
         self.null_distribution_ = np.append(self._observed_[1], widest)[-len(self.null_distribution_) :]
         self.critical_value_ = critical_value(widest, self.alpha)
         self.decision_ = order_is_supported(self._window, direction, self.critical_value_, table)

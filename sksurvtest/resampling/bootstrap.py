@@ -64,9 +64,8 @@ class ConditionalBootstrap(Resampler):
         # group's own in a censoring cell. Whoever reaches the last cell leaves there.
         grid, pooled = observed.grid, observed.pooled
         strata = grid.cell_strata
-        hazard = np.where(grid.is_event, pooled.counts / pooled.remaining, ratio(observed.counts, observed.remaining))[
-            0
-        ]
+        own_hazard = ratio(observed.counts[0], observed.remaining[0])
+        hazard = np.where(grid.is_event, pooled.counts[0] / pooled.remaining[0], own_hazard)
         hazard[:, strata.bounds[1:] - 1] = 1
         chances = hazard * strata.previous(strata.cumprod(1 - hazard), 1)
         if not draws_subjects(observed):

@@ -29,13 +29,19 @@ def critical_rank(alpha: float, n_resamples: int) -> int:
     return int(alpha * (n_resamples + 1) + 1e-9)
 
 
-def check_enough_resamples(alpha: float, n_resamples: int) -> None:
+def check_enough_resamples(alpha: float, n_resamples: int, exact: bool) -> None:
     """Require enough resamples for a critical value to exist."""
-    if critical_rank(alpha, n_resamples) == 0:
+    if critical_rank(alpha, n_resamples) > 0:
+        return
+    if exact:
         raise ValueError(
-            f"{n_resamples} resamples give no critical value at level {alpha:g}. "
-            f"Raise n_resamples to at least {int(np.ceil(1 / alpha - 1e-9)) - 1}."
+            f"The {n_resamples + 1} possible assignments of these subjects give no critical value at level "
+            f"{alpha:g}. The groups are too small for a band of this confidence."
         )
+    raise ValueError(
+        f"{n_resamples} resamples give no critical value at level {alpha:g}. "
+        f"Raise n_resamples to at least {int(np.ceil(1 / alpha - 1e-9)) - 1}."
+    )
 
 
 def critical_value(replicates: Array, alpha: float) -> float:

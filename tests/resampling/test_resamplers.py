@@ -14,7 +14,9 @@ from sksurvtest import (
     LogRankTest,
     MultiplierBootstrap,
     MultiTest,
+    NoCrossingsTest,
     Permutation,
+    SurvivalDifferenceBand,
     make_survival,
 )
 from sksurvtest.core.sample import read_sample
@@ -117,6 +119,15 @@ def test_multiplier_scores_are_exactly_chi_square(sizes):
 def test_worker_processes_give_the_same_result():
     one, two = (MultiTest(resampler=Permutation(4999, 3, n_jobs)).fit(*load("kidney")) for n_jobs in (1, 2))
     np.testing.assert_array_equal(one.null_distribution_, two.null_distribution_)
+
+
+@pytest.mark.parametrize("cls", [SurvivalDifferenceBand, NoCrossingsTest])
+def test_more_resamples_are_advised_only_where_they_exist(cls):
+    data = make_survival([1, 3, 1, 2, 3], [1, 0, 1, 1, 0]), [0, 0, 1, 1, 1]
+    with pytest.raises(ValueError, match="The 10 possible assignments"):
+        cls(resampler=Permutation()).fit(*data)
+    with pytest.raises(ValueError, match="Raise n_resamples to at least 19"):
+        cls(resampler=Bootstrap(10)).fit(*data)
 
 
 def test_seeds():
