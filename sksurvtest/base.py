@@ -2,6 +2,7 @@
 
 import inspect
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from sksurvtest.core.parameters import ALTERNATIVES, check_option
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.sample import MAX_GROUPS, Sample, SampleWithRows
 from sksurvtest.core.warnings import SmallSampleWarning, warn
+from sksurvtest.core.weights import Weight, weight_values
 from sksurvtest.resampling.bootstrap import MultiplierBootstrap
 from sksurvtest.resampling.choice import Settings, check_resampler, choose_resampler
 from sksurvtest.resampling.p_values import tail_shares
@@ -225,8 +227,21 @@ class BaseSurvivalTest(Comparison):
     def _hypothesis(self) -> str:
         if self.alternative == "two-sided":
             return "two-sided"
-        ranked = self.groups_[::-1] if self.alternative == "greater" else self.groups_
+        if not self._has_direction():
+            return f"z {'>' if self.alternative == 'greater' else '<'} 0, under a weight that turns negative"
+        return self._claim(self.groups_[::-1] if self.alternative == "greater" else self.groups_)
+
+    def _claim(self, ranked: Array) -> str:
+        """The one-sided hypothesis in words, given the groups from best to worst."""
         return f"{ranked[0]} survives longer than " + ", and that longer than ".join(map(str, ranked[1:]))
+
+    def _chosen_weights(self) -> Sequence[Weight]:
+        """The user's weights, if the test has a sign that comes from them."""
+        return ()
+
+    def _has_direction(self) -> bool:
+        """Under a weight that turns negative, a positive score does not mean that a group does better."""
+        return all((weight_values(weight, self._sample_.table()) >= 0).all() for weight in self._chosen_weights())
 
     # The flow, which a MultiTest runs step by step so that its members share tables.
 

@@ -82,7 +82,7 @@ class ChiSquareTest(BaseSurvivalTest):
             self.z_ = float(form.z[0])
 
     def _estimates(self) -> dict[str, Any]:
-        return {"favours": favoured(self.groups_, self.z_)} if hasattr(self, "z_") else {}
+        return {"favours": favoured(self.groups_, self.z_)} if hasattr(self, "z_") and self._has_direction() else {}
 
 
 class NormalTest(BaseSurvivalTest):

@@ -3,7 +3,6 @@
 import argparse
 import io
 import os
-import re
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from sksurvtest import __version__, datasets
-from sksurvtest.cli.catalogue import CATALOGUE, parse_test
+from sksurvtest.cli.catalogue import CATALOGUE, parse_test, split_list
 from sksurvtest.cli.files import fold, read_cells
 from sksurvtest.cli.report import Report
 from sksurvtest.cli.values import complete_rows, read_event, read_labels, read_time
@@ -107,10 +106,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(options: argparse.Namespace) -> str:
     check_integer("--n-resamples", options.n_resamples, 1, MAX_RESAMPLES)
     check_integer("--seed", options.seed, 0)
-    main = _choose_test(options.tests)
+    settings = Settings(options.n_resamples, options.seed)
+    main = _choose_test(options.tests, settings)
     figure = None if options.plot is None else _new_figure(options.plot)
     source, (time, event, groups, *strata) = _read(options)
-    data = (make_survival(time, event), groups, Settings(options.n_resamples, options.seed))
+    data = (make_survival(time, event), groups, settings)
     columns = {"strata": strata[0]} if strata else {}
 
     main._fit_columns(*data, **columns)
@@ -128,12 +128,10 @@ def _run(options: argparse.Namespace) -> str:
     return getattr(Report(source, main, sections), options.format)()
 
 
-def _choose_test(arguments: list[str] | None) -> Comparison:
+def _choose_test(arguments: list[str] | None, settings: Settings) -> Comparison:
     if arguments is None:
         return MultiTest()
-    # Commas also separate tests, except within the brackets of a list.
-    names = [name.strip() for argument in arguments for name in re.split(r",(?![^\[]*\])", argument) if name.strip()]
-    tests = [(name, parse_test(name)) for name in names]
+    tests = [(name, parse_test(name, settings)) for argument in arguments for name in split_list(argument)]
     if len(tests) == 1:
         return tests[0][1]
     separate = any(not test._takes_resamples or test.resampler != "auto" for _, test in tests)

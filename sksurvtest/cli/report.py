@@ -62,14 +62,10 @@ def _records(rows: pd.DataFrame) -> list[dict[str, Any]]:
 def _shown(column: str, value: Any) -> str:
     if pd.isna(value):
         return ""
+    if column.endswith("p_value"):
+        return format_p_value(value)
     if isinstance(value, float):
-        return (
-            format_p_value(value)
-            if column.endswith("p_value")
-            else f"{value:.4g}"
-            if abs(value) < 1e4
-            else f"{value:.0f}"
-        )
+        return f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}"
     return "".join(character if character.isprintable() else " " for character in str(value))
 
 

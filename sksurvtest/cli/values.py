@@ -12,7 +12,8 @@ from sksurvtest.cli.files import fold, tidy
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
 
-_MISSING = {"", "na", "n/a", "nan", "null", "<na>", ".", "-", "?", "\\n", "\u2013", "\u2014"}
+_DASHES = {"-", "\u2013", "\u2014"}
+_MISSING = {"", "na", "n/a", "nan", "null", "<na>", ".", "?", "\\n", *_DASHES}
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|value!|ref!|div/0!|name\?|num!|null!)")
 _TRUTH = dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0) | dict.fromkeys(["0", "false", "f", "no", "n"], 0.0)
 _NUMBERS = {
@@ -94,7 +95,10 @@ def read_event(column: pd.Series, event_value: str | None) -> pd.Series:
 
 def read_labels(column: pd.Series) -> pd.Series:
     """A categorical of the labels, in numeric order if they are all numbers."""
-    cleaned = {cell: tidy(cell) for cell in column.unique() if not _is_missing(cell)}
+    labelled = {cell: tidy(cell) for cell in column.unique()}
+    # Beside "+", as in a receptor status, a dash means "negative".
+    signs = _DASHES if any(label.startswith("+") for label in labelled.values()) else set()
+    cleaned = {cell: label for cell, label in labelled.items() if label in signs or not _is_missing(cell)}
     spellings = defaultdict(list)
     for cell, label in cleaned.items():
         spellings[str(_code(label)).rstrip(".,;:").replace("_", "")].append(cell)

@@ -135,6 +135,9 @@ class MultiTest(CovariateComparison):
 
     @property
     def null_correlation_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        if not hasattr(self, "_correlation_"):
+            raise AttributeError(f"null_correlation_ needs shared resamples, not resampler={self.calibration_!r}.")
         return pd.DataFrame(self._correlation_, self.p_values_.index, self.p_values_.index)
 
     def summary(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.comparison import Comparison, CovariateComparison, check_test
 from sksurvtest.compose.corrections import CORRECTIONS
 from sksurvtest.compose.multi_test import with_decisions
@@ -39,7 +40,8 @@ class PairwiseTest(CovariateComparison):
     statistic_, p_value_ : float
         The smallest unadjusted p-value, and the smallest adjusted one.
     tests_ : dict
-        The fitted test of each (first, second) pair of labels.
+        The fitted test of each (first, second) pair of labels. A pair in which neither group has an event
+        needs none: its curves are the same, and its p-value is 1.
 
     Examples
     --------
@@ -68,7 +70,8 @@ class PairwiseTest(CovariateComparison):
     def summary(self) -> pd.DataFrame:
         """A row for each pair, with its adjusted p-value and the decision at level `alpha`."""
         check_is_fitted(self)
-        rows = pd.concat([test._overall() for test in self.tests_.values()]).set_axis(self.p_values_.index)
+        pairs = self.p_values_.index
+        rows = pd.concat([self._pair_row(pair) for pair in pairs]).set_axis(pairs)
         return with_decisions(rows, self.adjusted_p_values_.to_numpy(), self.alpha)
 
     def plot(self, ax: Any = None) -> Any:
@@ -76,8 +79,15 @@ class PairwiseTest(CovariateComparison):
         from sksurvtest.plotting.results import draw_p_values
 
         check_is_fitted(self)
-        names = [f"{second} vs {first}" for first, second in self.tests_]
+        names = [f"{second} vs {first}" for first, second in self.p_values_.index]
         return draw_p_values(self.p_values_.set_axis(names), self.adjusted_p_values_, self.alpha, ax)
+
+    def _pair_row(self, pair: tuple[Any, Any]) -> pd.DataFrame:
+        if pair in self.tests_:
+            return self.tests_[pair]._overall()
+        # The statistic of a composition is its smallest p-value.
+        statistic = 0.0 if isinstance(self.test, BaseSurvivalTest) else 1.0
+        return pd.DataFrame([{"statistic": statistic, "p_value": 1.0, "calibration": "no events", "alternative": ""}])
 
     def _check_all(self) -> None:
         check_test(self.test)
@@ -106,14 +116,17 @@ class PairwiseTest(CovariateComparison):
         self.calibration_ = "separate"
         labels = sample.labels.tolist()
         self.tests_: dict[tuple[Any, Any], Comparison] = {}
-        for first, second in self._pairs(labels):
-            test = self.tests_[labels[first], labels[second]] = clone(self.test)
+        pairs = {(labels[first], labels[second]): (first, second) for first, second in self._pairs(labels)}
+        for pair, (first, second) in pairs.items():
+            if not sample.n_events[[first, second]].any():
+                continue
+            test = self.tests_[pair] = clone(self.test)
             try:
                 test._fit_sample(sample.select([first, second]), settings)
             except ValueError as error:
                 raise ValueError(f"Groups {sample.label(first)} and {sample.label(second)}: {error}") from error
-        index = pd.MultiIndex.from_tuples(list(self.tests_), names=["first", "second"])
-        p_values = np.array([test.p_value_ for test in self.tests_.values()])
+        index = pd.MultiIndex.from_tuples(list(pairs), names=["first", "second"])
+        p_values = np.array([self.tests_[pair].p_value_ if pair in self.tests_ else 1.0 for pair in pairs])
         self.p_values_ = pd.Series(p_values, index, name="p_value")
         self.adjusted_p_values_ = pd.Series(CORRECTIONS[self.correction](p_values), index, name="adjusted_p_value")
         self.statistic_, self.p_value_ = float(p_values.min()), float(self.adjusted_p_values_.min())

@@ -97,6 +97,11 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         check_within_follow_up("t1", self.t1, table)
         if self.t2 is not None:
             check_within_follow_up("t2", self.t2, table)
+        elif table.grid.snap(self.t1) > (end := self._end(table).item()):
+            raise ValueError(
+                f"t1={self.t1:g} is after the default t2={end:g}, from which a group has few subjects at risk. "
+                f"Give a t2, of at most {table.follow_up_end[0]:.10g}, or an earlier t1."
+            )
         if not self._variances(table).any():
             varies = table.times[(_difference_variances(table)[0] > 0) & (table.times <= table.follow_up_end)]
             usable = f"{varies[0]:.10g} to {table.follow_up_end[0]:.10g}" if len(varies) else "empty"

@@ -54,8 +54,7 @@ class EstimateTest(ChiSquareTest):
     def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
         """(batch, groups) estimates on their natural scale, and their standard errors."""
 
-    def _describe(self, sample: Sample, table: RiskTable) -> None:
-        super()._describe(sample, table)
+    def _check_variances(self, sample: Sample, table: RiskTable) -> None:
         estimates, errors = (values[0] for values in self._group_estimates(table))
         certain = errors == 0
         if len(np.unique(estimates[certain])) > 1:
@@ -63,7 +62,10 @@ class EstimateTest(ChiSquareTest):
                 f"The estimates of groups {listing(sample.labels[certain])} differ, but have no variance: each "
                 "curve is still at 1, or fell to 0 in one step. Use LogRankTest with Permutation()."
             )
-        self._by_group_ = estimates, errors
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        super()._describe(sample, table)
+        self._by_group_ = tuple(values[0] for values in self._group_estimates(table))
 
     @property
     def group_estimates_(self) -> pd.DataFrame:

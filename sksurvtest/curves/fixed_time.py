@@ -12,7 +12,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_number, check_option
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.sample import Sample
-from sksurvtest.curves.estimates import EstimateTest
+from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
 from sksurvtest.curves.follow_up import check_within_follow_up, value_at
 from sksurvtest.directional import differences_from_reference
 
@@ -46,7 +46,7 @@ class FixedTimeTest(EstimateTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer.
     confidence_level : float, default=0.95
-        Of the intervals, which are always two-sided, normal, and on the scale of survival.
+        Of the intervals, which are always two-sided, normal, on the scale of survival, and cut off at its bounds.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" uses the chi-square limit.
 
@@ -96,6 +96,7 @@ class FixedTimeTest(EstimateTest):
         check_within_follow_up("time", self.time, table)
         allows = _TRANSFORMS[self.transform].allows
         survival = self._group_estimates(table)[0][0]
+        self._check_variances(sample, table)
         if allows(survival).all() or not np.ptp(survival):
             return
         group, end = allows(survival).argmin(), table.follow_up_end[0]
@@ -123,6 +124,15 @@ class FixedTimeTest(EstimateTest):
         slope = np.where(finite, transform.slope(argument), 1)
         signal = table.transformed_signal(value, slope, value_at(self.time, table.survival_signal, 0, table))
         return differences_from_reference(signal, (slope * errors) ** 2)
+
+    @property
+    def group_estimates_(self) -> pd.DataFrame:
+        return super().group_estimates_.clip(0, 1)
+
+    def _effects(self, estimates: Array, errors: Array) -> pd.DataFrame:
+        effects = super()._effects(estimates, errors)
+        effects[EFFECT_COLUMNS] = effects[EFFECT_COLUMNS].clip(-1, 1)
+        return effects
 
     @property
     def survival_(self) -> pd.Series:

@@ -89,6 +89,7 @@ class RMSTTest(EstimateTest):
                 f"Group {sample.label(table.last_times.argmin())} has no follow-up after time 0, so there is "
                 f"no restricted mean to take a {self.contrast} with."
             )
+        self._check_variances(sample, table)
 
     def _tau(self, table: RiskTable) -> Array:
         if self.tau is None:
@@ -131,6 +132,9 @@ class RMSTTest(EstimateTest):
         effects = super()._effects(np.log(estimates), errors / estimates)
         effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS])
         return effects
+
+    def _estimates(self) -> dict[str, Any]:
+        return {**super()._estimates(), "tau": self.tau_}
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return Evidence(marks={"tau": self.tau_}, area=(0, self.tau_))

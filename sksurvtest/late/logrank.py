@@ -78,6 +78,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
         super()._check_parameters()
         check_weight(self.weight)
 
+    def _chosen_weights(self) -> list[Weight]:
+        return [self.weight]
+
     def _usable_times(self, table: RiskTable) -> Array:
         return table.times[np.count_nonzero(table.at_risk[0], axis=0) > 1]
 
@@ -90,6 +93,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         return weighted_scores(self._late_weight(table), table)
+
+    def _claim(self, ranked: Array) -> str:
+        return f"{ranked[0]} has a lower hazard than {ranked[1]}"
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return score_evidence(self._late_weight(table), table, self.groups_, **self._marks())

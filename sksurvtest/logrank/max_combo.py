@@ -121,6 +121,9 @@ class MaxComboTest(MaximumTest):
     def _check_parameters(self) -> None:
         check_weights(self.weights)
 
+    def _chosen_weights(self) -> Sequence[Weight]:
+        return self.weights
+
     def _names(self) -> list[str]:
         return [weight_name(weight) for weight in self.weights]
 

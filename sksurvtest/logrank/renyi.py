@@ -67,6 +67,9 @@ class RenyiTest(BaseSurvivalTest):
     def _check_parameters(self) -> None:
         check_weight(self.weight)
 
+    def _chosen_weights(self) -> list[Weight]:
+        return [self.weight]
+
     @once_per_table
     def _process(self, table: RiskTable) -> Array:
         scores, variances = weighted_increments(weight_values(self.weight, table), table)

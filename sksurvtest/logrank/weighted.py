@@ -69,6 +69,9 @@ class LogRankTest(ChiSquareTest):
     def _check_parameters(self) -> None:
         check_weight(self.weight)
 
+    def _chosen_weights(self) -> list[Weight]:
+        return [self.weight]
+
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         return weighted_scores(weight_values(self.weight, table), table)
 
@@ -123,6 +126,9 @@ class TrendTest(NormalTest):
     def _check_parameters(self) -> None:
         check_weight(self.weight)
 
+    def _chosen_weights(self) -> list[Weight]:
+        return [self.weight]
+
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         scores = range(1, table.n_groups + 1) if self.scores is None else self.scores
         wanted = f"scores must give each of the {table.n_groups} groups a finite number, not all the same"
@@ -142,9 +148,7 @@ class TrendTest(NormalTest):
         # Groups that share a score can cancel all the variance, but for rounding error.
         return sums @ steps, variance * (variance > 1e-12 * (np.abs(steps) @ np.abs(covariance) @ np.abs(steps)))
 
-    def _hypothesis(self) -> str:
-        if self.alternative == "two-sided":
-            return "two-sided"
+    def _claim(self, ranked: Array) -> str:
         order = " to ".join(map(str, self.groups_[np.argsort(self.scores_, kind="stable")]))
         return f"survival {'lengthens' if self.alternative == 'greater' else 'shortens'} from {order}"
 

@@ -7,7 +7,17 @@ import sys
 import pandas as pd
 import pytest
 
-from sksurvtest import LogRankTest, MultiTest, Permutation
+from sksurvtest import (
+    ConditionalBootstrap,
+    FlemingHarrington,
+    IntegratedELTest,
+    LogRankTest,
+    MaxComboTest,
+    ModestWeight,
+    MultiplierBootstrap,
+    MultiTest,
+    Permutation,
+)
 from sksurvtest.cli import main
 from tests.data import frame, load
 
@@ -173,3 +183,33 @@ def test_csv_holds_no_formulas(run):
 def test_plot(run, tmp_path, tests):
     assert run(None, "--plot", tmp_path / "curves.svg", "--tests", *tests)[0] == 0
     assert "Number at risk" in (tmp_path / "curves.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "test"),
+    [
+        ("logrank:resampler=Permutation()", LogRankTest(resampler=Permutation(99, 3))),
+        ("logrank:resampler=conditional-bootstrap", LogRankTest(resampler=ConditionalBootstrap(99, 3))),
+        ("logrank:weight=FlemingHarrington(0, q=1)", LogRankTest(FlemingHarrington(0, 1))),
+        ("maxcombo:weights=[gehan,'logrank',ModestWeight(0.5)]", MaxComboTest(["gehan", "logrank", ModestWeight(0.5)])),
+        ("integratedel:t2=inf", IntegratedELTest(resampler=MultiplierBootstrap(99, 3))),
+    ],
+)
+def test_what_the_messages_advise_can_be_typed(run, text, test):
+    code, output, _ = run(None, "--tests", text, "--n-resamples", 99, "--seed", 3, "--format", "json")
+    assert (code, json.loads(output)["p_value"]) == (0, test.fit(*load("kidney")).p_value_)
+
+
+@pytest.mark.parametrize("setting", ["resampler=jackknife", "weight=FlemingHarrington(1)", "weight=ModestWeight(a)"])
+def test_faulty_test_parameters(run, setting):
+    code, output, error = run(None, "--tests", f"logrank:{setting}")
+    assert (code, output) == (1, "")
+    assert error.startswith("sksurvtest: error:")
+
+
+def test_a_dash_is_a_label_beside_a_plus(run):
+    code, output, _ = run(
+        CLEAN.replace("opéré", "+").replace("percutaneous", "-"), "--tests", "logrank", "--format", "json"
+    )
+    assert (code, json.loads(output)["tests"][0]["statistic"]) == (0, pytest.approx(CHI_SQUARE))
+    assert "is missing ('-')" in run(CLEAN.replace("percutaneous", "-"))[2]

@@ -13,6 +13,8 @@ from sksurvtest import (
     PairwiseTest,
     Permutation,
     RenyiTest,
+    RMSTTest,
+    make_survival,
 )
 from sksurvtest.compose.corrections import CORRECTIONS
 from sksurvtest.core.grid import Grid
@@ -57,7 +59,7 @@ def test_corrections(name, expected):
 
 def test_resamples_are_drawn_and_tabulated_once(monkeypatch):
     calls = []
-    for owner, name in [(permutation, "_random_members"), (Grid, "at_risk")]:
+    for owner, name in [(permutation, "random_members"), (Grid, "at_risk")]:
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *args, name=name, call=original: calls.append(name) or call(*args))
     LogRankTest(resampler=Permutation(999, 0)).fit(*KIDNEY)
@@ -138,3 +140,23 @@ def test_pairs_with_a_reference_strata_and_a_battery():
     alone = battery.set_params(group_order=["AML-low", "ALL"]).fit(y[keep], groups[keep], strata=strata[keep])
     assert pairs.summary().index.tolist() == [("AML-low", "ALL"), ("AML-low", "AML-high")]
     assert pairs.p_values_.iloc[0] == alone.p_value_
+
+
+@pytest.mark.parametrize("test", [LogRankTest(), MultiTest()])
+def test_a_pair_without_events_does_not_cost_the_others(test):
+    y, groups = make_survival(range(1, 31), [1] * 10 + [0] * 20), ["a"] * 10 + ["b", "c"] * 10
+    pairs = PairwiseTest(test).fit(y, groups)
+    assert pairs.summary()["reject"].tolist() == [True, True, False]
+    assert pairs.summary().loc[("b", "c"), ["p_value", "calibration"]].tolist() == [1, "no events"]
+    assert len(pairs.plot().ax_.get_yticklabels()) == 3
+
+
+def test_pairs_show_their_own_horizons():
+    last = frame("larynx").groupby("group")["time"].max()
+    taus = PairwiseTest(RMSTTest()).fit(*load("larynx")).summary()["tau"]
+    assert taus.tolist() == [min(last[first], last[second]) for first, second in taus.index]
+
+
+def test_separate_members_have_no_null_correlation():
+    with pytest.raises(AttributeError, match="needs shared resamples"):
+        _ = MultiTest([LogRankTest(), RenyiTest()], resampler="separate").fit(*KIDNEY).null_correlation_

@@ -158,3 +158,17 @@ def test_coverage_at_one_hundred_per_group():
             [((band["lower"] <= truth) & (truth <= band["upper"])).all(), low <= means[1] - means[0] <= high]
         )
     assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.021)  # 3 standard errors
+
+
+def test_survival_intervals_stay_within_zero_and_one():
+    early, late = (FixedTimeTest(time).fit(*load("kidney")).group_estimates_ for time in (3, 26.5))
+    assert (early["ci_upper"].max(), late["ci_lower"].min()) == (1, 0)
+    data = make_survival([1, 1, 1, 3, 1, 3, 3, 3], [1, 1, 1, 0, 1, 0, 0, 0]), np.repeat([0, 1], 4)
+    assert FixedTimeTest(2).fit(*data).confidence_interval_[1] == 1
+
+
+def test_errors_do_not_advise_what_cannot_work():
+    with pytest.raises(ValueError, match="have no variance"):
+        FixedTimeTest(7).fit(make_survival([1, 2, 3, 9, 9, 9], [1, 1, 1, 0, 0, 0]), np.repeat([0, 1], 3))
+    with pytest.raises(ValueError, match="after the default t2=855.* at most 2950"):
+        SurvivalDifferenceBand(t1=1000).fit(*load("gastric"))

@@ -197,3 +197,25 @@ def test_yang_prentice_solves_its_equations_or_warns(name):
     ours = np.linalg.norm(yang_prentice_equations(np.log(test.hazard_ratios_.to_numpy()), *load(name)))
     assert ours <= np.linalg.norm(best.fun) + 1e-6
     assert any(warning.category is ConvergenceWarning for warning in raised) == (ours > 1e-5)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda weight: LogRankTest(weight, "less"),
+        lambda weight: TrendTest(weight, alternative="less"),
+        lambda weight: RenyiTest(weight, "less"),
+        lambda weight: MaxComboTest(["logrank", weight], "less"),
+        lambda weight: MultiDirectionLogRankTest([weight], resampler=ONCE),
+        lambda weight: LateLogRankTest(10, weight, "less"),
+    ],
+)
+def test_a_weight_that_turns_negative_names_no_winner(make):
+    crossing, gehan = (make(weight).fit(*load("gastric")).summary().to_csv() for weight in ("crossing", "gehan"))
+    assert "chemo" in gehan
+    assert "chemo" not in crossing
+
+
+def test_the_late_log_rank_test_speaks_of_hazards():
+    summary = LateLogRankTest(255, alternative="greater").fit(*load("gastric")).summary()
+    assert summary["alternative"].item() == "chemo+radiation has a lower hazard than chemo, after 255"
