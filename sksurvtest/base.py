@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,29 +12,19 @@ from sklearn.utils.validation import check_is_fitted
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.hard_designs import Design
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.sample import MAX_GROUPS, Sample, SampleWithRows
 from sksurvtest.core.warnings import SmallSampleWarning, warn
 from sksurvtest.core.weights import Weight, weight_values
 from sksurvtest.resampling.bootstrap import MultiplierBootstrap
-from sksurvtest.resampling.choice import Settings, check_resampler, choose_resampler
+from sksurvtest.resampling.choice import LARGE_SAMPLE, Fallback, Settings, check_resampler, choose_resampler
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Resampler, Tally
 
 # A tail that underflows is reported as the smallest float, never as zero.
 SMALLEST_P_VALUE = float(np.finfo(float).tiny)
-
-
-class Fallback(NamedTuple):
-    """What "auto" uses in a design where a test's usual calibration rejects too often."""
-
-    design: Design
-    resampler: type[Resampler]
-    max_subjects: float = np.inf  # beyond this it is too slow to be a default
-    suffices: bool = True
 
 
 class BaseSurvivalTest(Comparison):
@@ -84,7 +74,7 @@ class BaseSurvivalTest(Comparison):
     alternative: str = "two-sided"
 
     _automatic: ClassVar[type[Resampler] | None] = Permutation  # None: the limit law
-    _fallback: ClassVar[Fallback | None] = None
+    _fallbacks: ClassVar[tuple[Fallback, ...]] = ()
     _max_groups: ClassVar[int] = MAX_GROUPS
     _takes_strata: ClassVar[bool] = False
     _takes_multipliers: ClassVar[bool] = False
@@ -251,10 +241,12 @@ class BaseSurvivalTest(Comparison):
         check_resampler(self.resampler)
 
     def _automatic_resampler(self, table: RiskTable) -> type[Resampler] | None:
-        fallback = self._fallback
-        if fallback and table.sizes.sum() <= fallback.max_subjects and fallback.design.applies(table):
-            return fallback.resampler
-        return self._automatic
+        fallback = self._fallback_from(self._automatic, table)
+        return fallback.resampler if fallback and table.sizes.sum() <= fallback.max_subjects else self._automatic
+
+    def _fallback_from(self, calibration: type[Resampler] | None, table: RiskTable) -> Fallback | None:
+        """What to use instead, if this calibration is known to fail on such data."""
+        return next((one for one in self._fallbacks if calibration in one.replaces and one.design.applies(table)), None)
 
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
         table = sample.table()
@@ -312,8 +304,8 @@ class BaseSurvivalTest(Comparison):
         return (table.sizes[..., 0] < 5) | (table.expected_events < 1)
 
     def _warn_of_calibration(self, sample: Sample, table: RiskTable, used: type[Resampler] | None) -> None:
-        name, fallback = type(self).__name__, self._fallback
-        if used in (None, MultiplierBootstrap) and (small := self._small_groups(table)[0]).any():
+        name = type(self).__name__
+        if used in LARGE_SAMPLE and (small := self._small_groups(table)[0]).any():
             group = small.argmax()
             remedy = "resampler=Permutation()" if self._takes_resamples else "PseudoValueTest with Permutation()"
             warn(
@@ -322,7 +314,7 @@ class BaseSurvivalTest(Comparison):
                 f"Use {remedy}.",
                 SmallSampleWarning,
             )
-        elif fallback and (used is self._automatic or not fallback.suffices) and fallback.design.applies(table):
+        elif fallback := self._fallback_from(used, table):
             remedy = f"Use resampler={fallback.resampler.__name__}()."
             if used is fallback.resampler:
                 remedy = "A battery that includes it is less affected, and PairwiseTest is not."

@@ -6,14 +6,19 @@ import pytest
 from scipy.stats import expon, uniform
 
 from sksurvtest import (
+    CramerVonMisesTest,
     IntegratedELTest,
     LateCombinationTest,
+    LinXuTest,
     MaxComboTest,
     MultiTest,
     NoCrossingsTest,
+    PartitionedLogRankTest,
+    Permutation,
     SmallSampleWarning,
     SupremumELTest,
     SurvivalDifferenceBand,
+    WeightedKaplanMeierTest,
 )
 from sksurvtest.simulation import PowerStudy, Scenario
 from tests.data import TEST_CLASSES, build, rejection_limit, trial
@@ -40,6 +45,11 @@ def test_the_default_battery_holds_its_level():
     assert rejection_rates(build(MultiTest, n_resamples=199), nulls, 1000).between(0.025, rejection_limit(1000)).all()
 
 
+def test_a_battery_of_members_with_different_defaults_holds_its_level():
+    nulls = {"unbalanced": NULLS["unequal"].with_n([20, 80])}
+    assert rejection_rates(MultiTest([LinXuTest(), IntegratedELTest()]), nulls, 200).item() <= rejection_limit(200)
+
+
 @pytest.mark.parametrize("cls", [IntegratedELTest, SupremumELTest])
 def test_the_likelihood_repairs(cls):
     nulls = {"unequal": NULLS["unequal"], "ties": Scenario([expon()] * 2, uniform(0, 4), 50, time_step=0.5)}
@@ -58,6 +68,12 @@ def test_the_likelihood_repairs(cls):
         (NoCrossingsTest(), (20, 80), 4, "multiplier bootstrap", False),
         (NoCrossingsTest(), (20, 80), (1.2, 8), "conditional bootstrap", False),
         (SupremumELTest(), (20, 400), (1.2, 8), "multiplier bootstrap", True),
+        (LinXuTest(resampler="asymptotic"), (50, 50), 4, "asymptotic", False),
+        (LinXuTest(resampler="asymptotic"), (50, 50), (1.2, 8), "asymptotic", True),
+        (LinXuTest(), (50, 50), (1.2, 8), "conditional bootstrap", False),
+        (WeightedKaplanMeierTest(resampler="asymptotic"), (50, 50), (1.2, 8), "asymptotic", True),
+        (CramerVonMisesTest(resampler=Permutation(99)), (50, 50), (1.2, 8), "permutation", True),
+        (MultiTest([PartitionedLogRankTest(), IntegratedELTest()]), (20, 80), 4, "multiplier bootstrap", True),
         (MultiTest(), (30, 30, 30), 4, "permutation", False),
         (MultiTest(), (30, 30), (1.2, 8), "permutation", False),
         (MultiTest(), (30, 30, 30), (1.2, 8, 8), "conditional bootstrap", True),

@@ -53,8 +53,8 @@ class MultiTest(CovariateComparison):
     tests : list of tests or of (name, test) pairs, optional
         The members. Their parameters can be reached as ``name__parameter``.
     resampler : "auto", "separate", "asymptotic" or a resampler, default="auto"
-        It replaces the members' own calibration. "auto" is the multiplier bootstrap when a member
-        defaults to it and all support it, else the conditional bootstrap when a member defaults to
+        It replaces the members' own calibration. "auto" is the conditional bootstrap when a member
+        defaults to it, else the multiplier bootstrap when a member defaults to it and all support
         it, else permutation. "separate" lets each member keep its own.
     correction : {"auto", "westfall-young", "holm", "bonferroni", "fdr_bh"}, default="auto"
         "auto" is Westfall and Young's step-down min-p with shared resamples, and Holm's otherwise.
@@ -262,9 +262,12 @@ def with_decisions(rows: pd.DataFrame, adjusted: Array, alpha: float) -> pd.Data
 
 def _shared_default(tests: list[BaseSurvivalTest], table: RiskTable) -> type[Resampler]:
     defaults = {test._automatic_resampler(table) for test in tests}
+    # It comes first because the tests that need it reject far too often with multipliers.
+    if ConditionalBootstrap in defaults:
+        return ConditionalBootstrap
     if MultiplierBootstrap in defaults and all(test._takes_multipliers for test in tests):
         return MultiplierBootstrap
-    return ConditionalBootstrap if ConditionalBootstrap in defaults else Permutation
+    return Permutation
 
 
 def _correlation(rows: Array) -> Array:

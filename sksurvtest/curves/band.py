@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import BaseSurvivalTest, Fallback
+from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.hard_designs import SMALL_GROUP
@@ -15,6 +15,7 @@ from sksurvtest.core.sample import Sample
 from sksurvtest.curves.follow_up import check_within_follow_up
 from sksurvtest.directional import favoured
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
+from sksurvtest.resampling.choice import Fallback
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
 from sksurvtest.resampling.resampler import Tally
 
@@ -70,7 +71,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     """
 
     _automatic = MultiplierBootstrap
-    _fallback = Fallback(SMALL_GROUP, ConditionalBootstrap)
+    _fallbacks = (Fallback(SMALL_GROUP, ConditionalBootstrap),)
     _max_groups = 2
     _takes_multipliers = True
     _screens_in_batches = False

@@ -7,10 +7,12 @@ import numpy as np
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.hard_designs import UNEVEN
 from sksurvtest.core.limit_laws import brownian_square_integral_tail
 from sksurvtest.core.parameters import check_option
 from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.resampling.bootstrap import ConditionalBootstrap
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
+from sksurvtest.resampling.choice import POOLED, Fallback
 
 _LABELS = {"nelson-aalen": "Cumulative hazard gap", "logrank": "Expected - observed"}
 
@@ -41,6 +43,7 @@ class CramerVonMisesTest(BaseSurvivalTest):
     """
 
     _automatic = ConditionalBootstrap
+    _fallbacks = (Fallback(UNEVEN, ConditionalBootstrap, replaces=(MultiplierBootstrap, *POOLED)),)
     _max_groups = 2
     _takes_multipliers = True
 

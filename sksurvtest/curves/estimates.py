@@ -65,7 +65,8 @@ class EstimateTest(ChiSquareTest):
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
-        self._by_group_ = tuple(values[0] for values in self._group_estimates(table))
+        estimates, errors = self._group_estimates(table)
+        self._by_group_ = estimates[0], errors[0]
 
     @property
     def group_estimates_(self) -> pd.DataFrame:

@@ -7,12 +7,14 @@ import numpy as np
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio, standardize
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.hard_designs import UNEVEN
 from sksurvtest.core.limit_laws import normal_tail
 from sksurvtest.core.parameters import check_number
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.curves.follow_up import time_to_next
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap
+from sksurvtest.resampling.choice import LARGE_SAMPLE, POOLED, Fallback
 
 
 class LinXuTest(BaseSurvivalTest):
@@ -48,6 +50,7 @@ class LinXuTest(BaseSurvivalTest):
     """
 
     _automatic = ConditionalBootstrap
+    _fallbacks = (Fallback(UNEVEN, ConditionalBootstrap, replaces=(*LARGE_SAMPLE, *POOLED)),)
     _max_groups = 2
     _takes_multipliers = True
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import Fallback
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.hard_designs import LOPSIDED
@@ -20,6 +19,7 @@ from sksurvtest.directional import ChiSquareTest, favoured, orient
 from sksurvtest.late.period import LateTest
 from sksurvtest.logrank.components import component_table
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap
+from sksurvtest.resampling.choice import Fallback
 
 
 class LateLogRankTest(LateTest, ChiSquareTest):
@@ -58,7 +58,7 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     """
 
     _takes_strata = True
-    _fallback = Fallback(LOPSIDED, ConditionalBootstrap)
+    _fallbacks = (Fallback(LOPSIDED, ConditionalBootstrap),)
 
     def __init__(
         self,
@@ -140,7 +140,7 @@ class LateCombinationTest(LateTest):
     """
 
     _automatic = None
-    _fallback = Fallback(LOPSIDED, ConditionalBootstrap)
+    _fallbacks = (Fallback(LOPSIDED, ConditionalBootstrap),)
     _max_groups = 2
     _takes_multipliers = True
 

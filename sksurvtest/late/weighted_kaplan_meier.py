@@ -6,11 +6,13 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio, reverse_cumsum
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.hard_designs import UNEVEN_OR_TIED
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.curves.follow_up import step_widths
 from sksurvtest.directional import NormalTest, favoured
 from sksurvtest.late.period import LateTest
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap
+from sksurvtest.resampling.choice import Fallback
 
 
 class WeightedKaplanMeierTest(LateTest, NormalTest):
@@ -45,6 +47,7 @@ class WeightedKaplanMeierTest(LateTest, NormalTest):
     """
 
     _automatic = ConditionalBootstrap
+    _fallbacks = (Fallback(UNEVEN_OR_TIED, ConditionalBootstrap),)
     _max_groups = 2
     _takes_multipliers = True
 

@@ -101,7 +101,7 @@ class IntegratedELTest(LikelihoodTest):
     0.4037
     """
 
-    _fallback = None
+    _fallbacks = ()
 
     def __init__(
         self,

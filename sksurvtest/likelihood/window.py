@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sksurvtest.base import BaseSurvivalTest, Fallback
+from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.hard_designs import LOPSIDED_AND_UNEVEN
 from sksurvtest.core.parameters import check_integer, check_probability, check_window
@@ -12,6 +12,7 @@ from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.likelihood.history import pointwise_deviance
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
+from sksurvtest.resampling.choice import Fallback
 
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 
@@ -71,7 +72,9 @@ class WindowTest(BaseSurvivalTest):
     """A test over the event times of a window."""
 
     _automatic = MultiplierBootstrap
-    _fallback: ClassVar[Fallback | None] = Fallback(LOPSIDED_AND_UNEVEN, ConditionalBootstrap, max_subjects=300)
+    _fallbacks: ClassVar[tuple[Fallback, ...]] = (
+        Fallback(LOPSIDED_AND_UNEVEN, ConditionalBootstrap, max_subjects=300),
+    )
     _takes_multipliers = True
     _screens_in_batches = False
 

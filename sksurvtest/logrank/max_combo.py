@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import BaseSurvivalTest, Fallback
+from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.hard_designs import LOPSIDED
@@ -18,6 +18,7 @@ from sksurvtest.core.scores import weighted_scores
 from sksurvtest.core.weights import FlemingHarrington, Weight, check_weights, stack_weights, weight_name
 from sksurvtest.directional import orient
 from sksurvtest.logrank.components import component_evidence, component_table
+from sksurvtest.resampling.choice import Fallback
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Resampler
 
@@ -104,7 +105,7 @@ class MaxComboTest(MaximumTest):
     (0.0036, 'FlemingHarrington(p=1, q=1)')
     """
 
-    _fallback = Fallback(LOPSIDED, Permutation)
+    _fallbacks = (Fallback(LOPSIDED, Permutation),)
 
     def __init__(
         self,

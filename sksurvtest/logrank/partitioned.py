@@ -5,17 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sksurvtest.base import BaseSurvivalTest, Fallback
+from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, pad_front, quadratic_form, ratio, reverse_cumsum
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.hard_designs import SEVERAL_AND_UNEVEN
+from sksurvtest.core.hard_designs import LOPSIDED, SEVERAL_AND_UNEVEN
 from sksurvtest.core.limit_laws import partitioned_tail
 from sksurvtest.core.parameters import check_array_size, check_number
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.core.scores import covariance_increments, weighted_increments
 from sksurvtest.core.weights import Weight, check_weight, weight_values
-from sksurvtest.resampling.bootstrap import ConditionalBootstrap
+from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
+from sksurvtest.resampling.choice import LARGE_SAMPLE, POOLED, Fallback
+from sksurvtest.resampling.permutation import Permutation
 
 
 class Cuts(NamedTuple):
@@ -134,7 +136,12 @@ class PartitionedLogRankTest(CutTest):
 
     # The work grows as the cube of the number of groups.
     _max_groups = 50
-    _fallback = Fallback(SEVERAL_AND_UNEVEN, ConditionalBootstrap, suffices=False)
+    _fallbacks = (
+        Fallback(
+            SEVERAL_AND_UNEVEN, ConditionalBootstrap, replaces=(*LARGE_SAMPLE, *POOLED, ConditionalBootstrap)
+        ),  # none suffices
+        Fallback(LOPSIDED, Permutation, replaces=(MultiplierBootstrap,)),
+    )
 
     def __init__(
         self, weight: Weight = "logrank", trim: float = 0.1, *, resampler: Any = "auto", group_order: Any = None

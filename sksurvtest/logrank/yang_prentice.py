@@ -8,11 +8,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.grid import Strata
+from sksurvtest.core.hard_designs import SMALL_GROUP
 from sksurvtest.core.least_squares import solve_in_square
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.core.warnings import warn
 from sksurvtest.logrank.max_combo import MaximumTest
+from sksurvtest.resampling.choice import Fallback
 from sksurvtest.resampling.permutation import Permutation
 
 _LOG_RATIO_BOUND = float(np.log(100))
@@ -95,6 +97,7 @@ class YangPrenticeTest(MaximumTest):
     """
 
     _automatic = Permutation
+    _fallbacks = (Fallback(SMALL_GROUP, Permutation),)
 
     def _names(self) -> list[str]:
         return ["hazard ratio", "1 / hazard ratio"]

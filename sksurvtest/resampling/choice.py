@@ -2,10 +2,28 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from sksurvtest.core.hard_designs import Design
 from sksurvtest.core.parameters import listing
+from sksurvtest.resampling.bootstrap import Bootstrap, MultiplierBootstrap
+from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Resampler
+
+LARGE_SAMPLE = (None, MultiplierBootstrap)  # None is the limit law
+POOLED = (Permutation, Bootstrap)  # they give every group the same censoring
+
+
+class Fallback(NamedTuple):
+    """In this design, simulation shows some calibrations of a test to reject too often, and another to do best.
+
+    "auto" avoids them, and asking for one raises a warning.
+    """
+
+    design: Design
+    resampler: type[Resampler]
+    replaces: tuple[type[Resampler] | None, ...] = LARGE_SAMPLE
+    max_subjects: float = float("inf")  # beyond this it is too slow to be a default
 
 
 @dataclass(frozen=True)

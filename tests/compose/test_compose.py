@@ -73,8 +73,9 @@ def test_resamples_are_drawn_and_tabulated_once(monkeypatch):
     [
         ([LogRankTest(), RenyiTest()], "permutation"),
         ([LogRankTest(), LinXuTest()], "conditional bootstrap"),
-        ([LinXuTest(), IntegratedELTest()], "multiplier bootstrap"),
-        ([LinWangTest(), LinXuTest(), IntegratedELTest()], "conditional bootstrap"),
+        ([LogRankTest(), IntegratedELTest()], "multiplier bootstrap"),
+        ([LinXuTest(), IntegratedELTest()], "conditional bootstrap"),
+        ([LinWangTest(), IntegratedELTest()], "permutation"),
     ],
 )
 def test_automatic_resampler(members, calibration):
