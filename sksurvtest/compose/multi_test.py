@@ -29,7 +29,8 @@ Members = dict[str, BaseSurvivalTest]
 
 def default_battery() -> Members:
     return {
-        "logrank": LogRankTest(),
+        # With the plain log-rank test in this place, the battery falls further behind when curves part early.
+        "tarone-ware": LogRankTest("tarone-ware"),
         "multidirection": MultiDirectionLogRankTest(),
         "neyman": NeymanSmoothTest(),
         "partitioned": PartitionedLogRankTest(),
@@ -46,7 +47,8 @@ class MultiTest(CovariateComparison):
 
     Every member sees the same resamples, so the correction for trying several tests is only as
     large as their overlap requires. With no arguments it is the default battery, for curves of
-    unknown shape: the log-rank, multi-direction, Neyman smooth and partitioned tests.
+    unknown shape: the log-rank test with Tarone and Ware's weight, and the multi-direction, Neyman
+    smooth and partitioned tests.
 
     Parameters
     ----------
@@ -87,7 +89,7 @@ class MultiTest(CovariateComparison):
     >>> from sksurvtest import MultiTest
     >>> from sksurvtest.datasets import load_kidney
     >>> battery = MultiTest().fit(*load_kidney())
-    >>> battery.p_value_ < 0.05, bool(battery.p_values_["logrank"] < 0.05)
+    >>> battery.p_value_ < 0.05, bool(battery.p_values_["tarone-ware"] < 0.05)
     (True, False)
     """
 

@@ -121,7 +121,7 @@ def test_errors(battery, message):
 @pytest.mark.parametrize("name", ["kidney", "gastric"])
 def test_the_default_battery_finds_what_the_log_rank_test_misses(name):
     battery = MultiTest().fit(*load(name))
-    assert battery.p_value_ < 0.05 < battery.p_values_["logrank"]
+    assert battery.p_value_ < 0.05 < LogRankTest().fit(*load(name)).p_value_
 
 
 def test_pairs_against_scikit_survival():
