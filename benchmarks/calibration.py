@@ -68,21 +68,23 @@ def null_scenarios(sizes):
     }
 
 
-def measure(tests, options, designs=SIZES):
+def rates(tests, scenarios, settings):
     """A row for each cell, with the rate of rejection among the trials in which the test exists."""
+    with warnings.catch_warnings(action="ignore"):
+        cells = PowerStudy(tests, scenarios, n_resamples=N_RESAMPLES, **settings).run().results_
+    computed = cells["n_replications"] - cells["n_failed"]
+    cells[["sizes", "kind"]] = cells["scenario"].str.split(expand=True)
+    return cells.assign(level=cells["power"] * cells["n_replications"] / computed, warned=cells["n_warned"] / computed)
+
+
+def measure(tests, options, designs=SIZES):
     results = []
     for label in designs:
         sizes = SIZES[label]
         usable = {name: test for name, test in tests.items() if len(sizes) <= getattr(test, "_max_groups", 3)}
         named = {f"{label} {kind}": scenario for kind, scenario in null_scenarios(sizes).items()}
-        if usable:
-            with warnings.catch_warnings(action="ignore"):
-                study = PowerStudy(usable, named, n_resamples=N_RESAMPLES, **study_options(options))
-                results.append(study.run().results_)
-    cells = pd.concat(results, ignore_index=True)
-    computed = cells["n_replications"] - cells["n_failed"]
-    cells[["sizes", "kind"]] = cells["scenario"].str.split(expand=True)
-    return cells.assign(level=cells["power"] * cells["n_replications"] / computed, warned=cells["n_warned"] / computed)
+        results.append(rates(usable, named, study_options(options)))
+    return pd.concat(results, ignore_index=True)
 
 
 def level_table(cells):
@@ -91,15 +93,29 @@ def level_table(cells):
     return table.loc[cells["test"].unique(), cells["sizes"].unique()]
 
 
+def second_look(cell, options):
+    """A cell's level in five times as many fresh trials, since among hundreds of cells some miss by chance."""
+    named = {cell.scenario: null_scenarios(SIZES[cell.sizes])[cell.kind]}
+    fresh = study_options(options) | {"n_replications": 5 * options.replications, "random_state": 1}
+    return rates({cell.test: TESTS[cell.test]}, named, fresh)["level"].item()
+
+
 def main():
-    options = parse_options(__doc__, replications=4000)
+    options = parse_options(__doc__, replications=2000)
     cells = measure(TESTS, options)
     publish(options, "calibration.md", "levels", markdown(level_table(cells)))
     replaced = measure(REPLACED, options, ["50/50", "20/80"])
     publish(options, "calibration.md", "replaced", markdown(level_table(replaced)))
-    over = cells[cells["level"] > GOAL].sort_values("test", kind="stable").set_index("test")
-    columns = {"cell": over["scenario"], "rejects": over["level"].map("{:.1%}".format)}
-    table = markdown(pd.DataFrame({**columns, "warns": over["warned"].map("{:.0%}".format)}))
+    over = cells[cells["level"] > GOAL].sort_values("test", kind="stable")
+    columns = {
+        "cell": over["scenario"],
+        "rejects": over["level"].map("{:.2%}".format),
+        f"in {5 * options.replications:,} fresh trials": [
+            f"{second_look(cell, options):.2%}" for cell in over.itertuples()
+        ],
+        "warns": over["warned"].map("{:.0%}".format),
+    }
+    table = markdown(pd.DataFrame(columns).set_index(over["test"]))
     failed = cells.loc[cells["n_failed"].idxmax()]
     totals = (
         f"{len(cells) - len(over)} of {len(cells)} cells are at or below {GOAL:.1%}. The most trials in which a test "

@@ -4,6 +4,7 @@ Each is recognised from the group sizes and the censoring, never from which grou
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ class Design(NamedTuple):
     applies: Callable[[RiskTable], bool]
 
 
-def _has_small_group(table: RiskTable) -> bool:
-    return bool(table.sizes.min() < 100)
+def _has_group_below(size: int, table: RiskTable) -> bool:
+    return bool(table.sizes.min() < size)
 
 
 def _is_lopsided(table: RiskTable) -> bool:
@@ -53,8 +54,9 @@ def _is_several_and_uneven(table: RiskTable) -> bool:
     return table.n_groups > 2 and _follow_up_differs(table)
 
 
-SMALL_GROUP = Design("a group has fewer than 100 subjects", _has_small_group)
-LOPSIDED = Design("a group has fewer than 30 subjects and under half as many as another", _is_lopsided)
+SMALL_GROUP = Design("a group has fewer than 100 subjects", partial(_has_group_below, 100))
+TINY_GROUP = Design("a group has fewer than 30 subjects", partial(_has_group_below, 30))
+LOPSIDED = Design(f"{TINY_GROUP.description} and under half as many as another", _is_lopsided)
 UNEVEN = Design("follow-up differs between the groups", _follow_up_differs)
 UNEVEN_OR_TIED = Design(f"{UNEVEN.description}, or a tenth of the events are at one time", _is_uneven_or_tied)
 LOPSIDED_AND_UNEVEN = Design(f"follow-up differs and {LOPSIDED.description}", _is_lopsided_and_uneven)

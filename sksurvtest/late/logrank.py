@@ -7,7 +7,7 @@ import pandas as pd
 
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.hard_designs import LOPSIDED
+from sksurvtest.core.hard_designs import LOPSIDED, TINY_GROUP
 from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
 from sksurvtest.core.parameters import check_option
 from sksurvtest.core.risk_table import RiskTable, once_per_table
@@ -36,8 +36,8 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups has the lower late hazard.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" uses the limit law, or the conditional bootstrap if one group
-        is small and another much larger. Groups that differ early are not exchangeable, so resampling
+        See :class:`BaseSurvivalTest`. "auto" uses the limit law, or the conditional bootstrap if a group
+        has fewer than 30 subjects. Groups that differ early are not exchangeable, so resampling
         too is valid only in large samples.
 
     Attributes
@@ -58,7 +58,7 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     """
 
     _takes_strata = True
-    _fallbacks = (Fallback(LOPSIDED, ConditionalBootstrap),)
+    _fallbacks = (Fallback(TINY_GROUP, ConditionalBootstrap),)
 
     def __init__(
         self,
@@ -117,7 +117,8 @@ class LateCombinationTest(LateTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second group survives longer. "quadratic" has no direction.
     resampler, group_order
-        As for :class:`LateLogRankTest`.
+        As for :class:`LateLogRankTest`, but a small group calls for the bootstrap only if the other is
+        over twice its size.
 
     Attributes
     ----------
