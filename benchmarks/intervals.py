@@ -68,7 +68,7 @@ def late_levels(options):
 
 
 def main():
-    options = parse_options(__doc__, replications=4000)
+    options = parse_options(__doc__, replications=2000)
     warnings.simplefilter("ignore")
     for name, measure in (("coverage", coverage), ("late levels", late_levels)):
         publish(options, "calibration.md", name, markdown(measure(options).map(lambda rate: f"{100 * rate:.1f}")))

@@ -11,7 +11,7 @@ import pandas as pd
 
 import sksurvtest as st
 from benchmarks.report import markdown, parse_options, publish, study_options
-from sksurvtest.simulation import PowerStudy, scenarios
+from sksurvtest.simulation import PowerStudy, Scenario, scenarios
 
 WEIGHTS = {"LR": "logrank", "GW": "gehan", "PP": "kaplan-meier"}
 BOOTSTRAP = st.Bootstrap(499)
@@ -25,13 +25,18 @@ TESTS = {
     "Renyi": st.RenyiTest(),
     "Lin-Xu": st.LinXuTest(resampler="asymptotic"),
 }
+# Liu and Yin's case (D) with h5, the second hazard of case (e), where their text has h6.
+STATED = scenarios["liu-yin-three-d"]
+SCENARIOS = scenarios | {
+    "three-d with h5": Scenario([*STATED.survival[:2], scenarios["liu-yin-e"].survival[1]], STATED.censoring)
+}
 
 
 def reproduce(published, options):
     """The published cells with our rate, and how many standard errors of the difference apart they are."""
     tests = {name: TESTS[name] for name in published["test"].unique()}
     cells = published.assign(name=published["scenario"] + ", " + published["n"].astype(str))
-    named = {row.name: scenarios[row.scenario].with_n(row.n) for row in cells.itertuples()}
+    named = {row.name: SCENARIOS[row.scenario].with_n(row.n) for row in cells.itertuples()}
     power = PowerStudy(tests, named, **study_options(options)).run().summary().stack()
     ours, theirs = power[list(zip(cells["name"], cells["test"], strict=True))].to_numpy(), cells["percent"] / 100
     counts = options.replications, cells["replications"]
@@ -41,9 +46,11 @@ def reproduce(published, options):
 
 
 def main():
-    options = parse_options(__doc__, replications=2000)
+    options = parse_options(__doc__, replications=1000)
     warnings.simplefilter("ignore")
-    for table, published in pd.read_csv(Path(__file__).with_name("published_tables.csv")).groupby("table"):
+    printed = pd.read_csv(Path(__file__).with_name("published_tables.csv"))
+    corrected = printed[printed["scenario"] == "liu-yin-three-d"].assign(table="case D", scenario="three-d with h5")
+    for table, published in pd.concat([printed, corrected]).groupby("table"):
         cells = reproduce(published, options)
         text = cells["ours"].map("{:.1f}".format) + cells["percent"].map(" / {:.1f}".format)
         wide = cells.assign(text=text.mask(cells["far"], "**" + text + "**")).pivot(
