@@ -145,7 +145,8 @@ JOBS = [
         lambda: trial(2000),
         st.MultiDirectionLogRankTest(resampler=PERMUTATIONS),
         200,
-        [r_peer("mdir.logrank", "mdir.logrank(d, nperm = 9999, dig_stat = 12)$stat")],
+        # It adds noise of up to 1e-5 to every time, so it gets ranks, which keep their order.
+        [r_peer("mdir.logrank", "mdir.logrank(transform(d, time = rank(time)), nperm = 9999, dig_stat = 12)$stat")],
     ),
     Job(
         "Lin-Xu, 999 permutations, 200 rows",

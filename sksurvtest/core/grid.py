@@ -147,16 +147,36 @@ def _count_flags_from(flags: Array, positions: Array) -> Array:
     return counts
 
 
+def _sort_times(time: Array) -> tuple[Array, Array]:
+    """The order that sorts some non-negative floats, and the result.
+
+    With many rows, sorting values is faster than sorting positions. So each row's number replaces the
+    last bits of its time, and the few near-ties that this disorders are put right afterwards.
+    """
+    if len(time) < 200_000:
+        order = np.argsort(time)
+        return order, time[order]
+    rows, row_bits = np.arange(len(time)), (1 << len(time).bit_length()) - 1
+    order = np.abs(time).view(np.int64)  # integers that rank as the floats do; abs mends a negative zero
+    order &= ~row_bits
+    order |= rows
+    order.sort()
+    order &= row_bits
+    ordered = time[order]
+    mended = np.argsort(ordered, kind="stable")
+    moved = np.flatnonzero(mended != rows)
+    order[moved], ordered[moved] = order[mended[moved]], ordered[mended[moved]]
+    return order, ordered
+
+
 def build_grid(time: Array, event: Array, stratum: Array | None = None) -> tuple[Grid, Array]:
     """Return the grid of some rows, and each row's cell. This is the only sort of the data."""
     precision = float(np.finfo(time.dtype).eps) if time.dtype.kind == "f" else 0.0
-    time = time.astype(float)
-    order = np.argsort(time)
-    ordered = time[order]
+    order, ordered = _sort_times(np.ascontiguousarray(time, float))
     is_new = np.ones(len(time), bool)
     is_new[1:] = ordered[1:] - ordered[:-1] > TIE_TOLERANCE * ordered[1:]
     distinct = ordered[is_new]
-    keys = 2 * np.cumsum(is_new) - 1 - event[order]
+    keys = 2 * np.cumsum(is_new) - 1 - np.ascontiguousarray(event).take(order)
     cells = np.empty(len(time), np.intp)
     if stratum is None:
         occupied = np.zeros(2 * len(distinct), bool)

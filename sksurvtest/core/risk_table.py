@@ -183,7 +183,9 @@ class RiskTable:
     @derived
     def expected_events(self) -> Array:
         """(batch, groups): the events expected if all groups have one hazard."""
-        return np.vecdot(self.at_risk, self.pooled.hazard)
+        later, hazard = self._later_at_risk, self.pooled.hazard
+        first = self.pooled.at_risk - later.sum(axis=1, keepdims=True)
+        return np.hstack([np.vecdot(first, hazard), np.vecdot(later, hazard)])
 
     @derived
     def last_times(self) -> Array:
