@@ -56,8 +56,8 @@ class MultiTest(CovariateComparison):
         The members. Their parameters can be reached as ``name__parameter``.
     resampler : "auto", "separate", "asymptotic" or a resampler, default="auto"
         It replaces the members' own calibration. "auto" is the conditional bootstrap when a member
-        defaults to it, else the multiplier bootstrap when a member defaults to it and all support
-        it, else permutation. "separate" lets each member keep its own.
+        defaults to it, else the multiplier bootstrap when a member defaults to it and it suits
+        all, else permutation. "separate" lets each member keep its own.
     correction : {"auto", "westfall-young", "holm", "bonferroni", "fdr_bh"}, default="auto"
         "auto" is Westfall and Young's step-down min-p with shared resamples, and Holm's otherwise.
     alpha : float, default=0.05
@@ -267,9 +267,14 @@ def _shared_default(tests: list[BaseSurvivalTest], table: RiskTable) -> type[Res
     # It comes first because the tests that need it reject far too often with multipliers.
     if ConditionalBootstrap in defaults:
         return ConditionalBootstrap
-    if MultiplierBootstrap in defaults and all(test._takes_multipliers for test in tests):
+    if MultiplierBootstrap in defaults and all(_suits_multipliers(test, table) for test in tests):
         return MultiplierBootstrap
     return Permutation
+
+
+def _suits_multipliers(test: BaseSurvivalTest, table: RiskTable) -> bool:
+    fallback = test._fallback_from(MultiplierBootstrap, table)
+    return test._takes_multipliers and (fallback is None or fallback.resampler is not Permutation)
 
 
 def _correlation(rows: Array) -> Array:

@@ -45,6 +45,10 @@ def _is_lopsided_and_uneven(table: RiskTable) -> bool:
     return _is_lopsided(table) and _follow_up_differs(table)
 
 
+def _is_small_and_uneven(table: RiskTable) -> bool:
+    return SMALL_GROUP.applies(table) and _follow_up_differs(table)
+
+
 def _is_uneven_or_tied(table: RiskTable) -> bool:
     events = table.pooled.events
     return bool(events.max() >= max(5, events.sum() / 10)) or _follow_up_differs(table)
@@ -59,5 +63,6 @@ TINY_GROUP = Design("a group has fewer than 30 subjects", partial(_has_group_bel
 LOPSIDED = Design(f"{TINY_GROUP.description} and under half as many as another", _is_lopsided)
 UNEVEN = Design("follow-up differs between the groups", _follow_up_differs)
 UNEVEN_OR_TIED = Design(f"{UNEVEN.description}, or a tenth of the events are at one time", _is_uneven_or_tied)
+SMALL_AND_UNEVEN = Design(f"follow-up differs and {SMALL_GROUP.description}", _is_small_and_uneven)
 LOPSIDED_AND_UNEVEN = Design(f"follow-up differs and {LOPSIDED.description}", _is_lopsided_and_uneven)
 SEVERAL_AND_UNEVEN = Design("follow-up differs between three or more groups", _is_several_and_uneven)

@@ -8,7 +8,7 @@ import pandas as pd
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.hard_designs import SMALL_GROUP
+from sksurvtest.core.hard_designs import SMALL_AND_UNEVEN, SMALL_GROUP
 from sksurvtest.core.parameters import check_probability, check_window
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
@@ -17,6 +17,7 @@ from sksurvtest.directional import favoured
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.choice import Fallback
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
+from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Tally
 
 # With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
@@ -44,8 +45,8 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     confidence_level : float, default=0.95
         Of the band.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap, or the conditional
-        bootstrap if a group has fewer than 100 subjects.
+        See :class:`BaseSurvivalTest`. "auto" is the multiplier bootstrap. If a group has fewer than 100
+        subjects it is permutation, or the conditional bootstrap if follow-up also differs.
 
     Attributes
     ----------
@@ -71,7 +72,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     """
 
     _automatic = MultiplierBootstrap
-    _fallbacks = (Fallback(SMALL_GROUP, ConditionalBootstrap),)
+    _fallbacks = (Fallback(SMALL_AND_UNEVEN, ConditionalBootstrap), Fallback(SMALL_GROUP, Permutation))
     _max_groups = 2
     _takes_multipliers = True
     _screens_in_batches = False
