@@ -231,7 +231,8 @@ class BaseSurvivalTest(Comparison):
 
     def _has_direction(self) -> bool:
         """Under a weight that turns negative, a positive score does not mean that a group does better."""
-        return all((weight_values(weight, self._sample_.table()) >= 0).all() for weight in self._chosen_weights())
+        table = self._sample_.table()
+        return all((weight_values(weight, table) >= 0).all() for weight in self._chosen_weights())
 
     # The flow, which a MultiTest runs step by step so that its members share tables.
 

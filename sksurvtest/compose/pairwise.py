@@ -114,11 +114,11 @@ class PairwiseTest(CovariateComparison):
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
         self._record(sample)
         self.calibration_ = "separate"
-        labels = sample.labels.tolist()
+        labels, n_events = sample.labels.tolist(), sample.n_events
         self.tests_: dict[tuple[Any, Any], Comparison] = {}
         pairs = {(labels[first], labels[second]): (first, second) for first, second in self._pairs(labels)}
         for pair, (first, second) in pairs.items():
-            if not sample.n_events[[first, second]].any():
+            if not n_events[[first, second]].any():
                 continue
             test = self.tests_[pair] = clone(self.test)
             try:

@@ -26,7 +26,7 @@ def _has_group_below(size: int, table: RiskTable) -> bool:
 
 
 def _is_lopsided(table: RiskTable) -> bool:
-    return bool(table.sizes.min() < min(30, table.sizes.max() / 2))
+    return TINY_GROUP.applies(table) and bool(table.sizes.min() < table.sizes.max() / 2)
 
 
 @once_per_table
@@ -41,12 +41,11 @@ def _follow_up_differs(table: RiskTable) -> bool:
     return bool(chi_square_tail(*quadratic_form(*scores))[0] < 0.01)
 
 
-def _is_lopsided_and_uneven(table: RiskTable) -> bool:
-    return _is_lopsided(table) and _follow_up_differs(table)
+def _and_uneven(design: Design) -> Design:
+    def applies(table: RiskTable) -> bool:
+        return design.applies(table) and _follow_up_differs(table)
 
-
-def _is_small_and_uneven(table: RiskTable) -> bool:
-    return SMALL_GROUP.applies(table) and _follow_up_differs(table)
+    return Design(f"follow-up differs and {design.description}", applies)
 
 
 def _is_uneven_or_tied(table: RiskTable) -> bool:
@@ -63,6 +62,6 @@ TINY_GROUP = Design("a group has fewer than 30 subjects", partial(_has_group_bel
 LOPSIDED = Design(f"{TINY_GROUP.description} and under half as many as another", _is_lopsided)
 UNEVEN = Design("follow-up differs between the groups", _follow_up_differs)
 UNEVEN_OR_TIED = Design(f"{UNEVEN.description}, or a tenth of the events are at one time", _is_uneven_or_tied)
-SMALL_AND_UNEVEN = Design(f"follow-up differs and {SMALL_GROUP.description}", _is_small_and_uneven)
-LOPSIDED_AND_UNEVEN = Design(f"follow-up differs and {LOPSIDED.description}", _is_lopsided_and_uneven)
+SMALL_AND_UNEVEN = _and_uneven(SMALL_GROUP)
+LOPSIDED_AND_UNEVEN = _and_uneven(LOPSIDED)
 SEVERAL_AND_UNEVEN = Design("follow-up differs between three or more groups", _is_several_and_uneven)

@@ -10,7 +10,7 @@ from scipy.special import logit
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_number, check_option
-from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.sample import Sample
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
 from sksurvtest.curves.follow_up import check_within_follow_up, value_at
@@ -111,6 +111,7 @@ class FixedTimeTest(EstimateTest):
             f"{self.transform} transform has no variance. {remedy}."
         )
 
+    @once_per_table
     def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
         survival = value_at(self.time, table.survival, 1, table)
         return survival, survival * np.sqrt(value_at(self.time, table.greenwood, 0, table))

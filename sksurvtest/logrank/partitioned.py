@@ -137,9 +137,8 @@ class PartitionedLogRankTest(CutTest):
     # The work grows as the cube of the number of groups.
     _max_groups = 50
     _fallbacks = (
-        Fallback(
-            SEVERAL_AND_UNEVEN, ConditionalBootstrap, replaces=(*LARGE_SAMPLE, *POOLED, ConditionalBootstrap)
-        ),  # none suffices
+        # The conditional bootstrap does best here, but still rejects too often, so it warns as well.
+        Fallback(SEVERAL_AND_UNEVEN, ConditionalBootstrap, replaces=(*LARGE_SAMPLE, *POOLED, ConditionalBootstrap)),
         Fallback(LOPSIDED, Permutation, replaces=(MultiplierBootstrap,)),
     )
 
