@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from docs.update import read
-from tests.interface import MODULES, RECORD, interface
+from tests.released.interface import MODULES, RECORD, interface
 
 ROOT = Path(__file__).parent.parent
 

@@ -1,6 +1,6 @@
 """Lists the names that programs can rely on.
 
-After a release, `python -m tests.interface` records them in released_interface.json.
+After a release, `python -m tests.released.interface` adds them to interface.json.
 """
 
 import contextlib
@@ -16,13 +16,14 @@ import numpy as np
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 import sksurvtest
-from sksurvtest import LogRankTest, MultiTest, PairwiseTest, Permutation
+from sksurvtest import LogRankTest, MultiTest, PairwiseTest, Permutation, SurvivalReport
 from sksurvtest.cli import main
-from sksurvtest.model_selection import RiskGroupTest
+from sksurvtest.model_selection import CutpointDiscretizer, CutpointTest, RiskGroupTest
 from sksurvtest.simulation import PowerStudy, required_sample_size, scenarios
 from tests.data import TEST_CLASSES, build, trial
 
-RECORD = Path(__file__).with_name("released_interface.json")
+RECORD = Path(__file__).with_name("interface.json")
+_TABLES = ("groups", "tests", "estimates", "effects", "significant_intervals")
 MODULES = ["sksurvtest", "sksurvtest.datasets", "sksurvtest.model_selection", "sksurvtest.simulation"]
 
 
@@ -51,7 +52,16 @@ def signatures():
                 yield name, list(exported)
             elif name not in ("SmallSampleWarning", "RiskTable"):
                 yield f"{name}()", parameters(exported)
-                for method in ("fit", "plot", "sample"):
+                for method in (
+                    "fit",
+                    "plot",
+                    "sample",
+                    "predict",
+                    "transform",
+                    "to_html",
+                    "run",
+                    "plot_null_distribution",
+                ):
                     if hasattr(exported, method):
                         yield f"{name}.{method}()", parameters(getattr(exported, method))
     yield "RiskTable", public(sksurvtest.RiskTable)
@@ -61,13 +71,18 @@ def fitted():
     y, groups = trial(1, (40, 40), rates=(1.5, 0.8))
     for test in [*map(build, TEST_CLASSES), build(MultiTest), PairwiseTest(LogRankTest())]:
         yield type(test).__name__, test.fit(y, groups)
-    yield "resampled LogRankTest", LogRankTest(resampler=Permutation(9)).fit(y, groups)
+    yield "resampled LogRankTest", LogRankTest(resampler=Permutation(9, 0)).fit(y, groups)
     yield "one-sided SupremumELTest", build(sksurvtest.SupremumELTest, alternative="greater").fit(y, groups)
     yield "RMSTTest of three groups", sksurvtest.RMSTTest().fit(*trial(1, (40, 40, 40)))
     X = np.linspace(0, 1, len(y))[:, None]
     yield "RiskGroupTest", RiskGroupTest(CoxPHSurvivalAnalysis(), cv=2, n_permutations=1, random_state=0).fit(X, y)
     yield "PowerStudy", PowerStudy({"a": LogRankTest()}, {"b": scenarios["early"]}, 2).run()
     yield "SampleSize", required_sample_size(LogRankTest(), scenarios["liu-yin-b"], n_replications=50, random_state=0)
+    yield "CutpointTest", CutpointTest(resampler=Permutation(9, 0)).fit(y, X[:, 0])
+    yield "CutpointDiscretizer", CutpointDiscretizer().fit(X, y)
+    yield "SurvivalReport", SurvivalReport(LogRankTest()).fit(y, groups)
+    design = {"probability_weight": 1 + X[:, 0], "follow_up": (0.1, None)}
+    yield "weighted SurvivalReport", SurvivalReport(LogRankTest(resampler="asymptotic")).fit(y, groups, **design)
     yield "Display", sksurvtest.plot_survival(y, groups)
 
 
@@ -91,9 +106,15 @@ def command():
     usage = output("--help")
     yield "flags", sorted(set(re.findall(r"--[a-z-]*[a-z]", usage.split("\n\n")[0])))
     yield "--tests", re.sub(r"\s", "", usage.split("\ntests:")[1].split("\n\n")[0]).split(",")
-    for tests in ([], ["--tests", "rmst"]):
+    others = [
+        "--dataset bmt --strata mtx --pairwise --tests logrank",
+        "--dataset channing --follow-up 816 1140 --tests logrank",
+        "--dataset rotterdam --weight weight --count grade --tests hazardratio",
+        "--dataset cosmesis --tests logrank",
+    ]
+    for tests in ([], ["--tests", "rmst"], *map(str.split, others)):
         result = json.loads(output(*tests, "--format", "json"))
-        nested = {f"{part}.{key}" for part in ("groups", "tests") for row in result[part] for key in row}
+        nested = {f"{part}.{key}" for part in _TABLES for row in result[part] for key in row}
         yield f"JSON keys {tests}", [*result, *sorted(nested)]
         header = output(*tests, "--format", "csv").splitlines()[0]
         yield f"CSV columns {tests}", [f"{position} {name}" for position, name in enumerate(header.split(","))]
@@ -105,5 +126,8 @@ def interface():
 
 
 if __name__ == "__main__":
-    lines = [f"{json.dumps(name)}: {json.dumps(names)}" for name, names in interface().items()]
+    record = json.loads(RECORD.read_text())
+    for owner, names in interface().items():
+        record[owner] = list(dict.fromkeys([*record.get(owner, []), *names]))
+    lines = [f"{json.dumps(owner)}: {json.dumps(names)}" for owner, names in record.items()]
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
