@@ -9,7 +9,7 @@ from sksurvtest.core.limit_laws import log_log_limits
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.rows import Rows
 from sksurvtest.core.turnbull import fit_turnbull
-from sksurvtest.plotting.style import line_style
+from sksurvtest.plotting.style import line_style, shading
 
 
 def survival_at(table: RiskTable, times: Array) -> Array:
@@ -26,8 +26,7 @@ def draw_kaplan_meier(
     if confidence_level is not None:
         greenwood = pad_front(table.greenwood[0, group, steps], 0)
         band = log_log_limits(survival, np.append(greenwood, greenwood[-1]), confidence_level, table.variance_df)
-        look = {"color": style["color"], "alpha": 0.25 / max(table.n_groups, 2), "linewidth": 0}
-        ax.fill_between(times, *band, step="post", **look)
+        ax.fill_between(times, *band, step="post", **shading(style["color"], 0.25 / max(table.n_groups, 2)))
     if marks:
         censored = table.grid.cell_times[(table.counts[0, group] > 0) & ~table.grid.is_event]
         ax.plot(censored, survival_at(table, censored)[group], "|", color=style["color"], markersize=6)
@@ -49,7 +48,7 @@ def draw_turnbull(ax: Any, rows: Rows, group: int, marks: bool) -> Any:
     survival = np.repeat(levels, 2)
     (line,) = ax.plot(times, survival, **style)
     spans = np.flatnonzero(right > left)
-    look = {"color": style["color"], "alpha": 0.2, "linewidth": 0, "align": "edge"}
+    look = {**shading(style["color"], 0.2), "align": "edge"}
     for box in ax.bar(left[spans], -np.diff(levels)[spans], (right - left)[spans], levels[spans + 1], **look):
         box.sticky_edges.y.clear()
     if marks:

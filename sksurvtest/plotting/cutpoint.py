@@ -8,6 +8,7 @@ import pandas as pd
 
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.sample import Sample
+from sksurvtest.plotting.fonts import as_typed
 from sksurvtest.plotting.style import GUIDE, Display, add_legend, make_axes, show_result
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
@@ -25,7 +26,7 @@ def draw_cutpoint(
         handles = [top.axhline(critical, color="#D55E00", linestyle=(0, (2, 2)), linewidth=1)]
         add_legend(top, handles, ["5% critical value"])
     top.set_ylim(bottom=0)
-    top.set_xlabel(f"Threshold of {name}", parse_math=False)
+    as_typed(top.set_xlabel(f"Threshold of {name}"))
     top.set_ylabel("Chi-square")
     show_result(top, ("Allowing for the search", p_value))
     if len(profile) > 1:

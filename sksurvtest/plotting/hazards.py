@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import read_survival
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import check_integer, check_number
 from sksurvtest.core.sample import read_sample
 from sksurvtest.plotting.style import Display, add_legend, line_style, make_axes, scale_from

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.evidence import Process
-from sksurvtest.plotting.style import GUIDE, add_legend, line_style
+from sksurvtest.plotting.style import GUIDE, add_legend, line_style, shading
 
 
 def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
@@ -16,7 +16,7 @@ def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
         style = line_style(groups.index(name)) if name in groups else {**line_style(index), "color": "0.1"}
         handles += ax.step(process.times, np.clip(values, *reach), where="post", **{**style, "linewidth": 1.1})
         if name in process.bands:
-            look = {"color": style["color"], "alpha": 0.2 / len(process.bands) ** 0.75, "linewidth": 0}
+            look = shading(style["color"], 0.2 / len(process.bands) ** 0.75)
             ax.fill_between(process.times, *np.clip(process.bands[name], *reach), step="post", **look)
         names.append("" if name in groups else name)
     if process.threshold is not None and np.isfinite(process.threshold).all():

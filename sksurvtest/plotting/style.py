@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sksurvtest.plotting.fonts import as_typed
 from sksurvtest.presentation.p_values import PValue
 
 # Okabe and Ito's palette. Every series also differs in its dashes or marker, for print without colour.
@@ -26,6 +27,13 @@ class Display:
 
 def line_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.5}
+
+
+def shading(colour: str, alpha: float) -> dict[str, Any]:
+    """The look of a band, through which lines must show."""
+    from sksurvtest.plotting.postscript import PaleInPostScript
+
+    return {"facecolor": colour, "alpha": alpha, "linewidth": 0, "path_effects": [PaleInPostScript()]}
 
 
 def marker_style(index: int) -> dict[str, Any]:
@@ -92,21 +100,24 @@ def add_legend(
     settings = {"frameon": False, "fontsize": "small", "handlelength": 3, **place, **options}
     legend = ax.legend(handles, ["label"] * len(handles), **settings)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=wrap(label), parse_math=False)
+        text.set_text(wrap(label))
+    as_typed(*legend.get_texts())
 
 
 def caption_box(text: str) -> Any:
     """Text for the lower left corner, which survival curves seldom reach."""
     from matplotlib.offsetbox import AnchoredText
 
-    box = AnchoredText(text, "lower left", prop={"fontsize": "small", "parse_math": False})
-    box.patch.set(edgecolor="none", alpha=0.8)
+    box = AnchoredText(text, "lower left", prop={"fontsize": "small"})
+    as_typed(*box.txt.get_children())
+    box.patch.set(edgecolor="none", **shading("white", 0.8))
     return box
 
 
 def label_rows(ax: Any, labels: Sequence[Any], **options: Any) -> None:
     """Name the rows 0, 1, ... of an axes, from the top down."""
-    ax.set_yticks(range(len(labels)), [wrap(label) for label in labels], parse_math=False, **options)
+    ax.set_yticks(range(len(labels)), [wrap(label) for label in labels], **options)
+    as_typed(*ax.get_yticklabels())
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
 
@@ -118,4 +129,4 @@ def row_height(labels: Sequence[Any]) -> float:
 
 def show_result(ax: Any, result: tuple[str, PValue]) -> None:
     name, p_value = result
-    ax.set_title(f"{wrap(name, 60)}: {p_value.equation()}", loc="left", fontsize="medium", parse_math=False)
+    as_typed(ax.set_title(f"{wrap(name, 60)}: {p_value.equation()}", loc="left", fontsize="medium"))

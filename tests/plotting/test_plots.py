@@ -166,3 +166,20 @@ def test_the_numbers_at_risk_can_be_restyled_or_removed():
     display.at_risk_ax_.clear()
     display.ax_.set_xticks([0, 730])
     assert len(display.at_risk_ax_.texts) == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_label_gets_a_font_that_has_its_characters():
+    y, groups = load("kidney")
+    # Among the fonts that come with matplotlib, the default one lacks this character and others have it.
+    display = plot_survival(y, np.where(groups == "surgical", "\u2322 arc", "plain"))
+    display.figure_.savefig(io.BytesIO(), format="png")  # a missing glyph would warn
+    assert [len(text.get_fontfamily()) for text in display.ax_.get_legend().get_texts()] == [1, 2]
+
+
+def test_bands_are_pale_in_postscript(caplog):
+    picture = io.BytesIO()
+    plot_survival(*load("kidney")).figure_.savefig(picture, format="eps")
+    colours = {tuple(map(float, found)) for found in re.findall(rb"(\S+) (\S+) (\S+) setrgbcolor", picture.getvalue())}
+    assert (0.875, 0.931, 0.962) in colours  # an eighth of the first curve's blue
+    assert "transparency" not in caplog.text
