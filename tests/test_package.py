@@ -3,7 +3,10 @@
 import ast
 import inspect
 import json
+import platform
 import re
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -59,3 +62,18 @@ def test_docstrings_have_every_parameter_and_an_example(module):
         if exported.__name__ not in ("RiskTable", "SmallSampleWarning"):
             listed = re.findall(r"^(\w+(?:, \w+)*)(?: :|$)", inspect.getdoc(exported), re.M)
             assert set(inspect.signature(exported).parameters) <= set(", ".join(listed).split(", ")), exported
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="It is about glibc's allocator.")
+def test_the_allocator_still_returns_large_blocks():
+    program = """
+import numpy, sksurvtest, sksurvtest.datasets
+sksurvtest.MultiTest().fit(*sksurvtest.datasets.load_kidney())
+def megabytes():
+    return int(open("/proc/self/statm").read().split()[1]) * 4096 / 1e6
+before = megabytes()
+blocks = [numpy.ones(2_000_000) for _ in range(11)]
+del blocks[:-1]
+print(megabytes() - before)
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", program])) < 50  # one block is left, of 16 MB

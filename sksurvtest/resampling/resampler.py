@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
@@ -22,9 +22,14 @@ MAX_RESAMPLES = 10_000_000
 _BATCH_COUNTS = 2**17
 _MAX_BATCHES_PER_TASK = 64
 
-# Until it has seen a larger block freed, glibc hands each batch's arrays back to the system, which doubles the time.
-# This block is never touched, so it costs nothing.
-np.empty(30_000_000, np.uint8)
+
+@cache
+def reuse_freed_memory() -> None:
+    """Until it has seen a larger block freed, glibc hands each batch's arrays back to the system, at twice the time.
+
+    This changes the whole process, so the block is the least that serves: 4 MB does only for two small groups.
+    """
+    np.empty(8_000_000, np.uint8)
 
 
 def batch_size(table: RiskTable) -> int:
@@ -126,6 +131,7 @@ class Resampler(BaseEstimator, ABC):
 
 
 def _run_batches(draws: Draws, tabulate: Any, templates: list[Tally], seed: int, batches: list[range]) -> list[Tally]:
+    reuse_freed_memory()
     tallies = [template.fresh() for template in templates]
     for numbers in batches:
         table = draws.draw(child_generator(seed, numbers.start), numbers)

@@ -16,6 +16,7 @@ from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import child_generator
 from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.resampling.resampler import reuse_freed_memory
 from sksurvtest.simulation.cache import CODE_VERSION, has_no_user_code
 from sksurvtest.simulation.scenario import Scenario
 from sksurvtest.simulation.trials import Trials
@@ -70,6 +71,7 @@ def run_chunk(
     Its data depend on the seed, the scenario's name and the position alone, so adding a test, a
     scenario or more replications changes nothing that was already computed.
     """
+    reuse_freed_memory()
     generator = child_generator(seed, zlib.crc32(str(chunk.name).encode()), chunk.start)
     trials = chunk.scenario._draw(_chunk_size(chunk.scenario), generator).first(chunk.size)
     seeds, outcomes = generator.integers(2**63, size=chunk.size), []
