@@ -20,6 +20,7 @@ import pandas as pd
 
 import sksurvtest
 from benchmarks.report import DOCS, markdown, with_part
+from docs.exports import write_exports
 from sksurvtest import cli, datasets
 from sksurvtest.core.sample import MAX_GROUPS
 from sksurvtest.presentation.sources import TESTS, bibliography
@@ -45,6 +46,7 @@ def with_outputs(text):
     """Run a page's examples in the current folder, and put what each prints beneath it."""
     namespace = {}
     datasets.load_rats(as_frame=True).to_csv("trial.csv", index=False)
+    write_exports()
 
     def run(example):
         language, code, shown = example.groups()
@@ -54,7 +56,7 @@ def with_outputs(text):
         ):
             if language == "python":
                 exec(code, namespace)
-            for command in re.findall(r"^sksurvtest (.*)$", code, re.M):
+            for command in re.findall(r"^sksurvtest (.*)$", code.replace("\\\n", ""), re.M):
                 assert cli.main(shlex.split(command)) == 0, command
         lines = [part.rstrip() for line in output.getvalue().splitlines() for part in _folded(line)]
         # A list of commands shows its output only where the page asks for it.

@@ -3,9 +3,8 @@
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.columns import make_survival
+from sksurvtest.core.outcomes import make_interval_survival, make_survival
 from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.rows import make_interval_survival
 from sksurvtest.core.warnings import SmallSampleWarning
 from sksurvtest.core.weights import FlemingHarrington, ModestWeight
 from sksurvtest.curves.band import SurvivalDifferenceBand

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -15,14 +17,15 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.columns import refuse_rows
 from sksurvtest.core.covariates import code_covariates, read_covariates
 from sksurvtest.core.frames import as_pandas, check_same_row_order
-from sksurvtest.core.labels import encode_labels, read_labels
-from sksurvtest.core.parameters import check_option
+from sksurvtest.core.labels import as_label, encode_labels, read_labels
+from sksurvtest.core.parameters import check_option, listing
 from sksurvtest.core.rows import read_weights
 from sksurvtest.core.sample import check_grouping
 from sksurvtest.core.warnings import warn
 
 # A regression that separates the groups stops about here on its way to 0.
 _CERTAIN = 1e-8
+_LEAST = 1e-12
 
 
 def propensity_weights(
@@ -35,17 +38,18 @@ def propensity_weights(
 
     Parameters
     ----------
-    X : array-like or DataFrame of shape (n_samples, n_covariates)
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_covariates)
         The confounders, as measured before treatment. Text and categorical columns are coded.
     groups : array-like of shape (n_samples,)
         Each row's group; two or more.
     estimator : classifier, optional
-        Any that has ``predict_proba``; it is cloned. It gets `X` as it is if that is all numbers, or
-        if it has an encoder, a ``ColumnTransformer`` or ``categorical_features``. By default an unpenalised
-        logistic regression.
+        Any that has ``predict_proba``; it is cloned and fitted to the labels of `groups`, unless it is a
+        ``FrozenEstimator``. It gets `X` as it is, gaps included, if that is all numbers, or if it has an
+        encoder, a ``ColumnTransformer`` or ``categorical_features``. By default an unpenalised logistic regression.
     estimand : {"ate", "att", "overlap"}, default="ate"
         Whom the weighted groups resemble: all the subjects; the treated, who are the last group; or those
-        who could well be in any group, which gives the steadiest weights.
+        who could well be in any group, which gives the steadiest weights. The first two warn of subjects who have
+        no counterpart in some group.
     group_order : list, optional
         As for a test. It says which group is the treated one.
 
@@ -65,34 +69,113 @@ def propensity_weights(
     codes, labels, stated = _read_groups(X, groups, group_order)
     if estimand == "att" and not stated and isinstance(labels[-1], str):
         warn(f"The treated are taken to be {labels[-1]!r}, which is last in the alphabet. Say so with group_order.")
+    chances = _chances(estimator, X, codes, labels)
+    own = chances[np.arange(len(codes)), codes]
+    _check_overlap(chances, own, estimand)
+    # A weight that rounds to 0 would be refused by the tests, though it only means that the row hardly counts.
+    chances, own = np.maximum(chances, _LEAST), np.maximum(own, _LEAST)
+    target = {"ate": 1, "att": chances[:, -1], "overlap": 1 / (1 / chances).sum(axis=1)}[estimand]
+    return target / own
+
+
+def _check_overlap(chances: Array, own: Array, estimand: str) -> None:
+    # Those whom every weighted group is to resemble, however few it has of them.
+    wanted = chances[:, -1] > _CERTAIN if estimand == "att" else np.full(len(own), estimand == "ate")
+    remedy = "The model rules out the group that they are in, so their weight is infinite. Use a smoother model."
+    refuse_rows("The propensity", ~(own > 0) & wanted, "0", remedy)
+    unmatched = chances.min(axis=1) <= _CERTAIN
+    if unmatched.all():
+        raise ValueError(
+            "The model tells the groups apart for certain, so nobody has a counterpart. Leave out any covariate that "
+            "stands for the treatment, or use a smoother model; if the groups truly do not overlap, no weights help."
+        )
+    if (unmatched := unmatched & wanted).any():
+        warn(
+            f"The propensity is 0 or 1 in {unmatched.sum()} row(s), the first at position {unmatched.argmax()}. Some "
+            "group has no counterpart of these subjects, so the weights cannot balance them. Use estimand='overlap'."
+        )
+
+
+def _chances(estimator: Any, X: Any, codes: Array, labels: Array) -> Array:
+    """(rows, groups), in the order of the labels."""
     if estimator is not None and not hasattr(estimator, "predict_proba"):
         raise TypeError(f"estimator must be a classifier with predict_proba; got {estimator!r}.")
-    if estimator is None or not _can_read(estimator, X):
-        X = pd.DataFrame(code_covariates("X", read_covariates("X", X, len(codes)))).rename(columns=str)
+    X = _features(estimator, X, len(codes))
     if estimator is None:
-        estimator = make_pipeline(StandardScaler(), LogisticRegression(C=np.inf, solver="newton-cg", tol=1e-12))
+        regression = LogisticRegression(C=np.inf, solver="newton-cg", tol=1e-12)
+        estimator, labels = make_pipeline(StandardScaler(with_mean=not issparse(X)), regression), np.arange(len(labels))
     with warnings.catch_warnings():
         # At the optimum no step improves the fit, and the line search says so.
         warnings.filterwarnings("ignore", "(The line search|Line Search|Rounding errors prevent|Setting penalty=None)")
-        chances = np.asarray(clone(estimator).fit(X, codes).predict_proba(X), dtype=float)
-    remedy = (
-        "Such subjects have no counterpart in some group: leave them out, merge rare levels, or use a smoother model."
-    )
-    refuse_rows("The propensity", ~(chances.min(axis=1) > _CERTAIN), "0 or 1", remedy)
-    target = {"ate": 1, "att": chances[:, -1], "overlap": 1 / (1 / chances).sum(axis=1)}[estimand]
-    return target / chances[np.arange(len(codes)), codes]
+        try:
+            model = clone(estimator).fit(X, labels[codes])
+        except (TypeError, ValueError) as error:
+            model, labels = _fit_on_codes(estimator, X, codes, error), np.arange(len(labels))
+        chances = np.asarray(model.predict_proba(X), dtype=float)
+    return _by_group(chances, getattr(model, "classes_", None), codes, labels)
 
 
-def _can_read(estimator: Any, X: Any) -> bool:
-    """Whether X is all numbers, or the estimator does its own coding."""
-    parameters = estimator.get_params()
-    codes = any(
-        isinstance(value, ColumnTransformer)
-        or type(value).__name__.endswith("Encoder")
-        or (name.endswith("categorical_features") and not isinstance(value, str | None))
-        for name, value in parameters.items()
-    )
-    return codes or (np.ndim(X) == 2 and all(dtype.kind in "biuf" for dtype in pd.DataFrame(as_pandas(X)).dtypes))
+def _fit_on_codes(estimator: Any, X: Any, codes: Array, error: Exception) -> Any:
+    """Some classifiers take only 0, 1, ... as classes, and none takes fractions or dates."""
+    try:
+        return clone(estimator).fit(X, codes)
+    except (TypeError, ValueError):
+        raise error from None
+
+
+def _by_group(chances: Array, classes: Any, codes: Array, labels: Array) -> Array:
+    """Put the columns of a classifier, which may have been fitted elsewhere, in our order."""
+    found = list(map(as_label, np.sort(labels) if classes is None else classes))
+    wanted = list(map(as_label, labels))
+    if set(found) == set(wanted):
+        return chances[:, [found.index(label) for label in wanted]]
+    problem = f"estimator was fitted to the classes {listing(found)}, but the groups are {listing(labels)}."
+    if found != list(range(len(labels))):
+        raise ValueError(f"{problem} Fit it to these labels.")
+    means = pd.DataFrame(chances).groupby(codes).mean().to_numpy()
+    if (means.diagonal() < means.max(axis=0)).any():
+        raise ValueError(f"{problem} Its predictions do not fit them in that order. Fit it to these labels.")
+    warn(f"{problem} They are matched in that order.")
+    return chances
+
+
+def _features(estimator: Any, X: Any, n_rows: int) -> Any:
+    """X as it is, if the estimator can read it so; and else coded as numbers."""
+    if issparse(X):
+        return X
+    if estimator is not None:
+        model = estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
+        if any(_does_its_own_coding(name, value) for name, value in model.get_params().items()):
+            return X
+        frame = pd.DataFrame(as_pandas(X)) if np.ndim(X) == 2 else None
+        if frame is not None and all(dtype.kind in "biuf" for dtype in frame.dtypes):
+            return X
+        if frame is not None and _reads_categories(model):
+            return frame.apply(_as_number_or_category)
+    return pd.DataFrame(code_covariates("X", read_covariates("X", X, n_rows))).rename(columns=str)
+
+
+def _does_its_own_coding(name: str, value: Any) -> bool:
+    if name.endswith("categorical_features"):
+        return not isinstance(value, str | None)
+    return isinstance(value, ColumnTransformer) or type(value).__name__.endswith("Encoder")
+
+
+def _reads_categories(model: Any) -> bool:
+    """As scikit-learn's gradient boosting does, also within a search or a calibration."""
+    while not hasattr(model, "categorical_features") and hasattr(model, "estimator"):
+        model = model.estimator
+    return getattr(model, "categorical_features", None) == "from_dtype"
+
+
+def _as_number_or_category(column: pd.Series) -> pd.Series:
+    """Gaps stay as they are."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "biuf":
+        return column
+    known = column.notna().to_numpy()
+    values = read_covariates("X", column[known], known.sum()).iloc[:, 0].set_axis(np.flatnonzero(known))
+    values = values if values.dtype.kind in "iuf" else values.astype(str).astype("category")
+    return values.reindex(range(len(column))).set_axis(column.index)
 
 
 def covariate_balance(X: Any, groups: Any, probability_weight: Any = None) -> pd.DataFrame:

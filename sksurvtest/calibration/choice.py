@@ -218,7 +218,8 @@ def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskT
     if tags.trusts_censoring and follow_up_differs(table):
         warn(
             f"Follow-up differs between the groups, which biases {name} unless their curves are equal throughout: it "
-            "can then favour a group that does no better. Use WeightedKaplanMeierTest or RMSTTest."
+            "can then favour a group that does no better. Use WeightedKaplanMeierTest or RMSTTest, and "
+            "balance any confounders by probability_weight."
         )
     if tags.trusts_ties and table.independent_increments and ties_cluster_in_groups(table.subjects):
         warn(

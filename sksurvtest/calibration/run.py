@@ -104,7 +104,9 @@ def _check_law(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable
     if law != "asymptotic" and not tags.resamples:
         raise ValueError(f"{name} is asymptotic only: use no resampler, and 'separate' in a MultiTest.")
     if law == "multiplier bootstrap" and not tags.multipliers:
-        raise ValueError(f"{name} has no linear form for MultiplierBootstrap; use another resampler.")
+        raise ValueError(
+            f"{name} has no linear form for MultiplierBootstrap. Use resampler='auto', or 'separate' in a MultiTest."
+        )
 
 
 def as_p_value(tail: float) -> float:

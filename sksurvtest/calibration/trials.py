@@ -6,7 +6,8 @@ import numpy as np
 
 from sksurvtest.calibration.design import unmet_needs
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.grid import TIE_TOLERANCE, Grid
+from sksurvtest.core.grid import Grid
+from sksurvtest.core.precision import TIE_TOLERANCE
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.method import Method
 

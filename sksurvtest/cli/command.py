@@ -14,7 +14,7 @@ import pandas as pd
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli.catalogue import CATALOGUE, parse_test, split_list
 from sksurvtest.cli.data import read_data
-from sksurvtest.cli.options import make_parser
+from sksurvtest.cli.options import parse_options
 from sksurvtest.cli.report import Report
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
@@ -32,7 +32,7 @@ _CLASSICAL = ("logrank", "gehan", "tarone-ware", "peto-peto", "renyi")
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Results go to standard output, notes and errors to standard error."""
-    options = make_parser().parse_args(arguments)
+    options = parse_options(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Output for programs is UTF-8 everywhere; a table makes do with what the terminal can show.
         sys.stdout.reconfigure(encoding=None if options.format == "table" else "utf-8", errors="backslashreplace")
@@ -59,6 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _for_the_shell(message: str) -> str:
+    message = message.replace("Use PairwiseTest", "Use --pairwise")
     return re.sub(r"follow_up=\((.+?), (.+?)\)", lambda found: f"--follow-up {found[1]} {found[2]}".lower(), message)
 
 
@@ -66,7 +67,7 @@ def _run(options: argparse.Namespace) -> str:
     check_integer("--n-resamples", options.n_resamples, 1, MAX_RESAMPLES)
     check_integer("--seed", options.seed, 0)
     settings = Settings(options.n_resamples, options.seed)
-    test = _choose_test(options.tests, settings)
+    test = _choose_test(options.tests, settings, weighted=options.weight is not None)
     figures = {path: _new_figure(path) for path in options.plot}
     for path in options.report:
         _check_output("--report", path, (".html", ".htm"))
@@ -103,7 +104,7 @@ def _run(options: argparse.Namespace) -> str:
     return output
 
 
-def _choose_test(arguments: list[str] | None, settings: Settings) -> Comparison:
+def _choose_test(arguments: list[str] | None, settings: Settings, weighted: bool) -> Comparison:
     if arguments is None:
         return MultiTest()
     tests = [(name, parse_test(name, settings)) for argument in arguments for name in split_list(argument)]
@@ -112,6 +113,8 @@ def _choose_test(arguments: list[str] | None, settings: Settings) -> Comparison:
     for _, test in tests:
         test._check_all()
     separate = any(not test._tags().resamples or test.resampler != "auto" for _, test in tests)
+    # Weighted rows can share no resamples but multipliers.
+    separate |= weighted and not all(test._tags().multipliers for _, test in tests)
     return MultiTest(tests, resampler="separate" if separate else "auto")
 
 

@@ -9,20 +9,24 @@ import pandas as pd
 
 from sksurvtest import datasets
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.cli.files import Cells, fold, read_cells, tidy
-from sksurvtest.cli.values import complete_rows, read_event, read_labels, read_right_end, read_time
+from sksurvtest.cli.cells import Column, Table, as_code, fold, tidy
+from sksurvtest.cli.codes import read_labels
+from sksurvtest.cli.dates import DAYS_IN, with_dates
+from sksurvtest.cli.faults import account, unread, usable_rows
+from sksurvtest.cli.files import read_table
+from sksurvtest.cli.numbers import with_numbers
+from sksurvtest.cli.outcomes import Clock, Outcomes, read_intervals, read_right_censored
+from sksurvtest.cli.roles import AMOUNTS, OUTCOME, TIMES, Roles, read_roles
+from sksurvtest.cli.subjects import check_spells, one_row_each, point_out_repeats
+from sksurvtest.cli.where import kept_rows, read_conditions
 from sksurvtest.comparison import Comparison
 from sksurvtest.core import labels
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import make_survival
+from sksurvtest.core.outcomes import make_interval_survival, make_survival
 from sksurvtest.core.parameters import listing
-from sksurvtest.core.rows import make_interval_survival
 from sksurvtest.core.warnings import warn
 
 _ARGUMENTS = {"enter": "time_enter", "weight": "probability_weight", "count": "sample_weight"}
-_MEANINGS = {"event": "an event status", "weight": "a weight", "count": "a count"}
-# Without these, the data would be misread.
-_BUNDLED_COLUMNS = {"channing": {"enter": "entry"}, "cosmesis": {"left": "left", "right": "right"}}
 
 
 class Data(NamedTuple):
@@ -30,7 +34,7 @@ class Data(NamedTuple):
     numbers: dict[str, Array]
     groups: pd.Categorical
     columns: dict[str, Any]  # the further arguments of fit
-    design: dict[str, Any]  # the names of their columns
+    design: dict[str, Any]  # the options that say what was analysed
     row_numbers: pd.Index
 
     def fit(self, test: Comparison, settings: Settings) -> Comparison:
@@ -46,55 +50,122 @@ class Data(NamedTuple):
 
 
 def read_data(options: argparse.Namespace) -> Data:
-    group_names, strata_names = (list(dict.fromkeys(filter(None, names))) for names in (options.group, options.strata))
-    group_names = group_names or ["group"]
     if options.file is not None and options.dataset is not None:
         raise ValueError("Give a FILE or --dataset, not both.")
     name = options.dataset or "kidney"
     if options.dataset == "rotterdam" and options.weight is None:
         warn("Treatment in these data was not randomised, so this comparison is confounded. See --weight.")
-    roles = _choose_columns(options, {} if options.file else _BUNDLED_COLUMNS.get(name, {}))
-    wanted = [*roles.values(), *group_names, *strata_names]
-    if len(set(map(fold, wanted))) < len(wanted):
-        flags = ", ".join(f"--{role}" for role in roles)
-        raise ValueError(f"{flags}, --group and --strata must name different columns; got {listing(wanted)}.")
+    roles = read_roles(options, None if options.file else name)
     path = options.file or Path(datasets.__file__).parent / "data" / f"{name}.csv"
-    cells = read_cells(path, wanted, options.encoding, options.sheet)
-    values = [_read_column(role, cells, column, options) for role, column in roles.items()]
-    values += [read_labels(cells.table[column]) for column in [*group_names, *strata_names]]
-    meanings = {column: _MEANINGS.get(role, "a time of zero or more") for role, column in roles.items()}
-    table = complete_rows(cells.table, pd.concat(values, axis=1), meanings, options.drop_missing)
-    numbers = {role: table[column].to_numpy() for role, column in roles.items()}
-    groups = labels.read_labels("groups", table[group_names], len(table)).remove_unused_categories()
-    if 0 < len(lone := pd.Series(groups, table.index).drop_duplicates(keep=False)) <= 2:
-        warn(f"The group(s) {listing(lone)} occur only in row(s) {listing(lone.index)}. Check the spelling.")
-    if options.group_order is not None:
-        groups = groups.reorder_categories(_read_order(options.group_order, list(groups.categories)), ordered=True)
-    columns = {argument: numbers[role] for role, argument in _ARGUMENTS.items() if role in roles}
-    columns |= {"strata": table[strata_names]} if strata_names else {}
+    table = read_table(path, roles.names(), options.encoding, options.sheet)
+    cells = _select_rows(table, _read_columns(table, roles, options), roles, options)
+    outcomes = _read_outcomes(cells, roles, options)
+    values, faults = outcomes.values, outcomes.faults
+    for role, meaning in AMOUNTS.items():
+        for column in map(cells.__getitem__, roles[role]):
+            values[role] = column.values
+            faults += unread(column, values[role].isna(), meaning)
+    factors = pd.concat([read_labels(cells[name]) for name in roles.names("group", "strata")], axis=1)
+    for column in factors:
+        faults += unread(cells[column], factors[column].isna(), "a label")
+    for column in map(cells.__getitem__, roles["id"]):
+        faults += unread(column, ~column.text.isin(column.present()), "an identifier")
+    usable = usable_rows(faults, _group_text(factors[roles["group"]]), outcomes.status, options.drop_missing)
+    if roles["id"] and roles["enter"]:
+        check_spells(cells[roles["id"][0]], values["enter"].where(usable), values["time"])
+
+    numbers, factors = {role: column[usable].to_numpy(float) for role, column in values.items()}, factors[usable]
+    groups = _read_groups(factors[roles["group"]], cells, options.group_order)
+    columns: dict[str, Any] = {argument: numbers[role] for role, argument in _ARGUMENTS.items() if role in numbers}
+    columns |= {"strata": factors[roles["strata"]]} if roles["strata"] else {}
     columns |= {} if options.follow_up is None else {"follow_up": _read_follow_up(options.follow_up)}
-    design = {"strata": strata_names} | {
-        role: roles[role] for role in ("enter", "weight", "count", "left", "right") if role in roles
-    }
-    return Data(str(options.file or name), numbers, groups, columns, design, table.index)
+    return Data(str(options.file or name), numbers, groups, columns, _design(roles, options), factors.index)
 
 
-def _choose_columns(options: argparse.Namespace, bundled: dict[str, str]) -> dict[str, str]:
-    """The column that plays each role, the outcome's two first."""
-    roles = ("left", "right", "time", "event", *_ARGUMENTS)
-    given = {role: column for role in roles if (column := getattr(options, role) or bundled.get(role))}
-    outcome = given.keys() - _ARGUMENTS.keys()
-    if not outcome & {"left", "right"}:
-        return {"time": "time", "event": "event", **given}
-    if outcome != {"left", "right"} or options.event_value:
-        raise ValueError("--left and --right go together, and take the place of --time, --event and --event-value.")
-    return given
+def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> dict[str, Column]:
+    """Numbers and dates are read before any row is left out, since every row helps to show how they are written."""
+    columns = {name: table[name] for name in roles.names()}
+    dates = roles.names("origin", *TIMES) if roles["origin"] else []
+    columns |= zip(dates, with_dates([columns[name] for name in dates]), strict=True)
+    numeric = [name for name in roles.names(*TIMES, *AMOUNTS) if name not in dates]
+    return columns | {name: with_numbers(columns[name], options.decimal, table.delimiter) for name in numeric}
 
 
-def _read_column(role: str, cells: Cells, column: str, options: argparse.Namespace) -> pd.Series:
-    if role == "event":
-        return read_event(cells.table[column], options.event_value)
-    return (read_right_end if role == "right" else read_time)(cells, column, options.decimal)
+def _select_rows(
+    table: Table, columns: dict[str, Column], roles: Roles, options: argparse.Namespace
+) -> dict[str, Column]:
+    """The rows that --where keeps, and one for each subject or spell."""
+    conditions, rows = read_conditions(options.where, table), columns[roles["group"][0]].text.index
+    kept = kept_rows(conditions, rows)
+    outcome = set(map(fold, roles.names(*OUTCOME)))
+    others = kept_rows([condition for condition in conditions if fold(condition.column.name) not in outcome], rows)
+    if (others & ~kept).any():
+        _check_selection_by_outcome(~kept[others], columns, roles)
+    sources = rows[kept].to_series()
+    taken = {name: column.take(sources) for name, column in columns.items()}
+    if not roles["id"]:
+        point_out_repeats(table, sources, roles.names())
+        return taken
+    identifier = taken.pop(roles["id"][0])
+    merged = one_row_each(identifier, list(taken.values()), spells=bool(roles["enter"]))
+    return {column.name: column for column in merged}
+
+
+def _check_selection_by_outcome(lost: pd.Series, columns: dict[str, Column], roles: Roles) -> None:
+    rows = lost.index.to_series()
+    groups = _group_text(pd.DataFrame({name: columns[name].take(rows).each(tidy) for name in roles["group"]}))
+    column = columns[roles.names("event", "right")[0]].take(rows)
+    if roles["event"]:
+        known, status = ~column.empty(), column.each(lambda cell: f"with {column.name} {tidy(cell)!r}")
+        codes = column.each(as_code)
+    else:
+        known = pd.Series(True, lost.index)
+        codes = status = column.values.notna().map({True: "with an event", False: "censored"})
+    counts = account(lost, groups, status)
+    if codes[known & ~lost].nunique() == 1 < codes[known].nunique():
+        raise ValueError(f"--where leaves only one status, which would bias the result. It takes out: {counts}.")
+    warn(f"--where leaves out {lost.sum()} row(s) by their outcome, which can bias the result ({counts}).")
+
+
+def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Namespace) -> Outcomes:
+    def column(role: str) -> Any:
+        return cells[roles[role][0]] if roles[role] else None
+
+    clock = Clock(column("origin"), DAYS_IN[_unit(options)]) if roles["origin"] else Clock()
+    if roles["left"]:
+        return read_intervals(column("left"), column("right"), clock)
+    times = [cells[name] for name in roles["time"]]
+    return read_right_censored(times, column("event"), column("enter"), clock, options.event_value)
+
+
+def _unit(options: argparse.Namespace) -> Any:
+    """With --origin it is one that dates can be converted to. Otherwise it only names the unit of the times."""
+    if options.origin is None:
+        return options.unit
+    unit = fold(options.unit or "days").removesuffix("s") + "s"
+    if unit not in DAYS_IN:
+        raise ValueError(f"With --origin, --unit must be one of {listing(DAYS_IN)}; got {options.unit!r}.")
+    return unit
+
+
+def _group_text(factors: pd.DataFrame) -> pd.Series:
+    first, *others = (factors[name].astype(object) for name in factors)
+    return first.str.cat(others, sep=", ") if others and factors.notna().any().all() else first
+
+
+def _read_groups(factors: pd.DataFrame, cells: dict[str, Column], order: list[str] | None) -> pd.Categorical:
+    groups = labels.read_labels("groups", factors, len(factors)).remove_unused_categories()
+    if 0 < len(lone := pd.Series(groups, factors.index).drop_duplicates(keep=False)) <= 2:
+        warn(f"The group(s) {listing(lone)} occur only in row(s) {listing(lone.index)}. Check the spelling.")
+    column, found = cells[factors.columns[0]], list(groups.categories)
+    if order is None:
+        return groups.as_ordered() if all(cells[name].labels for name in factors) else groups
+    # Labels may also be joined by commas, unless one has a comma of its own.
+    typed = [label for text in order for label in ([text] if tidy(text) in found else text.split(","))]
+    wanted = [tidy(column.shown(label)) for label in typed]
+    if sorted(wanted) != sorted(found):
+        raise ValueError(f"--group-order must list each of the groups {listing(found)} once; got {listing(wanted)}.")
+    return groups.reorder_categories(wanted, ordered=True)
 
 
 def _read_follow_up(arguments: list[str]) -> tuple[float | None, ...]:
@@ -106,9 +177,7 @@ def _read_follow_up(arguments: list[str]) -> tuple[float | None, ...]:
     return start, end
 
 
-def _read_order(arguments: list[str], found: list[str]) -> list[str]:
-    """Labels may also be joined by commas, unless one has a comma of its own."""
-    order = [tidy(label) for text in arguments for label in ([text] if tidy(text) in found else text.split(","))]
-    if sorted(order) != sorted(found):
-        raise ValueError(f"--group-order must list each of the groups {listing(found)} once; got {listing(order)}.")
-    return order
+def _design(roles: Roles, options: argparse.Namespace) -> dict[str, Any]:
+    single = ("enter", "weight", "count", "left", "right", "id", "origin")
+    given = {role: roles[role][0] for role in single if roles[role]} | {"where": options.where, "unit": _unit(options)}
+    return {"strata": roles["strata"]} | {name: value for name, value in given.items() if value}

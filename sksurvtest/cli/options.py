@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import re
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ shows the classical tests beneath it. Without a file it uses the kidney data."""
 _EXAMPLES = """examples:
   sksurvtest trial.csv
   sksurvtest trial.xlsx --time months --event status --event-value dead --group arm
+  sksurvtest adtte.xpt --where PARAMCD=OS --time AVAL --event CNSR --event-value 0 --group TRTP
   sksurvtest --dataset gastric --tests maxcombo rmst:tau=1500 --plot curves.pdf
   sksurvtest registry.csv --time age_out --enter age_in --follow-up 65 none
 """
@@ -35,7 +38,27 @@ def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))
 
 
-def make_parser() -> argparse.ArgumentParser:
+def parse_options(arguments: Sequence[str] | None) -> argparse.Namespace:
+    options = _make_parser().parse_args(arguments)
+    if options.file is None:
+        options.file = _swallowed_file(options)
+    return options
+
+
+def _swallowed_file(options: argparse.Namespace) -> Path | None:
+    """Take back a file name from an option that takes any number of values."""
+    period = options.follow_up or []
+    if len(period) == 3 or (len(period) == 2 and re.search("[,:]", period[0])):
+        return _path(period.pop())
+    for values in (options.tests or [], options.group_order or []):
+        files = [value for value in values[1:] if os.path.isfile(_path(value))]
+        if files and options.dataset is None:
+            values.remove(files[-1])
+            return _path(files[-1])
+    return None
+
+
+def _make_parser() -> argparse.ArgumentParser:
     tests = textwrap.fill(", ".join(sorted(CATALOGUE)), 79, initial_indent="  ", subsequent_indent="  ")
     parser = argparse.ArgumentParser(
         "sksurvtest",
@@ -49,9 +72,11 @@ def make_parser() -> argparse.ArgumentParser:
     columns: dict[str, Any] = {"action": "append", "default": [], "metavar": "COL"}
 
     add = parser.add_argument_group("data").add_argument
-    add("file", nargs="?", type=_path, metavar="FILE", help="a CSV, TSV or xlsx file with a row for each subject")
+    add("file", nargs="?", type=_path, metavar="FILE", help="a CSV, TSV, xlsx, SAS, Stata, SPSS or Parquet file")
     add("--dataset", choices=[name.removeprefix("load_") for name in datasets.__all__], help="bundled data instead")
-    add("--time", metavar="COL", help="the follow-up times (default: time)")
+    add("--time", **columns, help="the follow-up times (default: time); repeat it for the first cell that is filled")
+    add("--origin", metavar="COL", help="the dates from which time is counted, if the time columns hold dates")
+    add("--unit", help="of the times; with --origin, days (default), weeks, months or years")
     add("--event", metavar="COL", help="1/0, yes/no or TRUE/FALSE (default: event)")
     add("--group", **columns, help="the groups to compare (default: group); repeat it for combinations")
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
@@ -60,8 +85,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")
     add("--weight", metavar="COL", help="propensity or sampling weights")
     add("--count", metavar="COL", help="how many subjects each row stands for")
-    add("--left", metavar="COL", help="in place of --time and --event: the last visit without the event")
+    add("--left", metavar="COL", help="in place of --time and --event: the last visit without the event, if any")
     add("--right", metavar="COL", help="with --left: the visit that found it; inf or empty if none did")
+    add("--where", action="append", default=[], metavar="COL=VALUE", help="keep these rows; COL!=VALUE drops them")
+    add("--id", metavar="COL", help="the subject, whose rows then count once; with --enter, they are its spells")
     add("--drop-missing", action="store_true", help="leave out rows with a missing or unreadable cell")
     add("--sheet", metavar="NAME", help="the sheet of a workbook (default: the one with these columns)")
     add("--encoding", metavar="NAME", help="the text encoding, if the file does not show it")

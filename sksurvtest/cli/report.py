@@ -19,7 +19,14 @@ from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last
 
 _LEVEL = 0.05
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_PHRASES = {"enter": "entering at {enter}", "weight": "weighted by {weight}", "left": "seen between {left} and {right}"}
+_PHRASES = {
+    "id": "identified by {id}",
+    "enter": "entering at {enter}",
+    "weight": "weighted by {weight}",
+    "left": "seen between {left} and {right}",
+    "unit": "time in {unit}",
+    "origin": "counted from {origin}",
+}
 _HEADINGS = {
     "pairwise": "Pairs, adjusted for each other",
     "battery": "Tests, adjusted for each other",
@@ -31,7 +38,7 @@ _HEADINGS = {
 @dataclass(frozen=True)
 class Report:
     source: str
-    design: dict[str, Any]  # the columns of the strata, and of any entry times, weights, counts or intervals
+    design: dict[str, Any]  # the options that say what was analysed
     follow_up: tuple[float | None, float | None] | None
     main: Comparison
     sections: dict[str, pd.DataFrame]
@@ -71,6 +78,8 @@ class Report:
         return "\n\n".join(parts)
 
     def _design_phrases(self) -> Iterator[str]:
+        if conditions := self.design.get("where"):
+            yield f"where {', '.join(conditions)}"
         if names := self.design["strata"]:
             yield f"stratified by {' and '.join(names)} ({self.main._sample_.n_strata:,} strata)"
         yield from (phrase.format(**self.design) for role, phrase in _PHRASES.items() if role in self.design)

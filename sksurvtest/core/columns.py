@@ -1,6 +1,6 @@
-"""Reading columns of times, events and counts as people have them."""
+"""Reading columns as people have them. Every argument is converted here, once."""
 
-import re
+import datetime
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -10,15 +10,15 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.frames import as_pandas, check_same_row_order
+from sksurvtest.core.frames import as_pandas
 from sksurvtest.core.parameters import listing
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.precision import as_doubles
 
-# More distinct values than this cannot be status codes.
-_MAX_EVENT_CODES = 10
 # Beyond this a float no longer counts single subjects reliably.
 _MAX_SUBJECTS = 1e15
-_CENSORING_FLAG = re.compile(r"(?<!un)(?<!not)(?<!not.)(cnsr|censor|(?<![a-z])cens(?![a-z]))")
+# What pandas.read_sas makes of a 0 in a transport file.
+_SAS_ZERO = 2.0**-260
+_IF_MISSING = "Fill those cells. Leaving the rows out is safe only if the gaps have nothing to do with the outcome."
 
 
 def refuse_rows(name: str, bad: Array, problem: str, remedy: str) -> None:
@@ -29,15 +29,13 @@ def refuse_rows(name: str, bad: Array, problem: str, remedy: str) -> None:
         raise ValueError(f"{name} is {problem} in {rows} position {bad.argmax()}). {remedy}")
 
 
-def as_column(
-    name: str, values: Any, n_rows: int | None = None, if_missing: str = "Drop or fill those rows first."
-) -> Any:
+def as_column(name: str, values: Any, n_rows: int | None = None, if_missing: str = _IF_MISSING) -> Any:
     """Return a one-dimensional array or Categorical that has no missing values."""
     values = as_pandas(values)
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = as_pandas(values.iloc[:, 0])
     if np.ma.isMaskedArray(values):
-        refuse_rows(name, np.ma.getmaskarray(values).ravel(), "masked", "Drop or fill those rows first.")
+        refuse_rows(name, np.ma.getmaskarray(values).ravel(), "masked", if_missing)
     if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
         column = pd.Categorical(values)
     elif isinstance(values, list | tuple):
@@ -52,6 +50,7 @@ def as_column(
         raise ValueError(f"{name} must be a single column; got {type(values).__name__} of shape {column.shape}.")
     if n_rows is not None and len(column) != n_rows:
         raise ValueError(f"{name} has {len(column)} rows where {n_rows} are expected; the lengths must match.")
+    column = _as_sas_meant(column)
     if column.dtype.kind not in "biuUS":
         refuse_rows(name, np.asarray(pd.isna(column)), "missing", if_missing)
     if column.dtype == object and not isinstance(column, pd.Categorical) and infer_dtype(column) != "string":
@@ -59,122 +58,72 @@ def as_column(
     return column
 
 
-def as_numbers(name: str, column: Any) -> Array:
+def _as_sas_meant(column: Any) -> Any:
+    """Zeros as zeros, bytes as text, and blank bytes as missing."""
+    if isinstance(column, pd.Categorical):
+        levels = np.asarray(column.categories)
+        if (meant := _as_sas_meant(levels)) is levels:
+            return column
+        return pd.Categorical(np.append(meant, np.nan)[column.codes], pd.Index(meant).dropna().unique(), column.ordered)
+    if column.dtype == float and (zeros := column == _SAS_ZERO).any():
+        return np.where(zeros, 0, column)
+    if column.dtype.kind in "SO" and len(column) and infer_dtype(column) == "bytes":
+        positions, distinct = pd.factorize(column.astype(object))
+        return np.array([*(as_text(label) or None for label in distinct), None], object)[positions]
+    return column
+
+
+def as_text(label: bytes) -> str:
+    try:
+        return label.decode().rstrip()
+    except UnicodeDecodeError:
+        return label.decode("cp1252", errors="backslashreplace").rstrip()
+
+
+def column_name(values: Any) -> Any:
+    """The name of a column, or of the only one in a table, if it has any."""
+    values = as_pandas(values)
+    return values.columns[0] if isinstance(values, pd.DataFrame) else getattr(values, "name", None)
+
+
+def holds_dates(column: Array) -> bool:
+    if column.dtype != object:
+        return column.dtype.kind == "M"
+    return all(isinstance(value, datetime.date | np.datetime64 | pd.Period) for value in column) and len(column) > 0
+
+
+def as_numbers(name: str, column: Any, if_infinite: str = "Give finite values.") -> Array:
+    """Finite numbers of zero or more, in double precision."""
     numbers = np.asarray(column)
-    if numbers.dtype.kind not in "iuf":
-        if others := [value for value in numbers if not isinstance(value, Real | Decimal)]:
-            raise TypeError(f"{name} must hold numbers; got {listing(others, 3)}. Convert it first.")
-        numbers = numbers.astype(float)
-    refuse_rows(name, np.isinf(numbers), "infinite", "Give finite values.")
+    if numbers.dtype.kind not in "iuf" and (others := [one for one in numbers if not isinstance(one, Real | Decimal)]):
+        raise TypeError(f"{name} must hold numbers; got {listing(others, 3)}. Convert it first, keeping every row.")
+    numbers = as_doubles(numbers)
+    refuse_rows(name, np.isinf(numbers), "infinite", if_infinite)
     refuse_rows(name, numbers < 0, "negative", "Give values of zero or more.")
     return numbers
 
 
-def read_times(name: str, values: Any) -> Array:
-    """Return follow-up times as numbers; timedeltas become days."""
-    column = np.asarray(as_column(name, values))
-    if column.dtype.kind == "M":
+def as_times(name: str, column: Any) -> Array:
+    """Durations as numbers; timedeltas become days."""
+    column = np.asarray(column)
+    if holds_dates(column):
         raise TypeError(f"{name} holds dates. Subtract each subject's start date to get a duration.")
     if column.dtype.kind == "b":
         raise TypeError(f"{name} holds booleans. Are the time and event columns swapped?")
     if column.dtype.kind == "m":
         column = column / np.timedelta64(1, "D")
-    return as_numbers(name, column)
+    return as_numbers(name, column, "Give finite times: a subject with no event is censored at the last contact.")
+
+
+def read_times(name: str, values: Any) -> Array:
+    return as_times(name, as_column(name, values, if_missing="Give a time for each."))
 
 
 def read_counts(values: Any, n_rows: int) -> Array:
     """Return `sample_weight` as whole numbers, in floats."""
-    counts = as_numbers("sample_weight", as_column("sample_weight", values, n_rows)).astype(float)
+    counts = as_numbers("sample_weight", as_column("sample_weight", values, n_rows))
     remedy = "It holds counts of identical rows. Where other weights are taken, they are called probability_weight."
     refuse_rows("sample_weight", counts != np.round(counts), "fractional", remedy)
     if not 0 < np.minimum(counts, 2 * _MAX_SUBJECTS).sum() <= _MAX_SUBJECTS:
         raise ValueError(f"sample_weight must add up to between 1 and {_MAX_SUBJECTS:g} subjects.")
     return counts
-
-
-def check_event_name(name: Any, option: str) -> None:
-    """Warn if a 0/1 column, in which 1 is taken for the event, is named as if 1 meant censored."""
-    if isinstance(name, str) and "=" not in name and _CENSORING_FLAG.search(name.casefold()):
-        warn(
-            f"In column {name!r}, 1 is read as the event, but under such a name 1 often means censored, as in "
-            f"CDISC's CNSR. Give {option}0 if so, and {option}1 if not."
-        )
-
-
-def _read_events(values: Any, event_value: Any, n_rows: int) -> Array:
-    column = np.asarray(as_column("event", values, n_rows))
-    found = sorted(pd.unique(column), key=str)
-    fractional = column.dtype.kind == "f" and (column != np.round(column)).any()
-    if fractional or column.dtype.kind in "mM" or len(found) > _MAX_EVENT_CODES:
-        raise ValueError(
-            f"event must hold status codes, but its values look like times: {listing(found, 5)}. "
-            "Are the time and event columns swapped?"
-        )
-    if event_value is None:
-        if not set(found) <= {0, 1}:
-            raise ValueError(
-                f"event holds {listing(found)}, not booleans or 0/1. Pass event_value to say which value "
-                "marks an event, or check that the time and event columns are not swapped."
-            )
-        if column.dtype != bool:  # pandas keeps the name through a comparison such as CNSR == 0
-            check_event_name(getattr(values, "name", None), "event_value=")
-        return column.astype(bool)
-    wanted = (
-        list(event_value) if np.iterable(event_value) and not isinstance(event_value, str | bytes) else [event_value]
-    )
-    absent = [value for value in wanted if value not in set(found)]
-    if len(absent) == len(wanted):
-        raise ValueError(f"event_value={event_value!r} does not occur in event, which holds {listing(found)}.")
-    if absent:
-        warn(f"Of event_value, {listing(absent)} does not occur in event, which holds {listing(found)}.")
-    return np.any([column == value for value in wanted if value not in absent], axis=0)
-
-
-def make_survival(time: Any, event: Any, *, event_value: Any = None) -> Array:
-    """Build the structured array ``y`` from a time column and an event column.
-
-    Parameters
-    ----------
-    time : array-like of shape (n_samples,)
-        Follow-up times, zero or more. Timedeltas are converted to days.
-    event : array-like of shape (n_samples,)
-        True or 1 where the event was seen, False or 0 where the time is censored.
-    event_value : scalar or list, optional
-        The value, or values, of `event` that mark an event; every other value is censored. Required
-        for any other coding, such as 1/2 or text, since a guess could reverse the result.
-
-    Returns
-    -------
-    y : structured array of shape (n_samples,)
-        Fields ``event`` and ``time``, as scikit-survival expects.
-
-    Examples
-    --------
-    >>> from sksurvtest import make_survival
-    >>> make_survival([5, 8], ["dead", "alive"], event_value="dead").tolist()
-    [(True, 5.0), (False, 8.0)]
-    """
-    check_same_row_order(time=time, event=event)
-    times = read_times("time", time)
-    # Single precision is kept, since it tells how closely a parameter such as t0 can match a time.
-    y = np.empty(len(times), dtype=[("event", bool), ("time", "f4" if times.dtype == "f4" else "f8")])
-    y["event"], y["time"] = _read_events(event, event_value, len(times)), times
-    return y
-
-
-def read_survival(y: Any) -> tuple[Array, Array]:
-    """Return the times and event flags of a scikit-survival structured array."""
-    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
-    if fields == ("left", "right"):
-        raise TypeError("Interval censoring is not taken here; it is by the log-rank family and by plot_survival.")
-    flags = [field for field in fields if y.dtype[field].kind == "b"]
-    if len(fields) != 2 or len(flags) != 1:
-        got = f"fields {y.dtype}" if fields else type(y).__name__
-        raise TypeError(
-            f"y must be a structured array with a boolean event field and a time field; got {got}. "
-            "Build it with make_survival(time, event)."
-        )
-    if y.size == 0:
-        raise ValueError("y has no rows.")
-    (time_field,) = set(fields) - set(flags)
-    return read_times("y's time", y[time_field]), as_column("y's event", y[flags[0]])

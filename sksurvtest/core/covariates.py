@@ -1,17 +1,20 @@
 """Reading a table of covariates, and coding it as numbers."""
 
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
+from scipy import sparse
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, refuse_rows
+from sksurvtest.core.columns import as_column, holds_dates, refuse_rows
 from sksurvtest.core.frames import as_pandas, is_list_of_columns
 from sksurvtest.core.labels import encode_labels
-from sksurvtest.core.parameters import listing
+from sksurvtest.core.parameters import check_array_size, listing
+from sksurvtest.core.precision import as_doubles
 
 _MAX_LEVELS = 500
 # So few distinct dates are taken for batches, and more for a measure of time.
@@ -21,6 +24,9 @@ _MAX_BATCHES = 10
 def read_covariates(name: str, covariates: Any, n_rows: int) -> pd.DataFrame:
     if is_list_of_columns(covariates) and len(covariates) != n_rows:
         raise TypeError(f"{name} must be one table, not a list of columns. Join them, as with pandas.concat.")
+    if sparse.issparse(covariates):
+        check_array_size(np.prod(covariates.shape, dtype=float), f"The columns of {name}", "Use fewer at a time.")
+        covariates = covariates.toarray()
     frame = pd.DataFrame(covariates if isinstance(covariates, pd.Series) else as_pandas(covariates))
     if isinstance(frame.columns, pd.RangeIndex):
         frame = frame.add_prefix("x")
@@ -31,13 +37,21 @@ def read_covariates(name: str, covariates: Any, n_rows: int) -> pd.DataFrame:
 
 
 def _as_measurement(column: Any) -> Any:
-    """Durations in days and decimals as floats, lest they be taken for categories."""
+    """Durations and dates in days, and decimals as floats, lest they be taken for categories."""
+    if isinstance(column, pd.Categorical):
+        return column
+    if holds_dates(column):
+        starts = (
+            [date.start_time if isinstance(date, pd.Period) else date for date in column]
+            if column.dtype == object
+            else column
+        )
+        column = pd.to_datetime(starts, utc=True).tz_localize(None).to_numpy()
+        return column if len(pd.unique(column)) <= _MAX_BATCHES else (column - column.min()) / np.timedelta64(1, "D")
     if column.dtype.kind == "m":
         return column / np.timedelta64(1, "D")
-    if column.dtype.kind == "M" and len(pd.unique(column)) > _MAX_BATCHES:
-        return (column - column.min()) / np.timedelta64(1, "D")
-    if column.dtype == object and all(isinstance(value, Decimal | float | int) for value in column):
-        return column.astype(float)
+    if column.dtype.kind == "f" or (column.dtype == object and all(isinstance(one, Real | Decimal) for one in column)):
+        return as_doubles(column)
     return column
 
 
@@ -51,11 +65,11 @@ def code_covariates(name: str, frame: pd.DataFrame, every_level: bool = False) -
             continue
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
         codes, levels = encode_labels(f"{name}[{key!r}]", column.array if categorical else column.to_numpy())
-        if not 1 < len(levels) <= min(_MAX_LEVELS, max(len(codes) / 2, 2)):
+        if len(levels) > min(_MAX_LEVELS, max(len(codes) / 2, 2)):
             raise ValueError(
-                f"{name}[{key!r}] is categorical with {len(levels)} level(s) in {len(codes)} rows. Drop it "
-                "if it is constant, and convert it to numbers if it is a measurement."
+                f"{name}[{key!r}] is categorical with {len(levels)} levels in {len(codes)} rows. Drop it if it is an "
+                "identifier, convert it if it is a measurement or a date, and else merge its rare levels."
             )
-        first = 0 if every_level and len(levels) > 2 else 1
+        first = 0 if len(levels) == 1 or (every_level and len(levels) > 2) else 1
         coded |= {f"{key}[{level}]": (codes == code) * 1.0 for code, level in enumerate(levels) if code >= first}
     return coded

@@ -70,7 +70,7 @@ class Spells:
         grid, rows = self.grid, self.rows
         if rows.entry is None:
             return np.full(len(self.cells), -1)
-        entry = rows.entry.astype(float) * (1 + grid.tolerance)
+        entry = rows.entry * (1 + grid.tolerance)
         if grid.stratum is None or rows.stratum is None:
             return np.minimum(np.searchsorted(grid.cell_times, entry, side="right") - 1, self.cells)
         times = np.unique(grid.cell_times)

@@ -63,7 +63,7 @@ def check_same_row_order(**columns: Any) -> None:
             owners = f"The columns of {name}" if name == other else f"{name} and {other}"
             warn(
                 f"{owners} have the same pandas index labels in different orders. Rows are paired by position, "
-                "not by label: align them first, as with sort_index(), or pass .to_numpy() if this is intended."
+                "not by label: take y and every column from one table, or pass .to_numpy() if this is intended."
             )
             return
 

@@ -8,13 +8,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
 from sksurvtest.core.parameters import as_days
-
-TIE_TOLERANCE = 1e-10
-
-
-def tie_tolerance(times: Array) -> float:
-    """The relative gap within which another time is the same as one of these, given their precision."""
-    return max(TIE_TOLERANCE, float(np.finfo(times.dtype).eps)) if times.dtype.kind == "f" else TIE_TOLERANCE
+from sksurvtest.core.precision import TIE_TOLERANCE
 
 
 class Strata:
@@ -186,7 +180,9 @@ def _sort_times(time: Array) -> tuple[Array, Array]:
     return order, ordered
 
 
-def build_grid(time: Array, event: Array, stratum: Array | None = None) -> tuple[Grid, Array]:
+def build_grid(
+    time: Array, event: Array, stratum: Array | None = None, tolerance: float = TIE_TOLERANCE
+) -> tuple[Grid, Array]:
     """Return the grid of some rows, and each row's cell. This is the only sort of the data."""
     order, ordered = _sort_times(np.ascontiguousarray(time, float))
     is_new = np.ones(len(time), bool)
@@ -206,5 +202,5 @@ def build_grid(time: Array, event: Array, stratum: Array | None = None) -> tuple
         span = 2 * len(distinct)
         cell_keys, cells[order] = np.unique(stratum[order] * span + keys, return_inverse=True)
         cell_stratum, cell_keys = np.divmod(cell_keys, span)
-    grid = Grid(distinct[cell_keys >> 1], cell_keys & 1 == 0, cell_stratum, tie_tolerance(time))
+    grid = Grid(distinct[cell_keys >> 1], cell_keys & 1 == 0, cell_stratum, tolerance)
     return grid, cells

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, refuse_rows
+from sksurvtest.core.columns import as_column, as_text, refuse_rows
 from sksurvtest.core.frames import as_pandas, is_list_of_columns
 from sksurvtest.core.parameters import listing
+from sksurvtest.core.precision import as_doubles
 from sksurvtest.core.warnings import warn
 
 _AMOUNT = re.compile(
@@ -57,10 +58,14 @@ def _several_columns(values: Any, n_rows: int) -> list[tuple[Any, Any]]:
 
 
 def as_label(value: Any) -> Any:
-    """The label that a user means: a tuple is a combination of columns, and dates print as dates."""
+    """The label that a user means, however it is stored. A tuple is a combination of columns."""
+    if isinstance(value, bytes):
+        return as_text(value)
+    if isinstance(value, float | np.floating) and abs(float(value)) < 1e30 and float(np.float32(value)) == float(value):
+        return as_doubles(np.asarray(value, "f4")).item()
     if isinstance(value, np.datetime64 | np.timedelta64):
         return pd.Index([value])[0]
-    return ", ".join(map(str, value)) if isinstance(value, tuple) else value
+    return ", ".join(str(as_label(part)) for part in value) if isinstance(value, tuple) else value
 
 
 def encode_labels(name: str, column: Any, order: Any = None) -> tuple[Array, Array]:
@@ -73,6 +78,8 @@ def encode_labels(name: str, column: Any, order: Any = None) -> tuple[Array, Arr
             return codes, present.astype(column.dtype)
     codes, uniques = pd.factorize(column)
     labels = np.asarray(uniques)
+    if labels.dtype.kind == "f":
+        labels = as_doubles(labels)
     if labels.dtype.kind in "mM":
         labels = pd.Index(labels).to_numpy(object)
     if order is not None:

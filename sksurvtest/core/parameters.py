@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core.precision import as_doubles
+
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 # The most numbers one working array may hold. A larger request is refused before it exhausts memory.
@@ -66,7 +68,9 @@ def check_integer(name: str, value: Any, low: int = 1, high: float = math.inf) -
 
 
 def as_days(time: Any) -> Any:
-    """A timedelta in days, as in ``y``; anything else as it is."""
+    """A timedelta in days and single precision as its decimal, as in ``y``; anything else as it is."""
+    if isinstance(time, np.floating):
+        return as_doubles(np.asarray(time)).item()
     return pd.Timedelta(time) / pd.Timedelta(days=1) if isinstance(time, datetime.timedelta | np.timedelta64) else time
 
 

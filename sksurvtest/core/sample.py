@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array, reverse_cumsum
-from sksurvtest.core.cautions import check_weights_are_spread, fragile_curve
+from sksurvtest.core.cautions import code_among_times, dominant_weights, fragile_curve
 from sksurvtest.core.columns import read_counts
 from sksurvtest.core.covariates import read_covariates
 from sksurvtest.core.entry import Spells
@@ -16,10 +16,11 @@ from sksurvtest.core.frames import check_same_row_order
 from sksurvtest.core.grid import Grid, build_grid
 from sksurvtest.core.intervals import lay_out_intervals
 from sksurvtest.core.labels import check_text_order, encode_labels, read_labels
+from sksurvtest.core.outcomes import read_outcomes, tolerance_of
 from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.rows import Kind, Rows, read_entry, read_follow_up, read_outcomes, read_weights, restrict
-from sksurvtest.core.warnings import noted_warnings, warn
+from sksurvtest.core.rows import Kind, Rows, read_entry, read_follow_up, read_weights, restrict
+from sksurvtest.core.warnings import warn
 from sksurvtest.core.weighting import WeightedTable
 
 MAX_GROUPS = 500
@@ -71,7 +72,7 @@ class Sample:
     def without_strata(self) -> "Sample":
         if self.grid.stratum is None:
             return self
-        grid, cells = build_grid(self.grid.cell_times, self.grid.is_event)
+        grid, cells = build_grid(self.grid.cell_times, self.grid.is_event, None, self.grid.tolerance)
         counts = np.array([np.bincount(cells, row) for row in self.counts], np.int64)
         return Sample(self.labels, grid, counts, origin=self.origin)
 
@@ -169,7 +170,7 @@ def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:
         intervals = lay_out_intervals(rows, len(labels))
         counts = intervals.table().counts[0]
         return UnusualSample(labels, intervals.grid, counts, rows, np.zeros(0, int), intervals.table, origin=origin)
-    sample = _count(rows, labels, *build_grid(rows.time, rows.event, rows.stratum), origin)
+    sample = _count(rows, labels, *build_grid(rows.time, rows.event, rows.stratum, rows.tolerance), origin)
     if not rows.kinds:
         return sample
     spells = Spells(rows, len(labels), sample.grid, sample.cells)
@@ -202,7 +203,7 @@ def read_sample(
     check_grouping(labels, np.bincount(codes, rows.count), min_groups)
     if order_matters and group_order is None and not getattr(rows.group, "ordered", False):
         check_text_order(labels)
-    rows, origin = replace(rows, group=codes), Origin(stratum_labels)
+    rows, origin, cautions = replace(rows, group=codes), Origin(stratum_labels), [code_among_times(rows)]
     if follow_up is not None:
         start, end = read_follow_up(follow_up)
         rows, inside = restrict(rows, start, end)
@@ -215,14 +216,15 @@ def read_sample(
         )
         rows = rows[inside]
     sample = tabulate(rows, labels, origin)
-    if not rows.kinds:
+    if rows.entry is not None:
+        cautions.append(fragile_curve(sample.table().subjects, labels, origin.cap))
+    if rows.weight is not None:
+        cautions.append(dominant_weights(rows, labels))
+    if not (raised := tuple(filter(None, cautions))):
         return sample
-    with noted_warnings() as cautions:
-        if rows.entry is not None and (problem := fragile_curve(sample.table().subjects, labels)):
-            warn(problem)
-        if rows.weight is not None:
-            check_weights_are_spread(rows, labels)
-    return replace(sample, origin=replace(origin, cautions=tuple(cautions)))
+    for caution in raised:
+        warn(caution)
+    return replace(sample, origin=replace(origin, cautions=raised))
 
 
 def _read_rows(
@@ -252,6 +254,9 @@ def _read_rows(
         probability_weight=probability_weight,
     )
     stratum, labels = (None, None) if strata is None else encode_labels("strata", read_labels("strata", strata, n_rows))
+    entry, tolerance = None, tolerance_of(y)
+    if time_enter is not None:
+        entry, tolerance = read_entry(time_enter, time, event, tolerance)
     rows = Rows(
         time,
         event,
@@ -259,9 +264,10 @@ def _read_rows(
         stratum,
         None if sample_weight is None else read_counts(sample_weight, n_rows),
         None if covariates is None else read_covariates("covariates", covariates, n_rows),
-        None if time_enter is None else read_entry(time_enter, time, event),
+        entry,
         None if probability_weight is None else read_weights(probability_weight, n_rows),
         right,
+        tolerance,
     )
     return rows if rows.count is None or rows.count.all() else rows[rows.count > 0], labels
 
@@ -273,5 +279,6 @@ def check_grouping(labels: Array, sizes: Array, min_groups: int) -> None:
     if len(labels) > MAX_GROUPS or n_single > max(len(labels) / 2, 2):
         raise ValueError(
             f"groups looks like a continuous variable or an identifier: it has {len(labels)} labels "
-            f"(the limit is {MAX_GROUPS}), and {n_single} occur once. Bin it first, as with pandas.qcut."
+            f"(the limit is {MAX_GROUPS}), and {n_single} occur once. Bin it first, at cuts that are chosen without "
+            "looking at the outcomes; CutpointTest pays for a search."
         )

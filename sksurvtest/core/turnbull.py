@@ -81,6 +81,6 @@ def _maximise(first: Array, stop: Array, shares: Array) -> Array:
                 break
             target = (target + survival) / 2
     else:
-        warn("Turnbull's estimate did not fully converge. Round the visit times.", ConvergenceWarning)
+        warn("Turnbull's estimate did not fully converge. Round left ends down, and right ends up.", ConvergenceWarning)
     mass = -np.diff(survival)
     return mass * (mass > 1e-9 * shares.min())

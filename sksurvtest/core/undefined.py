@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core.cautions import landmark_at
 from sksurvtest.core.parameters import listing, show_time
 from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.sample import Sample, UnusualSample
@@ -25,7 +26,8 @@ def undefined_curve(until: float, sample: Sample, table: RiskTable) -> str | Non
     if not len(times):
         return None
     first, last = show_time(times.min()), show_time(times.max())
+    later = landmark_at(times.max(), sample.origin.cap)
     return (
         f"Nobody in group {sample.label(group)}{where} is at risk at {len(times)} event time(s) from {first} to "
-        f"{last}, so its curve is undefined. Start later, with follow_up=({last}, None), or compare only hazards."
+        f"{last}, so its curve is undefined. Start later, with {later}, or compare only hazards."
     )

@@ -103,7 +103,7 @@ class EstimateTest(EffectTest):
         if len(np.unique(estimates[certain])) > 1:
             raise ValueError(
                 f"The estimates of groups {listing(sample.labels[certain])} differ, but have no variance: each "
-                "curve is still at 1, or fell to 0 in one step. Use LogRankTest with Permutation()."
+                "curve is still at 1, or fell to 0 in one step. Use LogRankTest."
             )
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sksurvtest.comparison import all_or_nothing
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import read_survival
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.sample import read_sample
 from sksurvtest.core.warnings import warn

@@ -13,9 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 from sksurvtest.calibration.run import as_p_value, monte_carlo_error
 from sksurvtest.comparison import all_or_nothing, as_fitted, remember_parameters
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, read_survival, refuse_rows
+from sksurvtest.core.columns import as_column, refuse_rows
 from sksurvtest.core.frames import check_same_row_order
 from sksurvtest.core.limit_laws import chi_square_tail
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.sample import read_sample
 from sksurvtest.core.warnings import SmallSampleWarning, warn

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sksurvtest.core.columns import make_survival
-from sksurvtest.core.rows import make_interval_survival
+from sksurvtest.core.outcomes import make_interval_survival, make_survival
 
 __all__ = [
     "load_alloauto",

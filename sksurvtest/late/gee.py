@@ -21,6 +21,11 @@ def check_not_collinear(design: Array, counts: Array, names: list[str]) -> None:
         loadings = np.linalg.solve(products[:first, :first], products[:first, first])
         partners = [names[column] for column in range(1, first) if abs(loadings[column]) > 1e-6]
         problem = f"is collinear with {listing(partners)}" if partners else "is constant"
+        if any(name.startswith("group[") for name in partners):
+            raise ValueError(
+                f"Covariate {names[first]!r} {problem}, so these data cannot tell its effect from the group's. "
+                "Dropping it would credit the group with both."
+            )
         raise ValueError(f"Covariate {names[first]!r} {problem}. Drop it.")
 
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front, ratio
-from sksurvtest.core.columns import read_survival, read_times
+from sksurvtest.core.columns import read_times
 from sksurvtest.core.grid import build_grid
+from sksurvtest.core.outcomes import read_survival, tolerance_of
 from sksurvtest.core.parameters import check_array_size, show_time
 from sksurvtest.core.risk_table import RiskTable, once_per_table
 
@@ -81,7 +82,7 @@ def pseudo_values(y: Any, times: Any) -> Array:
     time, event = read_survival(y)
     times = read_times("times", np.atleast_1d(times))
     check_array_size(len(time) * len(times), f"{len(time):,} rows at {len(times):,} times", "Use fewer times.")
-    grid, cells = build_grid(time, event)
+    grid, cells = build_grid(time, event, None, tolerance_of(y))
     last = grid.cell_times[-1]
     if not grid.is_event[-1] and len(times) and grid.snap(times.max()) > last:
         raise ValueError(

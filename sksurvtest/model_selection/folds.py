@@ -1,17 +1,21 @@
 """Risk groups from a cross-validation that can be repeated exactly."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, KFold, check_cv
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags, indexable
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import read_survival
 from sksurvtest.core.labels import encode_labels, read_labels
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.model_selection.predictions import assign_groups, predict_risk
 
 
@@ -32,9 +36,17 @@ class Folds:
         groups = np.zeros(len(y), int)
         for train, held_out in folds:
             X = _safe_indexing(self.X, train, axis=1) if _takes_kernel(self.estimator) else self.X
-            risk = predict_risk(clone(self.estimator).fit(_safe_indexing(X, train), y[train]), X, prediction)
+            nested = {} if self.clusters is None else dict.fromkeys(self._cluster_arguments, self.clusters[train])
+            risk = predict_risk(clone(self.estimator).fit(_safe_indexing(X, train), y[train], **nested), X, prediction)
             groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
         return groups
+
+    @cached_property
+    def _cluster_arguments(self) -> list[str]:
+        """The arguments of the estimator's fit by which a search within it gets the clusters."""
+        if get_config()["enable_metadata_routing"] and hasattr(self.estimator, "get_metadata_routing"):
+            return sorted(self.estimator.get_metadata_routing().consumes("fit", ["groups"]))
+        return list(_routes_to_splitters(self.estimator))
 
     def permute(self, y: Array, generator: np.random.Generator) -> Array:
         if self.clusters is None:
@@ -58,6 +70,18 @@ def make_folds(estimator: Any, cv: Any, X: Any, clusters: Any, seed: int) -> Fol
             raise ValueError(f"cv must be a number of folds, a splitter or 'prefit'; got {cv!r}.")
         cv = (KFold if clusters is None else GroupKFold)(cv, shuffle=True)
     return Folds(_with_seeds(estimator, seed), _seeded(check_cv(cv), seed), X, clusters)
+
+
+def _routes_to_splitters(estimator: Any) -> Iterator[str]:
+    if isinstance(estimator, Pipeline):
+        for name, step in estimator.steps:
+            yield from (f"{name}__{route}" for route in _routes_to_splitters(step))
+        return
+    splitter: Any = getattr(estimator, "cv", None)
+    if hasattr(splitter, "get_metadata_routing") and splitter.get_metadata_routing().consumes("split", ["groups"]):
+        yield "groups"
+    if hasattr(estimator, "estimator"):  # searches and other wrappers pass their further arguments on
+        yield from _routes_to_splitters(estimator.estimator)
 
 
 def _with_seeds(value: Any, seed: int) -> Any:

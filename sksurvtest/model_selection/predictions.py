@@ -13,11 +13,13 @@ from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_integer, check_option
 from sksurvtest.core.sample import MAX_GROUPS, SampleWithRows
-from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.logrank.weighted import LogRankTest
 
 # Where searches, stacks, selectors, scoring wrappers, FrozenEstimator and ensembles keep the model that predicts.
-_WRAPPED = ("fitted_models_", "best_estimator_", "final_estimator_", "estimator_", "estimator", "base_estimators")
+_WRAPPED = ("best_estimator_", "final_estimator_", "estimator_", "estimator", "base_estimators")
+# The last steps of scikit-survival's ensembles that leave a prediction on the scale of the members.
+_AVERAGES = ("MeanEstimator", "MeanRankEstimator")
 
 
 def resolve_test(test: Any, n_groups: int = 2) -> Comparison:
@@ -54,6 +56,11 @@ def _predicts_risk(estimator: Any) -> bool:
     """Some of scikit-survival's models predict a time. They say so, but the wrappers around them do not."""
     if isinstance(estimator, Pipeline):
         return _predicts_risk(estimator[-1])
+    if type(getattr(estimator, "meta_estimator", None)).__name__ in _AVERAGES:
+        members = getattr(estimator, "fitted_models_", [model for _, model in estimator.base_estimators])
+        if len(set(scales := list(map(_predicts_risk, members)))) > 1:
+            warn("This ensemble averages risks with times. Say which of the two it predicts, with prediction=.")
+        return scales[0]
     if (declared := getattr(estimator, "_predict_risk_score", None)) is not None:
         return bool(declared)
     for name in _WRAPPED:
@@ -64,9 +71,15 @@ def _predicts_risk(estimator: Any) -> bool:
     return True
 
 
-def assign_groups(risk: Array, reference: Array, n_groups: int) -> Array:
+def assign_groups(risk: Array, reference: Array, n_groups: int, counts: Array | None = None) -> Array:
     """Number the groups from the lowest risk up, cutting at quantiles of the reference risks."""
-    cuts = np.quantile(reference, np.arange(1, n_groups) / n_groups)
+    shares = np.arange(1, n_groups) / n_groups
+    if counts is None:
+        cuts = np.quantile(reference, shares)
+    else:  # where they would be if the rows were repeated
+        order = np.argsort(reference)
+        passed = np.cumsum(counts[order])
+        cuts = reference[order[np.searchsorted(passed, np.floor((passed[-1] - 1) * shares), side="right")]]
     # A cut at the largest value would leave nobody above it, as with a binary predictor that is mostly 1.
     top = reference.max()
     cuts[cuts >= top] = reference.max(where=reference < top, initial=reference.min())

@@ -14,9 +14,9 @@ from sksurvtest.comparison import Comparison, all_or_nothing
 from sksurvtest.compose.corrections import weighted, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import read_survival
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.frames import check_same_row_order
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import check_integer, child_generator, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
 from sksurvtest.core.sample import SampleWithRows, read_sample
@@ -115,8 +115,8 @@ class RiskGroupTest(BaseEstimator):
         y : structured array of shape (n_samples,)
             The outcomes.
         groups : array-like of shape (n_samples,), optional
-            Clusters, such as patients or centres, for a splitter like ``GroupKFold``. Outcomes are then
-            permuted within clusters, and between whole clusters of one size.
+            Clusters, such as patients or centres, for a splitter like ``GroupKFold``, also in a search within
+            `estimator`. Outcomes are then permuted within clusters, and between whole clusters of one size.
 
         Returns
         -------

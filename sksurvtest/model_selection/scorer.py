@@ -5,32 +5,58 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import standardize
-from sksurvtest.core.columns import read_survival
+from sksurvtest.core.columns import as_column, as_numbers
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.sample import SampleWithRows, read_sample
 from sksurvtest.logrank.weighted import TrendTest
 from sksurvtest.model_selection.predictions import assign_groups, check_prediction, observe, predict_risk, resolve_test
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class _Scorer:
     test: Comparison
     n_groups: int
     prediction: str = "auto"
+    weight_request: bool | str | None = None
 
-    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         read_survival(y)
-        risk = predict_risk(estimator, X, self.prediction)
-        groups = assign_groups(risk, risk, self.n_groups)
+        risk, counts = predict_risk(estimator, X, self.prediction), None
+        columns: dict[str, Any] = {}
+        if sample_weight is not None:
+            counts = as_numbers("sample_weight", as_column("sample_weight", sample_weight, len(y)))
+            if not (used := counts > 0).any():
+                raise ValueError("sample_weight is zero in every row.")
+            y, risk, counts = y[used], risk[used], counts[used]
+            is_count = (counts == np.round(counts)).all()
+            counts = counts if is_count else counts / counts.mean()
+            columns = {"sample_weight" if is_count else "probability_weight": counts}
+        groups = assign_groups(risk, risk, self.n_groups, counts)
         if not np.ptp(groups):
             return 0.0
-        sample = read_sample(y, groups)
+        sample = read_sample(y, groups, **columns)
         strength = max(_strength(test, sample) for test in _both_directions(self.test))
         return float(max(strength, 0) * -np.sign(observe(TrendTest(), sample)[0].statistic_)) + 0.0
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> "_Scorer":
+        """Ask for weights under scikit-learn's metadata routing."""
+        self.weight_request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest(owner="make_test_scorer")
+        request.score.add_request(param="sample_weight", alias=self.weight_request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        """What scikit-learn's searches ask of each of several scorers."""
+        return True
 
 
 def _both_directions(test: Comparison) -> list[Comparison]:
@@ -71,7 +97,8 @@ def make_test_scorer(test: Any = None, n_groups: int = 2, *, prediction: str = "
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``; larger is better.
+        ``scorer(estimator, X, y, sample_weight=None)``; larger is better. Whole numbers as weights count
+        repeated rows, and any others are probability weights.
 
     Examples
     --------

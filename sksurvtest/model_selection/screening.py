@@ -12,7 +12,7 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.splits import Splits, can_share_work
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import read_survival
+from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import check_integer
 from sksurvtest.core.sample import SampleWithRows, read_sample
 from sksurvtest.core.warnings import collected_warnings, warn

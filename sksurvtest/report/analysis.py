@@ -56,7 +56,7 @@ class Analysis:
         else:
             self._describe_groups()
             self._hazard_ratios()
-            if "time_enter" in self.sample.kinds and fragile_curve(table.subjects, self.sample.labels):
+            if "time_enter" in self.sample.kinds and fragile_curve(table.subjects, self.sample.labels, np.inf):
                 found.fragile_curve = True
                 found.notes.append(
                     "An early event among very few at risk distorts a curve, so its contrasts and band were left out."

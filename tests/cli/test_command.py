@@ -21,24 +21,12 @@ from sksurvtest import (
     PairwiseTest,
     Permutation,
 )
-from sksurvtest.cli import main
 from tests import plain
 from tests.data import frame, load, trial
 
 KIDNEY = frame("kidney").replace({"surgical": "opéré"})
 CLEAN = KIDNEY.to_csv(index=False, lineterminator="\n")
 CHI_SQUARE = 2.529506318  # R's survdiff
-
-
-@pytest.fixture
-def run(tmp_path, capsys):
-    def run(content, *arguments):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content or b"")
-        code = main([*([] if content is None else [str(path)]), *map(str, arguments)])
-        return code, *capsys.readouterr()
-
-    return run
 
 
 def workbook(**sheets):
@@ -246,8 +234,8 @@ def test_no_repeated_option_is_dropped(run, capsys, tmp_path):
     run(None, "--tests", "logrank", "--plot", tmp_path / "a.svg", "--plot", tmp_path / "b.svg")
     assert len(list(tmp_path.glob("*.svg"))) == 2
     with pytest.raises(SystemExit):
-        run(CLEAN, "--time", "days", "--time", "time")
-    assert "--time takes one value, but was given both days and time" in capsys.readouterr().err
+        run(CLEAN, "--event", "days", "--event", "event")
+    assert "--event takes one value, but was given both days and event" in capsys.readouterr().err
 
 
 def test_group_order(run):

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from sklearn.ensemble import RandomForestClassifier
 from sksurv.nonparametric import kaplan_meier_estimator
 
 from sksurvtest import (
@@ -19,11 +18,9 @@ from sksurvtest import (
     PairwiseTest,
     Permutation,
     RMSTTest,
-    covariate_balance,
     make_interval_survival,
     make_survival,
     plot_survival,
-    propensity_weights,
 )
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.run import TAKERS
@@ -288,42 +285,6 @@ def test_memory_is_linear(columns):
     assert peak < 1500 * len(y)
 
 
-def test_propensity_weights_reproduce_the_bundled_ones():
-    data = frame("rotterdam")
-    X = data[["age", "grade", "chemo"]].join(np.log1p(data[["nodes", "pgr", "er"]])).assign(meno=data["meno"].map(str))
-    assert propensity_weights(X, data["group"]) == pytest.approx(data["weight"], rel=1e-5)
-    # Overlap weights from a logistic regression balance its covariates exactly.
-    balance = covariate_balance(X, data["group"], propensity_weights(X, data["group"], estimand="overlap"))
-    ages = data.groupby("group")["age"]
-    assert balance["after"].abs().max() < 1e-6
-    assert balance.loc["age", "before"] == close(ages.mean().diff().iloc[1] / np.sqrt(ages.var().mean()))
-
-
-@pytest.mark.parametrize(
-    ("estimand", "totals"),
-    [("ate", [8, 6]), ("att", [4, 1]), ("overlap", [1 / (1 / 2 + 1 / 2 + 1 / 4), 1 / (1 / 3 + 1 / 2 + 1)])],
-)
-def test_estimands_for_three_groups(estimand, totals):
-    table = pd.DataFrame({"site": list("aaaaaaaabbbbbb"), "arm": [0, 0, 1, 1, 2, 2, 2, 2, 0, 0, 0, 1, 1, 2]})
-    table["weight"] = propensity_weights(table[["site"]], table["arm"], estimand=estimand)
-    assert table.groupby(["arm", "site"])["weight"].sum().tolist() == pytest.approx(totals * 3, rel=1e-5)
-
-
-def test_the_treated_and_dates():
-    X, groups = pd.DataFrame({"day": pd.date_range("2020", periods=40)}), ["drug", "placebo"] * 20
-    with pytest.warns(UserWarning, match="treated are taken to be 'placebo'"):
-        propensity_weights(X, groups, estimand="att")
-    assert set(propensity_weights(X, groups, estimand="att", group_order=["placebo", "drug"])[::2]) == {1}
-    assert covariate_balance(X, groups)["before"].tolist() == close([1 / np.arange(0, 40, 2).std(ddof=1)])
-
-
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("estimator", [None, RandomForestClassifier(3, bootstrap=False)])
-def test_a_propensity_of_zero_or_one(estimator):
-    with pytest.raises(ValueError, match="propensity is 0 or 1 in 3 rows .the first at position 40"):
-        propensity_weights([["a"]] * 40 + [["b"]] * 3, [0, 1] * 20 + [1] * 3, estimator=estimator)
-
-
 def test_large_weighted_data_keep_their_multipliers():
     y, groups = trial(0, (4000, 4000))
     weights = np.where(y["event"], 3, 1)
@@ -338,19 +299,3 @@ def test_a_thin_early_risk_set_calls_for_permutation():
     entry = y["time"] * np.where(np.arange(200) % 25, 0.5, 0) + 0.1 * (y["time"] > 0.3) * (np.arange(200) % 25 > 0)
     test = RMSTTest()._fit_columns(y, groups, Settings(9), time_enter=entry)
     assert (test.calibration_, "at an early event time" in test.calibration_reason_) == ("permutation", True)
-
-
-def test_a_classifier_that_reads_its_own_input():
-    from sklearn.impute import SimpleImputer
-    from sklearn.linear_model import LogisticRegression
-    from sklearn.pipeline import make_pipeline
-    from sksurv.preprocessing import OneHotEncoder
-
-    old, groups = np.repeat([1, 0], 4), [0, 1, 1, 1, 0, 0, 1, 1]
-    for step, column in [
-        (SimpleImputer(strategy="constant"), np.where(old, 1, np.nan)),
-        (OneHotEncoder(), pd.Categorical(np.where(old, "old", "young"))),
-    ]:
-        model = make_pipeline(step, LogisticRegression(C=1e9, tol=1e-9))
-        weights = propensity_weights(pd.DataFrame({"age": column}), groups, estimator=model)
-        assert weights == pytest.approx([4, 4 / 3, 4 / 3, 4 / 3, 2, 2, 2, 2], rel=1e-3)

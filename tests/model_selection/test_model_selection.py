@@ -14,7 +14,7 @@ from sksurv.compare import compare_survival
 from sksurv.datasets import load_breast_cancer, load_gbsg2
 from sksurv.ensemble import RandomSurvivalForest
 from sksurv.linear_model import CoxPHSurvivalAnalysis, IPCRidge
-from sksurv.meta import EnsembleSelection
+from sksurv.meta import EnsembleSelection, MeanEstimator, Stacking
 from sksurv.metrics import as_concordance_index_ipcw_scorer
 from sksurv.preprocessing import OneHotEncoder
 from sksurv.svm import FastKernelSurvivalSVM
@@ -271,3 +271,38 @@ def test_a_searchs_candidates_are_seeded():
     search = GridSearchCV(make_pipeline(forest), [{"randomsurvivalforest": [forest]}])
     (candidate,) = make_folds(search, 2, np.zeros((4, 1)), None, 7).estimator.param_grid[0]["randomsurvivalforest"]
     assert (candidate.random_state, forest.random_state) == (7, None)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("wrap", [lambda search: search, lambda search: make_pipeline(StandardScaler(), search)])
+def test_a_nested_search_gets_the_clusters(wrap, routing):
+    seen = []
+
+    class Recorded(GroupKFold):
+        def split(self, X, y=None, groups=None):
+            seen.append(groups)
+            return super().split(X, y, groups)
+
+    y, clusters = trial(0)[0], np.arange(60) // 3
+    search = GridSearchCV(CoxPHSurvivalAnalysis(), {"alpha": [1]}, cv=Recorded(2))
+    with config_context(enable_metadata_routing=routing):
+        test = RiskGroupTest(wrap(search), cv=2, n_permutations=1, random_state=0)
+        test.fit(np.linspace(0, 1, 60)[:, None], y, clusters)
+    assert sorted(np.concatenate(seen[:2])) == clusters.tolist()
+
+
+def test_the_scorer_takes_weights(gbsg2):
+    X, y, counts = gbsg2[0][["pnodes"]], gbsg2[1], np.arange(len(gbsg2[1])) % 3
+    scorer, rows = make_test_scorer(n_groups=3), np.repeat(np.arange(len(y)), counts)
+    repeated = scorer(Column(), X.iloc[rows], y[rows])
+    assert scorer(Column(), X, y, sample_weight=counts) == pytest.approx(repeated)
+    assert scorer(Column(), X, y, sample_weight=np.full(len(y), 0.3)) == pytest.approx(scorer(Column(), X, y))
+    with config_context(enable_metadata_routing=True):
+        everyone = [(np.arange(len(y)),) * 2]
+        options = {"scoring": scorer.set_score_request(sample_weight=True), "params": {"sample_weight": counts}}
+        assert cross_validate(Column(), X, y, cv=everyone, **options)["test_score"] == pytest.approx([repeated])
+
+
+def test_the_scorer_sees_into_an_average_of_time_models(gbsg2):
+    stack = Stacking(MeanEstimator(), [("a", IPCRidge()), ("b", IPCRidge())]).fit(*gbsg2)
+    assert make_test_scorer()(stack, *gbsg2) == pytest.approx(make_test_scorer()(IPCRidge().fit(*gbsg2), *gbsg2))

@@ -1,0 +1,123 @@
+"""The columns of a file as text, and what a cell means whatever its column is for."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from typing import Any
+
+import pandas as pd
+
+from sksurvtest.core.parameters import listing
+
+UNCALCULATED = "#UNCALCULATED!"
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_DASHES = {"-", "--", "\u2013", "\u2014", "\u2212"}
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "<na>", ".", "?", "\\n", "'--"}
+_MISSING |= {"notavailable", "notreported", "notallowedtocollect", "blank(s)", "(blank)", "(missing)"}
+# The errors of spreadsheets, in any language, and the bracketed codes of The Cancer Genome Atlas.
+_MISSING_CODE = re.compile(
+    r"#(\D/\D|nv|[^\W\d][\w/]+[!?]|[¡¿].+)|err:\d+|\[(not.+|unknown|discrepancy|pending|completed|redacted)\]"
+)
+_FAILED_FORMULA = re.compile(r"#.*[!?]|err:\d+")
+
+
+def tidy(text: str) -> str:
+    """Drop surrounding spaces and invisible marks, and compose accents."""
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+
+
+def fold(text: str) -> str:
+    """What is left of a name when case and spaces are ignored."""
+    return "".join(unicodedata.normalize("NFKC", tidy(text)).casefold().split())
+
+
+def as_code(cell: str) -> str:
+    """A cell without its case or its spaces, and a whole number without the zeros of "1.0" or "1.000e+00"."""
+    text = fold(cell)
+    if re.fullmatch(r"[+-]?\d{1,15}([.,]0*|([.,]\d*)?e[+-]?\d\d?)?", text):
+        return f"{float(text.replace(',', '.')) + 0:.15g}"
+    return text
+
+
+def is_missing(cell: str) -> bool:
+    text = fold(cell).replace("not_", "not")
+    return text in _MISSING or text in _DASHES or bool(_MISSING_CODE.fullmatch(text))
+
+
+def as_cell(value: Any) -> str:
+    """What a file stores, as a spreadsheet would show it."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if pd.isna(value) is True else str(value)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's cells, indexed by the row numbers that a spreadsheet shows."""
+
+    name: str
+    text: pd.Series
+    numbers: pd.Series | None = None  # the cells that are known as numbers, and NaN elsewhere
+    labels: dict[str, str] = field(default_factory=dict)  # the text of each stored code, in their declared order
+
+    @property
+    def values(self) -> pd.Series:
+        """The numbers of a column that has been read as numbers or dates."""
+        assert self.numbers is not None
+        return self.numbers
+
+    def each(self, read: Callable[[str], Any]) -> pd.Series:
+        """Read each distinct cell once."""
+        return self.text.map({cell: read(cell) for cell in self.text.unique()})
+
+    def present(self) -> list[str]:
+        """The distinct cells that are not missing. Beside "+", as in a receptor status, a dash means "negative"."""
+        cells = self.text.unique()
+        signs = _DASHES if any(re.match(r"\d?\+", tidy(cell)) for cell in cells) else set()
+        return [cell for cell in cells if tidy(cell) in signs or not is_missing(cell)]
+
+    def empty(self) -> pd.Series:
+        """Which cells were left without a value. A formula that failed was meant to have one."""
+        failed = self.each(lambda cell: bool(_FAILED_FORMULA.fullmatch(fold(cell))))
+        return ~self.text.isin(self.present()) & ~failed.astype(bool)
+
+    def shown(self, typed: str) -> str:
+        """A value that the user typed, with a stored code replaced by its label."""
+        if as_code(typed) in map(as_code, self.labels.values()):
+            return typed
+        return self.labels.get(as_code(typed), typed)
+
+    def take(self, sources: pd.Series) -> "Column":
+        """For each row of the index, the cell of its source row."""
+        numbers = None if self.numbers is None else self.numbers.loc[sources].set_axis(sources.index)
+        return replace(self, text=self.text.loc[sources].set_axis(sources.index), numbers=numbers)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's columns, each turned into text only when it is asked for."""
+
+    names: list[str]
+    read: Callable[[int], Column]
+    delimiter: str | None = None
+
+    def __getitem__(self, name: str) -> Column:
+        return replace(self.read(position_of(name, self.names)), name=name)
+
+    def __contains__(self, name: str) -> bool:
+        return fold(name) in map(fold, filter(None, self.names))
+
+
+def position_of(name: str, header: list[str]) -> int:
+    exact = [position for position, cell in enumerate(header) if cell == name]
+    matches = exact or [position for position, cell in enumerate(header) if fold(cell) == fold(name)]
+    if len(matches) > 1:
+        raise ValueError(f"{len(matches)} columns are named {name!r}. Rename all but one.")
+    if not matches:
+        near = get_close_matches(name, header, 1, 0.7)
+        hint = f"Did you mean {near[0]!r}?" if near else "Name yours with --time, --event and --group."
+        raise ValueError(f"There is no column {name!r}; the file has {listing(filter(None, header), 30)}. {hint}")
+    return matches[0]

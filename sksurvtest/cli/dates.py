@@ -1,0 +1,144 @@
+"""Dates as people write them. Each becomes a number of days."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.cli.cells import Column, tidy
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.warnings import warn
+
+DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = (
+    r"(?:[t :,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
+)
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_LAYOUTS = [
+    re.compile(layout + _CLOCK)
+    for layout in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3,9})[-/.](?P<day>\d\d?)",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?",
+        rf"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{{3,9}})[-/., ]*{_YEAR}",
+        rf"(?P<month>[a-z]{{3,9}})[-. ]+(?P<day>\d\d?)[-, ]+{_YEAR}",
+        rf"(?P<first>\d\d?)[-/.](?P<second_part>\d\d?)[-/.]{_YEAR}",
+    )
+]
+
+
+class _Reading(NamedTuple):
+    """One cell's day, in each of the two orders that "1/2/2020" allows; NaN where it is no date."""
+
+    day_first: float = np.nan
+    month_first: float = np.nan
+    needs_order: bool = False
+    short_year: bool = False
+
+
+def is_date(cell: str) -> bool:
+    return not np.isnan(_read(cell)[:2]).all()
+
+
+def with_dates(columns: Sequence[Column]) -> list[Column]:
+    """Each column with its days as its numbers. One that leaves the order of day and month open follows the others."""
+    readings = [_read_all(column) for column in columns]
+    orders = [_order(column, cells) for column, cells in zip(columns, readings, strict=True)]
+    settled = {order: column.name for order, column in zip(orders, columns, strict=True) if order is not None}
+    dated = []
+    for column, cells, order in zip(columns, readings, orders, strict=True):
+        if order is None and (differs := (cells["day_first"] - cells["month_first"]).abs() > 0).any():
+            order = _borrowed_order(column, differs.idxmax(), settled)
+        if cells["short_year"].any():
+            year = datetime.date.today().year
+            warn(f"In column {column.name!r}, years of two digits are taken to lie from {year - 99} to {year}.")
+        dated.append(replace(column, numbers=cells[order or "day_first"]))
+    return dated
+
+
+def _read_all(column: Column) -> pd.DataFrame:
+    positions, distinct = pd.factorize(column.text)
+    return pd.DataFrame(map(_read, distinct)).take(positions).set_axis(column.text.index)
+
+
+def _order(column: Column, cells: pd.DataFrame) -> str | None:
+    """The order that some cell forces, if any does."""
+    forced = {
+        "day_first": cells["day_first"].notna() & cells["month_first"].isna(),
+        "month_first": cells["month_first"].notna() & cells["day_first"].isna(),
+    }
+    rows = {order: own.idxmax() for order, own in forced.items() if own.any()}
+    if len(rows) > 1:
+        examples = " and ".join(f"{column.text[row]!r} in row {row}" for row in rows.values())
+        raise ValueError(f"Column {column.name!r} has day and month in both orders: {examples}. Write year-month-day.")
+    if rows and forced[next(iter(rows))].equals(cells["needs_order"]):
+        _check_not_half_converted(column, cells)
+    return next(iter(rows), None)
+
+
+def _check_not_half_converted(column: Column, cells: pd.DataFrame) -> None:
+    """A spreadsheet that expects the other order swaps each date that it can, and leaves the rest as text."""
+    converted = cells["day_first"][~cells["needs_order"]].dropna()
+    if converted.nunique() >= 3 and all(datetime.date.fromordinal(int(day)).day <= 12 for day in converted):
+        raise ValueError(
+            f"In column {column.name!r}, the dates up to the 12th of a month are written in one way and the later ones "
+            f"in another (see rows {converted.index[0]} and {cells['needs_order'].idxmax()}). A spreadsheet has "
+            "probably swapped day and month in the former. Go back to the file as it was exported."
+        )
+
+
+def _borrowed_order(column: Column, row: int, settled: dict[str, str]) -> str:
+    if len(settled) != 1:
+        raise ValueError(
+            f"Row {row}, column {column.name!r}: in {column.text[row]!r} either the day or the month may come first, "
+            "and no other date settles it. Write the dates as year-month-day."
+        )
+    ((order, source),) = settled.items()
+    warn(
+        f"Column {column.name!r} does not show whether the day or the month comes first. It is read with the "
+        f"{order.replace('_', ' ')}, like {listing([source])}."
+    )
+    return order
+
+
+def _read(cell: str) -> _Reading:
+    text = " ".join(tidy(cell).casefold().split())
+    parts = next((found.groupdict() for layout in _LAYOUTS if (found := layout.fullmatch(text))), None)
+    if parts is None:
+        return _Reading()
+    year, short = int(parts["year"]), len(parts["year"]) == 2
+    if short:
+        this_year = datetime.date.today().year
+        year = this_year - (this_year - year) % 100
+    if "first" in parts:
+        pair = parts["first"], parts["second_part"]
+        days = [_day(year, month, day) + _clock(parts) for day, month in (pair, pair[::-1])]
+        return _Reading(days[0], days[1], not np.isnan(days).all(), short)
+    day = _day(year, parts["month"], parts["day"]) + _clock(parts)
+    return _Reading(day, day, False, short)
+
+
+def _day(year: int, month: str, day: str) -> float:
+    named = (number for number, name in enumerate(_MONTHS.split(), start=1) if name.startswith(month))
+    try:
+        return datetime.date(year, int(month) if month.isdigit() else next(named, 0), int(day)).toordinal()
+    except ValueError:
+        return np.nan
+
+
+def _clock(parts: dict[str, str]) -> float:
+    """The part of a day since midnight, in universal time if there is a zone."""
+    hours, minutes, seconds = (float(parts[name] or 0) for name in ("hour", "minute", "second"))
+    if hours > 24 or max(minutes, seconds) > 60:
+        return np.nan
+    if parts["half"]:
+        hours = hours % 12 + {"am": 0, "pm": 12}[parts["half"]]
+    if zone := parts["zone"]:
+        hours -= float(zone) + np.copysign(float(parts["zone_minutes"] or 0), float(zone)) / 60
+    return (hours + minutes / 60 + seconds / 3600) / 24

@@ -1,0 +1,127 @@
+"""From a file's columns to each row's times and status."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.cli.cells import Column, fold
+from sksurvtest.cli.codes import read_event
+from sksurvtest.cli.dates import is_date
+from sksurvtest.cli.faults import CENSORED, EVENT, UNKNOWN, Fault, unread
+from sksurvtest.core.outcomes import seem_swapped
+from sksurvtest.core.warnings import warn
+
+_NO_TIME = "If the time of the last contact is in another column, name that too, with a second --time."
+_NO_STATUS = "If an empty cell means that no event was seen, fill those cells in."
+_NO_ENTRY = "If an empty cell means that the subject was observed from the start, fill those cells in."
+_ENDLESS = re.compile(r"\+?(inf(inity)?|∞)")
+
+
+class Clock(NamedTuple):
+    """How a column's numbers become times: as they are, or as dates that count from an origin."""
+
+    origin: Column | None = None
+    days_in_unit: float = 1.0
+
+    def times(
+        self, column: Column, meant: Any = np.False_, if_empty: str = "", may_be_meant: bool = False
+    ) -> tuple[pd.Series, list[Fault]]:
+        """The times, and the faults of the cells that have none, but for those that are `meant` to have none."""
+        lacking = column.values.isna() & ~meant
+        if self.origin is None:
+            _check_not_dates(column)
+            return column.values, unread(column, lacking, "a time of zero or more", if_empty, may_be_meant)
+        # To the millisecond, so that equal durations tie.
+        days = ((column.values - self.origin.values) * 86_400).round(3) / 86_400
+        faults = unread(column, lacking, "a date", if_empty, may_be_meant)
+        faults += unread(column, days < 0, f"on or after the date in {self.origin.name!r}")
+        return (days / self.days_in_unit).where(days >= 0), faults
+
+    def faults(self) -> list[Fault]:
+        return [] if self.origin is None else unread(self.origin, self.origin.values.isna(), "a date")
+
+
+class Outcomes(NamedTuple):
+    values: dict[str, pd.Series]  # by role
+    status: pd.Series  # in words
+    faults: list[Fault]
+
+
+def _check_not_dates(column: Column) -> None:
+    cells = column.present()[:100]
+    if 2 * len(dates := list(filter(is_date, cells))) > len(cells):
+        raise ValueError(
+            f"Column {column.name!r} holds dates, such as {dates[0]!r}. Name the column of the dates from which time "
+            "is counted with --origin."
+        )
+
+
+def read_right_censored(
+    times: list[Column], event: Column, entry: Column | None, clock: Clock, event_values: list[str] | None
+) -> Outcomes:
+    events = read_event(event, event_values)
+    for column in times[1:] if clock.origin is None else []:
+        _check_not_dates(column)
+    exits, faults = clock.times(_first_filled(times, events), if_empty=_NO_TIME)
+    codes = pd.to_numeric(pd.Series(event.present(), dtype=object), errors="coerce").dropna()
+    if seem_swapped(codes.to_numpy(), exits.dropna().to_numpy()):
+        raise ValueError(f"Column {event.name!r} holds numbers that are not status codes. Check --time and --event.")
+    faults += unread(event, events.isna(), "an event status", _NO_STATUS, may_be_meant=True)
+    values = {"time": exits, "event": events}
+    if entry is not None:
+        values["enter"], more = clock.times(entry, if_empty=_NO_ENTRY, may_be_meant=True)
+        faults += more + _events_at_entry(values["enter"], exits, events)
+    return Outcomes(values, events.map({1.0: EVENT, 0.0: CENSORED}).fillna(UNKNOWN), faults + clock.faults())
+
+
+def _first_filled(columns: list[Column], events: pd.Series) -> Column:
+    """Each row's first cell that is not empty."""
+    if len(columns) == 1:
+        return columns[0]
+    filled = pd.DataFrame({position: ~column.empty() for position, column in enumerate(columns)})
+    source, text, numbers = filled.idxmax(axis=1), columns[0].text, columns[0].values
+    for position, column in enumerate(columns):
+        text, numbers = text.mask(source == position, column.text), numbers.mask(source == position, column.values)
+    # A column that no censored row fills holds the times of the events.
+    own = [position for position in filled if filled[position].any() and not filled[position][events == 0].any()]
+    if (
+        own
+        and (
+            misplaced := (events == 1) & ~source.isin(own) & numbers.notna() & (numbers != columns[own[0]].values)
+        ).any()
+    ):
+        row = misplaced.idxmax()
+        remedy = "Name that first." if filled[own[0]][row] else "That is empty there, so the event may have come later."
+        warn(
+            f"{misplaced.sum()} event(s), the first in row {row}, take their time from {columns[source[row]].name!r}, "
+            f"but the times of events seem to be in {columns[own[0]].name!r}. {remedy}"
+        )
+    return Column(" or ".join(column.name for column in columns), text, numbers)
+
+
+def _events_at_entry(entries: pd.Series, exits: pd.Series, events: pd.Series) -> list[Fault]:
+    rows = (events == 1) & np.isclose(entries, exits, rtol=1e-10, atol=0)
+    advice = (
+        "Such a row was never at risk, so it is safe to leave it out, as R does. If times are rounded and the event "
+        "did come later, add half a unit of rounding to its time."
+    )
+    fault = Fault(rows, f"Row {rows.idxmax()} has its event at the time of its entry.", advice, harmless=True)
+    return [fault] if rows.any() else []
+
+
+def read_intervals(left: Column, right: Column, clock: Clock) -> Outcomes:
+    """An empty end is an open one, as in R and SAS. Leaving such rows out would lose those who did worst, or best."""
+    endless = right.each(lambda cell: bool(_ENDLESS.fullmatch(fold(cell)))).astype(bool)
+    no_left = (left.empty() | left.each(lambda cell: fold(cell) == "-inf")) & ~right.empty() & ~endless
+    no_right = right.empty() & ~left.empty()
+    meanings = {"the event was found at the first visit": (left, no_left), "no event was found": (right, no_right)}
+    for meaning, (column, rows) in meanings.items():
+        if rows.any():
+            warn(f"In column {column.name!r}, {rows.sum()} empty or missing cell(s) are taken to mean that {meaning}.")
+    starts, left_faults = clock.times(left, no_left)
+    stops, right_faults = clock.times(right, endless | no_right)
+    values = {"left": starts.mask(no_left, 0), "right": stops.mask(endless | no_right, np.inf)}
+    status = pd.Series(np.select([endless | no_right, stops.notna()], [CENSORED, EVENT], UNKNOWN), stops.index)
+    return Outcomes(values, status, left_faults + right_faults + clock.faults())

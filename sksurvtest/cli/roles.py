@@ -1,0 +1,38 @@
+"""Which columns the options name, and for what."""
+
+import argparse
+
+from sksurvtest.cli.cells import fold
+from sksurvtest.core.parameters import listing
+
+OUTCOME = ("left", "right", "time", "event")
+TIMES = ("left", "right", "time", "enter")
+AMOUNTS = {"weight": "a weight", "count": "a count"}
+_ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id")
+# Without these, the data would be misread.
+_BUNDLED = {"channing": {"enter": "entry"}, "cosmesis": {"left": "left", "right": "right"}}
+
+
+class Roles(dict[str, list[str]]):
+    """The names of the columns in each role; none for a role that is not filled."""
+
+    def names(self, *roles: str) -> list[str]:
+        return [name for role in roles or self for name in self[role]]
+
+
+def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
+    roles = Roles()
+    for role in _ROLES:
+        given = getattr(options, role) or _BUNDLED.get(dataset or "", {}).get(role)
+        roles[role] = list(dict.fromkeys(filter(None, given if isinstance(given, list) else [given])))
+    if not roles.names("left", "right"):
+        roles["time"], roles["event"] = roles["time"] or ["time"], roles["event"] or ["event"]
+    elif len(roles.names("left", "right")) < 2 or roles.names("time", "event") or options.event_value:
+        raise ValueError("--left and --right go together, and take the place of --time, --event and --event-value.")
+    elif roles["enter"]:
+        raise ValueError("Interval censoring cannot be combined with --enter; only with --strata and --count.")
+    roles["group"] = roles["group"] or ["group"]
+    if len(set(map(fold, roles.names()))) < len(roles.names()):
+        flags = ", ".join(f"--{role}" for role, names in roles.items() if names)
+        raise ValueError(f"{flags} must name different columns; got {listing(roles.names())}.")
+    return roles

@@ -1,0 +1,111 @@
+"""Several rows for one subject: making one of them, or pointing them out."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.cli.cells import Column, Table, as_code, fold, tidy
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.warnings import warn
+
+_PERSON = "(subj(ect)?|pat(ient)?|pt|participant|person|case|record|animal|individual)"
+_IDENTIFIER = re.compile(
+    rf"id|[pe]id|mrn|usubjid|subject|patient|(unique|bcr|cases)?{_PERSON}s?(submitter)?"
+    r"(id|identifier|no|nr|num|number|code|barcode)"
+)
+_FEW_VALUES = 30
+
+
+def one_row_each(identifier: Column, columns: Sequence[Column], spells: bool) -> list[Column]:
+    """Merge each subject's rows, in which an empty cell agrees with any. Rows that differ are spells, or an error.
+
+    The first column returned is the identifier. Rows that have none are left as they are.
+    """
+    rows = identifier.text.index
+    subject = _subject_numbers(identifier)
+    values = pd.DataFrame({position: _value_numbers(column) for position, column in enumerate(columns)})
+    differs = values.groupby(subject).transform("nunique") > 1
+    if differs.any(axis=None) and not spells:
+        row = differs.any(axis=1).idxmax()
+        position = differs.loc[row].idxmax()
+        raise ValueError(_disagreement(identifier, columns[position], values[position][subject == subject[row]]))
+    # Of spells, only exact copies merge.
+    copy = values.groupby(list(values), dropna=False).ngroup().where(differs.any(axis=1), -1)
+    merged = pd.DataFrame({"subject": subject, "copy": copy}).groupby(["subject", "copy"], sort=False).ngroup()
+    first = rows.to_series().groupby(merged).first()
+
+    def filled(position: int) -> pd.Series:
+        sources = rows.to_series().where(values[position].notna()).groupby(merged).first()
+        return sources.fillna(first).astype(int).set_axis(first.to_numpy())
+
+    return [
+        identifier.take(first.set_axis(first.to_numpy())),
+        *(column.take(filled(position)) for position, column in enumerate(columns)),
+    ]
+
+
+def _subject_numbers(identifier: Column) -> pd.Series:
+    numbers = pd.factorize(identifier.each(tidy))[0]
+    own = identifier.text.isin(identifier.present())
+    return pd.Series(np.where(own, numbers, -1 - np.arange(len(numbers))), own.index)
+
+
+def _value_numbers(column: Column) -> pd.Series:
+    """The same number for cells that say the same, and NaN for empty ones."""
+    values = column.each(as_code).astype(object)
+    if column.numbers is not None:
+        values = values.mask(column.numbers.notna(), column.numbers)
+    return pd.Series(pd.factorize(values)[0], values.index).mask(column.empty())
+
+
+def _disagreement(identifier: Column, column: Column, values: pd.Series) -> str:
+    first, second = values.dropna().drop_duplicates().index[:2]
+    return (
+        f"Rows {first} and {second} are both of {identifier.name} {tidy(identifier.text[first])!r}, but differ in "
+        f"column {column.name!r}: {column.text[first]!r} and {column.text[second]!r}. Keep one row for each subject "
+        "with --where; or, if the rows are periods of follow-up, name their starts with --enter."
+    )
+
+
+def check_spells(identifier: Column, starts: pd.Series, stops: pd.Series) -> None:
+    """A subject cannot be at risk twice at one time."""
+    spells = pd.DataFrame({"subject": _subject_numbers(identifier), "start": starts, "stop": stops})
+    spells = spells[spells["stop"] > spells["start"]].sort_values(["subject", "start"])
+    before = spells.assign(row=spells.index).groupby("subject").shift()
+    if (overlaps := spells["start"] < before["stop"] * (1 - 1e-7)).any():
+        row = overlaps.idxmax()
+        raise ValueError(
+            f"Rows {before['row'][row]:.0f} and {row} are both of {identifier.name} {tidy(identifier.text[row])!r}, "
+            "and their periods of follow-up overlap. If they are of different endpoints, choose one with --where."
+        )
+
+
+def point_out_repeats(table: Table, rows: pd.Series, used: Sequence[str]) -> None:
+    """Warn if a column that is plainly an identifier repeats among these rows."""
+    is_redcap = any(name.startswith("redcap_") for name in table.names)  # its first column is the record
+    for position, name in enumerate(table.names):
+        is_named_so = _IDENTIFIER.fullmatch(re.sub(r"[\W_]", "", fold(name))) or (is_redcap and position == 0)
+        if not is_named_so or fold(name) in map(fold, used):
+            continue
+        subject = _subject_numbers(table.read(position).take(rows))
+        if (count := subject.nunique()) == len(subject):
+            if fold(name) == "usubjid":  # SUBJID may then repeat across sites
+                return
+        elif count > 1:
+            warn(
+                f"Column {name!r} looks like an identifier, but its {count:,} values fill {len(subject):,} rows, and "
+                f'each row counts as a subject.{_what_differs(table, rows, subject)} Give --id "{name}" to count '
+                "each subject once."
+            )
+            return
+
+
+def _what_differs(table: Table, rows: pd.Series, subject: pd.Series) -> str:
+    """Name a column of few values that tells each subject's rows apart."""
+    for position, name in enumerate(table.names):
+        values = table.read(position).take(rows).text
+        if name and values.nunique() <= _FEW_VALUES and not pd.concat([subject, values], axis=1).duplicated().any():
+            return f" They differ in {name!r} ({listing(values.unique(), 4)}), of which --where can choose one."
+    return ""

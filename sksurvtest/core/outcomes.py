@@ -1,0 +1,184 @@
+"""Building ``y`` from the columns of a study, and reading it back."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.columns import as_column, as_times, column_name, read_times, refuse_rows
+from sksurvtest.core.frames import check_same_row_order
+from sksurvtest.core.labels import as_label
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.precision import as_doubles, tie_tolerance
+from sksurvtest.core.warnings import warn
+
+# With more distinct values than this, a column may well hold times.
+MAX_EVENT_CODES = 10
+# And with no more than this, statuses.
+_FEW_TIMES = 3
+CENSORING_FLAG = re.compile(r"(?<!un)(?<!not)(?<!not.)(cnsr|censor|(?<![a-z])cens(?![a-z]))", re.IGNORECASE)
+
+NO_TIME = "A censored subject's time is that of their last contact. Leaving such subjects out would bias the result."
+NO_STATUS = "Where that means that no event was seen, mark the row as censored. Leaving it out would bias the result."
+_NO_LEFT = "Where the event was found at the first visit, give 0."
+_NO_RIGHT = "Where the event was never found, give numpy.inf (and so durations as numbers)."
+
+
+def make_survival(time: Any, event: Any, *, event_value: Any = None) -> Array:
+    """Build the structured array ``y`` from a time column and an event column.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        Follow-up times, zero or more. Timedeltas are converted to days.
+    event : array-like of shape (n_samples,)
+        True or 1 where the event was seen, False or 0 where the time is censored.
+    event_value : scalar or list, optional
+        The value, or values, of `event` that mark an event; every other value is censored. Required
+        for any other coding, such as 1/2 or text, since a guess could reverse the result.
+
+    Returns
+    -------
+    y : structured array of shape (n_samples,)
+        Fields ``event`` and ``time``, as scikit-survival expects.
+
+    Examples
+    --------
+    >>> from sksurvtest import make_survival
+    >>> make_survival([5, 8], ["dead", "alive"], event_value="dead").tolist()
+    [(True, 5.0), (False, 8.0)]
+    """
+    check_same_row_order(time=time, event=event)
+    column = as_column("time", time, if_missing=NO_TIME)
+    times = as_times("time", column)
+    # Single precision is kept, since it tells how closely a parameter such as t0 can match a time.
+    y = np.empty(len(times), dtype=[("event", bool), ("time", "f4" if np.asarray(column).dtype == "f4" else "f8")])
+    y["event"], y["time"] = _read_events(event, event_value, times), times
+    return y
+
+
+def check_event_name(name: Any, option: str) -> None:
+    """Warn if a 0/1 column, in which 1 is taken for the event, is named as if 1 meant censored."""
+    if isinstance(name, str) and "=" not in name and CENSORING_FLAG.search(name):
+        warn(
+            f"In column {name!r}, 1 is read as the event, but under such a name 1 often means censored, as in "
+            f"CDISC's CNSR. Give {option}0 if so, and {option}1 if not."
+        )
+
+
+def seem_swapped(codes: Array, times: Array) -> bool:
+    """Whether the distinct codes of a status look like times, and the times like codes."""
+    if codes.dtype.kind not in "iuf":
+        return False
+    like_times = len(codes) > MAX_EVENT_CODES or (codes != np.round(codes)).any()
+    return bool(like_times and len(np.unique(times)) <= _FEW_TIMES and (times == np.round(times)).all())
+
+
+def _read_events(values: Any, event_value: Any, times: Array) -> Array:
+    positions, codes = pd.factorize(np.asarray(as_column("event", values, len(times), NO_STATUS)))
+    codes = as_doubles(codes) if codes.dtype.kind == "f" else codes
+    found = sorted(codes, key=str)
+    if codes.dtype.kind in "mM" or seem_swapped(codes, times):
+        raise ValueError(
+            f"event must hold status codes, but its values look like times: {listing(found, 5)}. "
+            "Are the time and event columns swapped?"
+        )
+    if event_value is None:
+        if not set(found) <= {0, 1}:
+            raise ValueError(
+                f"event holds {listing(found)}, not booleans or 0/1. Pass event_value to say which value "
+                "marks an event, or check that the time and event columns are not swapped."
+            )
+        if codes.dtype != bool:  # pandas keeps the name through a comparison such as CNSR == 0
+            check_event_name(column_name(values), "event_value=")
+        return codes.astype(bool)[positions]
+    is_list = np.iterable(event_value) and not isinstance(event_value, str | bytes)
+    wanted = [as_label(value) for value in (event_value if is_list else [event_value])]
+    labels = [as_label(code) for code in codes]
+    absent = [value for value in wanted if value not in labels]
+    if len(absent) == len(wanted):
+        raise ValueError(f"event_value={event_value!r} does not occur in event, which holds {listing(found)}.")
+    if absent:
+        warn(f"Of event_value, {listing(absent)} does not occur in event, which holds {listing(found)}.")
+    return np.array([label in wanted for label in labels])[positions]
+
+
+def make_interval_survival(left: Any, right: Any) -> Array:
+    """Build ``y`` for events that are known only to lie between two visits.
+
+    Parameters
+    ----------
+    left : array-like of shape (n_samples,)
+        The last time at which the subject was known to be free of the event; 0 if it was found at
+        the first visit. Timedeltas are converted to days.
+    right : array-like of shape (n_samples,)
+        The first time by which the event had happened; infinite if it was never found. The event
+        lies in (left, right], or at that very time if the two are equal.
+
+    Returns
+    -------
+    y : structured array of shape (n_samples,)
+        Fields ``left`` and ``right``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sksurvtest import make_interval_survival
+    >>> make_interval_survival([0, 6, 12], [6, 6, np.inf]).tolist()
+    [(0.0, 6.0), (6.0, 6.0), (12.0, inf)]
+    """
+    check_same_row_order(left=left, right=right)
+    left = np.asarray(as_column("left", left, if_missing=_NO_LEFT))
+    right = np.asarray(as_column("right", right, len(left), _NO_RIGHT))
+    never = np.asarray(right == np.inf) if right.dtype.kind in "fO" else np.zeros(len(left), bool)
+    if never.any():  # for the checks, which name rows by position, an infinity gives way to a zero of the same type
+        right = np.where(never, 0 if never.all() else 0 * right[never.argmin()], right)
+    ends = np.array([read_times("left", left), np.where(never, np.inf, read_times("right", right))])
+    if "f4" in (left.dtype, right.dtype):  # the same visit must be the same number at both ends
+        ends = as_doubles(ends.astype("f4"))
+    remedy = "The event lies in (left, right]. Are the two swapped? If it was never found, right is infinite."
+    refuse_rows("left", ends[0] > ends[1] * (1 + tie_tolerance(left.dtype, right.dtype)), "above right", remedy)
+    y = np.empty(len(left), dtype=[("left", float), ("right", float)])
+    y["left"], y["right"] = ends.min(axis=0), ends[1]
+    return y
+
+
+def read_survival(y: Any) -> tuple[Array, Array]:
+    """Return the times and event flags of a scikit-survival structured array."""
+    fields = getattr(getattr(y, "dtype", None), "names", None) or ()
+    if fields == ("left", "right"):
+        raise TypeError("Interval censoring is not taken here; it is by the log-rank family and by plot_survival.")
+    flags = [field for field in fields if y.dtype[field].kind == "b"]
+    if len(fields) != 2 or len(flags) != 1:
+        got = f"fields {y.dtype}" if fields else type(y).__name__
+        raise TypeError(
+            f"y must be a structured array with a boolean event field and a time field; got {got}. "
+            "Build it with make_survival(time, event)."
+        )
+    if y.size == 0:
+        raise ValueError("y has no rows.")
+    if flags[0].upper() == "CNSR":
+        warn(
+            f"In y's field {flags[0]!r}, True is read as the event, but CDISC's CNSR is 0 for an event. If that is "
+            "the coding, build y with make_survival(time, cnsr, event_value=0)."
+        )
+    (time_field,) = set(fields) - set(flags)
+    times = as_times("y's time", as_column("y's time", y[time_field], if_missing=NO_TIME))
+    return times, as_column("y's event", y[flags[0]])
+
+
+def read_outcomes(y: Any) -> tuple[Array, Array, Array | None]:
+    """The times or left ends, whether there is an event, and any right ends."""
+    if getattr(getattr(y, "dtype", None), "names", None) != ("left", "right"):
+        return *read_survival(y), None
+    if y.size == 0:
+        raise ValueError("y has no rows.")
+    y = make_interval_survival(y["left"], y["right"])
+    return y["left"], np.isfinite(y["right"]), y["right"]
+
+
+def tolerance_of(y: Array) -> float:
+    """How closely the times of a valid ``y`` are known."""
+    return tie_tolerance(*(y.dtype[field].newbyteorder("=") for field in y.dtype.names or ()))
