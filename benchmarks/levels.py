@@ -12,8 +12,8 @@ from sklearn.base import clone
 import sksurvtest as st
 from sksurvtest.calibration.choice import RESAMPLERS, Settings, choose
 from sksurvtest.calibration.run import calibrate
-from sksurvtest.core.sample import read_sample
 from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.reading.arguments import read_sample
 from sksurvtest.simulation.cache import CODE_VERSION
 
 GOALS = {0.05: 0.065, 0.01: 0.016}
@@ -82,7 +82,7 @@ def fit_all(tests, sample, seed):
                 if law in RESAMPLERS:
                     raise
                 continue
-        warned = any("may be unreliable" in message for message in raised)
+        warned = any(message.category is st.SmallSampleWarning for message in raised)
         yield from ((name, test.p_value_, warned) for name, test in members.items())
 
 

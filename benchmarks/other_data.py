@@ -10,6 +10,7 @@ from benchmarks.levels import GOALS, measure, percent
 from benchmarks.other_designs import Confounded, Entry, Visits
 from benchmarks.report import DOCS, markdown, parse_options, publish
 from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.design.study import Design
 
 DESIGNS = {
     "time_enter": [
@@ -41,7 +42,12 @@ SHOWN = ["MultiTest()", "LogRank"]
 
 
 def takers(kind):
-    return {name: test for name, test in tests_at(1.0).items() if name == "MultiTest()" or kind in test._tags().kinds}
+    (part,) = Design.named([kind]).parts
+    return {
+        name: test
+        for name, test in tests_at(1.0).items()
+        if name == "MultiTest()" or test._tags().family in part.serves
+    }
 
 
 def level_table(cells, ignoring):
@@ -58,12 +64,13 @@ def level_table(cells, ignoring):
 
 
 def covers(design, seed):
-    """Whether each interval holds the true difference, which is 0."""
+    """Whether each interval holds the true effect, which is none."""
     y, groups, weights = design.draw(np.random.default_rng([seed, 7]))
     with collected_warnings():
         tests = [st.RMSTTest(1.5, resampler="asymptotic"), st.FixedTimeTest(1, "identity", resampler="asymptotic")]
         limits = [test.fit(y, groups, probability_weight=weights).confidence_interval_ for test in tests]
-    return [lower <= 0 <= upper for lower, upper in limits]
+        lower, upper = st.HazardRatioTest().fit(y, groups, probability_weight=weights).confidence_interval_
+    return [lower <= 0 <= upper for lower, upper in limits] + [lower <= 1 <= upper]
 
 
 def coverage(options):
@@ -73,7 +80,7 @@ def coverage(options):
             joblib.delayed(covers)(design, seed) for seed in range(options.replications)
         )
         rows[str(design)] = [f"{100 * share:.1f}" for share in np.mean(found, axis=0)]
-    return pd.DataFrame(rows, ["RMST difference", "Fixed-time difference"]).T.rename_axis("design")
+    return pd.DataFrame(rows, ["RMST difference", "Fixed-time difference", "Hazard ratio"]).T.rename_axis("design")
 
 
 def main():

@@ -7,7 +7,7 @@ from scipy.special import softmax
 from scipy.stats import uniform, weibull_min
 
 import sksurvtest as st
-from sksurvtest.core.sample import read_sample
+from sksurvtest.reading.arguments import read_sample
 from sksurvtest.simulation import Scenario
 
 SURVIVAL = weibull_min(1.5)

@@ -127,6 +127,25 @@ def other_data_targets():
                 break
 
 
+def registry_targets():
+    """The default battery on large data of each design, beside the same rows without it."""
+    for n_rows in (100_000, 1_000_000):
+        data, rows = trial(n_rows), np.arange(n_rows)
+        designs = {kind: columns for kind, _, columns in other_data(n_rows) if columns}
+        designs |= {"pairs": {"clusters": rows % (n_rows // 2)}, "100 centres": {"clusters": rows % 100}}
+        designs["entry, weights and pairs"] = designs["entry"] | designs["weights"] | designs["pairs"]
+        plain = fit_time(st.MultiTest(), data, 4)
+        for kind, columns in designs.items():
+            seconds = timed(partial(st.MultiTest().fit, *data, **columns), 3)[1]
+            peak = peak_megabytes(partial(st.MultiTest()._fit_columns, *data, Settings(99), **columns))
+            measured = f"{duration(seconds)}, {seconds / plain:.1f} times as long as without; {peak:,.0f} MB"
+            yield f"Default battery, {n_rows:,} rows with {kind}", measured, "5 times", seconds <= 5 * plain
+    for n_rows in (400, 2000, 20_000):
+        pairs = np.arange(n_rows) % (n_rows // 2)
+        seconds = timed(partial(st.MultiTest().fit, *trial(n_rows), clusters=pairs))[1]
+        yield f"Default battery, {n_rows // 2:,} pairs", duration(seconds), "5 s", seconds <= 5
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -152,17 +171,17 @@ def growth():
 
 
 def main():
-    options = parse_options(__doc__, parts=["costs", "growth"])
+    options = parse_options(__doc__, parts=["costs", "designs", "growth"])
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        if "costs" in options.only:
-            rows = [
-                (work, measured, f"{target}: {verdict(met)}")
-                for work, measured, target, met in [*targets(), *other_data_targets()]
-            ]
+        for part, sources in {"costs": (targets, other_data_targets), "designs": (registry_targets,)}.items():
+            if part not in options.only:
+                continue
+            results = [result for source in sources for result in source()]
+            rows = [(work, measured, f"{target}: {verdict(met)}") for work, measured, target, met in results]
             table = pd.DataFrame(rows, columns=["work", "measured", "target"]).set_index("work")
             print(table.to_string())
-            publish(options, "speed.md", "costs", markdown(table.drop(columns="target")))
+            publish(options, "speed.md", part, markdown(table.drop(columns="target")))
         if "growth" in options.only:
             table = pd.DataFrame(growth()).set_index("test").fillna("")
             table = table[sorted(table, key=lambda column: column.endswith("growth"))]

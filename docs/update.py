@@ -22,13 +22,15 @@ import sksurvtest
 from benchmarks.report import DOCS, markdown, with_part
 from docs.exports import write_exports
 from sksurvtest import cli, datasets
-from sksurvtest.core.sample import MAX_GROUPS
+from sksurvtest.core.tags import MAX_GROUPS
+from sksurvtest.design.study import Clusters, DelayedEntry, IntervalCensoring, ProbabilityWeights
 from sksurvtest.presentation.sources import TESTS, bibliography
 
 README = DOCS.parent / "README.md"
 PAGES = [README, *sorted(page for page in DOCS.glob("*.md") if page.name != "description.md")]
 EXAMPLE = re.compile(r"```(python|sh)\n(.*?)```\n(\n```text\n.*?```\n)?", re.S)
 
+COLUMNS = {"entry": DelayedEntry, "weights": ProbabilityWeights, "clusters": Clusters, "intervals": IntervalCensoring}
 SOURCES = {name: f"{source.cited} {source.further}" for name, source in TESTS.items()} | {
     "MultiTest": "westfall1993",
     "FlemingHarrington": "harrington1982",
@@ -79,9 +81,7 @@ def support_table():
         takes = {
             "one-sided": "alternative" in parameters,
             "strata": tags.strata,
-            "entry": "time_enter" in tags.kinds,
-            "weights": "probability_weight" in tags.kinds,
-            "intervals": "interval censoring" in tags.kinds,
+            **{column: tags.family in part.serves for column, part in COLUMNS.items()},
         }
         groups = {2: "2", MAX_GROUPS: "any"}.get(tags.max_groups, f"up to {tags.max_groups}")
         rows[f"`{name}`"] = {"groups": groups} | {column: "yes" * bool(value) for column, value in takes.items()}

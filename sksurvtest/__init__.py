@@ -3,10 +3,7 @@
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.outcomes import make_interval_survival, make_survival
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.warnings import SmallSampleWarning
-from sksurvtest.core.weights import FlemingHarrington, ModestWeight
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.curves.cramer_von_mises import CramerVonMisesTest
 from sksurvtest.curves.fixed_time import FixedTimeTest
@@ -31,12 +28,18 @@ from sksurvtest.logrank.renyi import RenyiTest
 from sksurvtest.logrank.two_stage import TwoStageTest
 from sksurvtest.logrank.weighted import LogRankTest, TrendTest
 from sksurvtest.logrank.yang_prentice import YangPrenticeTest
+from sksurvtest.pickles import register_old_modules
 from sksurvtest.plotting.hazards import plot_hazards
 from sksurvtest.plotting.survival import plot_survival
 from sksurvtest.propensity import covariate_balance, propensity_weights
+from sksurvtest.reading.outcomes import make_interval_survival, make_survival
 from sksurvtest.report.survival_report import SurvivalReport
 from sksurvtest.resampling.bootstrap import Bootstrap, ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
+
+register_old_modules()
 
 __version__ = "0.1.0"
 

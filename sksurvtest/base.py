@@ -9,7 +9,7 @@ from sksurvtest.calibration.run import calibrate
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
-from sksurvtest.core.sample import SampleWithRows
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.method import Method
 from sksurvtest.plotting.results import draw_null_distribution
 from sksurvtest.plotting.survival import draw_survival

@@ -12,10 +12,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.sample import SampleWithRows, read_sample
 from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row
+from sksurvtest.reading.arguments import read_sample
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -70,6 +71,7 @@ class Comparison(BaseEstimator, ABC):
         *,
         strata: Any = None,
         sample_weight: Any = None,
+        clusters: Any = None,
         time_enter: Any = None,
         probability_weight: Any = None,
         follow_up: Any = None,
@@ -87,6 +89,9 @@ class Comparison(BaseEstimator, ABC):
             Compare only within these strata, of one column or several. A test that cannot do so refuses them.
         sample_weight : array-like of shape (n_samples,), optional
             How many subjects each row stands for.
+        clusters : array-like of shape (n_samples,), optional
+            Labels of the rows that are not independent: a patient's eyes or spells, a matched set, a centre.
+            Variances and resamples then follow the clusters.
         time_enter : array-like of shape (n_samples,), optional
             When each row comes under observation. It is at risk for ``time_enter < t <= time``.
         probability_weight : array-like of shape (n_samples,), optional
@@ -104,6 +109,7 @@ class Comparison(BaseEstimator, ABC):
             groups,
             strata=strata,
             sample_weight=sample_weight,
+            clusters=clusters,
             time_enter=time_enter,
             probability_weight=probability_weight,
             follow_up=follow_up,
@@ -118,7 +124,7 @@ class Comparison(BaseEstimator, ABC):
         """Each group's subjects, events, censored times, and the events expected if all are alike.
 
         With probability weights also ``weighted_events`` and the effective size ``n_effective``; with
-        `follow_up` also ``n_outside``, the subjects that it left out.
+        clusters ``n_clusters``; with `follow_up` ``n_outside``, the subjects that it left out.
         """
         check_is_fitted(self)
         return self._sample_.group_summary()
@@ -160,7 +166,7 @@ class Comparison(BaseEstimator, ABC):
         remember_parameters(self)
         self._sample_ = sample.without_rows()
         self.groups_ = sample.labels
-        self.n_samples_ = int(sample.sizes.sum())
+        self.n_samples_ = sample.n_subjects
         self.n_events_ = int(sample.n_events.sum())
 
     def _overall(self) -> pd.DataFrame:
@@ -179,6 +185,7 @@ class CovariateComparison(Comparison):
         strata: Any = None,
         sample_weight: Any = None,
         covariates: Any = None,
+        clusters: Any = None,
         time_enter: Any = None,
         probability_weight: Any = None,
         follow_up: Any = None,
@@ -187,7 +194,7 @@ class CovariateComparison(Comparison):
 
         Parameters
         ----------
-        y, groups, strata, sample_weight, time_enter, probability_weight, follow_up
+        y, groups, strata, sample_weight, clusters, time_enter, probability_weight, follow_up
             As for :meth:`BaseSurvivalTest.fit`.
         covariates : array-like or DataFrame of shape (n_samples, n_covariates), optional
             What :class:`PseudoValueRegressionTest` adjusts for. Text and categorical columns are
@@ -203,6 +210,7 @@ class CovariateComparison(Comparison):
             strata=strata,
             sample_weight=sample_weight,
             covariates=covariates,
+            clusters=clusters,
             time_enter=time_enter,
             probability_weight=probability_weight,
             follow_up=follow_up,

@@ -7,12 +7,12 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, quadratic_form, standardize
-from sksurvtest.core.information import NO_VARIANCE
 from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
+from sksurvtest.tables.information import NO_VARIANCE
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 def orient(signed: Array, alternative: str) -> Array:
@@ -20,12 +20,6 @@ def orient(signed: Array, alternative: str) -> Array:
     if alternative == "two-sided":
         return np.abs(signed)
     return signed if alternative == "greater" else -signed
-
-
-def differences_from_reference(estimates: Array, variances: Array) -> tuple[Array, Array]:
-    """Subtract the first of some independent (batch, groups) estimates from the rest; add their covariance."""
-    own = variances[:, 1:, None] * np.eye(variances.shape[1] - 1)
-    return estimates[:, 1:] - estimates[:, :1], own + variances[:, :1, None]
 
 
 class Form(NamedTuple):

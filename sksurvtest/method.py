@@ -7,12 +7,12 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import Scale, one_sided_claim
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class Method(ABC):

@@ -10,18 +10,17 @@ from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import refuse_rows
-from sksurvtest.core.covariates import code_covariates, read_covariates
-from sksurvtest.core.frames import as_pandas, check_same_row_order
-from sksurvtest.core.labels import as_label, encode_labels, read_labels
 from sksurvtest.core.parameters import check_option, listing
-from sksurvtest.core.rows import read_weights
-from sksurvtest.core.sample import check_grouping
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.arguments import check_grouping
+from sksurvtest.reading.columns import read_weights, refuse_rows
+from sksurvtest.reading.covariates import code_covariates, read_covariates
+from sksurvtest.reading.frames import as_pandas, check_same_row_order
+from sksurvtest.reading.labels import as_label, encode_labels, read_labels
 
 # A regression that separates the groups stops about here on its way to 0.
 _CERTAIN = 1e-8
@@ -145,6 +144,9 @@ def _features(estimator: Any, X: Any, n_rows: int) -> Any:
         return X
     if estimator is not None:
         model = estimator.estimator if isinstance(estimator, FrozenEstimator) else estimator
+        fitted_to = list(getattr(estimator, "feature_names_in_", [None]))
+        if model is not estimator and fitted_to == list(getattr(X, "columns", [])):
+            return X
         if any(_does_its_own_coding(name, value) for name, value in model.get_params().items()):
             return X
         frame = pd.DataFrame(as_pandas(X)) if np.ndim(X) == 2 else None
@@ -162,9 +164,9 @@ def _does_its_own_coding(name: str, value: Any) -> bool:
 
 
 def _reads_categories(model: Any) -> bool:
-    """As scikit-learn's gradient boosting does, also within a search or a calibration."""
-    while not hasattr(model, "categorical_features") and hasattr(model, "estimator"):
-        model = model.estimator
+    """As scikit-learn's gradient boosting does, also within a search, a calibration or a pipeline."""
+    while isinstance(model, Pipeline) or hasattr(model, "estimator"):
+        model = model[0] if isinstance(model, Pipeline) else model.estimator
     return getattr(model, "categorical_features", None) == "from_dtype"
 
 
@@ -194,8 +196,8 @@ def covariate_balance(X: Any, groups: Any, probability_weight: Any = None) -> pd
     Returns
     -------
     DataFrame
-        A row for each covariate or level, with ``before`` and, given weights, ``after``: the second
-        group less the first, or for more groups the largest less the smallest.
+        A row for each covariate or level, and for the gaps in any, with ``before`` and, given weights,
+        ``after``: the second group less the first, or for more groups the largest less the smallest.
 
     Examples
     --------
@@ -207,19 +209,32 @@ def covariate_balance(X: Any, groups: Any, probability_weight: Any = None) -> pd
     """
     check_same_row_order(X=X, groups=groups, probability_weight=probability_weight)
     codes = _read_groups(X, groups)[0]
-    values = pd.DataFrame(code_covariates("X", read_covariates("X", X, len(codes)), every_level=True))
+    values = _coded_with_gaps(X, len(codes))
     deviations = np.sqrt(values.groupby(codes).var().mean())
     weightings = {"before": np.ones(len(codes))}
     if probability_weight is not None:
         weightings["after"] = read_weights(probability_weight, len(codes))
     columns = {}
     for name, weights in weightings.items():
-        means = (
-            (values - values.iloc[0]).mul(weights, axis=0).groupby(codes).sum().div(np.bincount(codes, weights), axis=0)
-        )
+        totals = values.notna().mul(weights, axis=0).groupby(codes).sum()
+        means = (values - values.min()).mul(weights, axis=0).groupby(codes).sum() / totals
         gaps = means.iloc[1] - means.iloc[0] if len(means) == 2 else means.max() - means.min()
         columns[name] = (gaps / deviations).where(gaps != 0, 0.0)
     return pd.DataFrame(columns).rename_axis("covariate")
+
+
+def _coded_with_gaps(X: Any, n_rows: int) -> pd.DataFrame:
+    """A covariate with gaps is compared where it is known, and the gaps are compared too."""
+    frame = as_pandas(X)
+    if not isinstance(frame, pd.DataFrame) or not frame.isna().any(axis=None):
+        return pd.DataFrame(code_covariates("X", read_covariates("X", X, n_rows), every_level=True))
+    parts = []
+    for key in frame:
+        known = np.flatnonzero(frame[key].notna())
+        parts.append(_coded_with_gaps(frame[[key]].iloc[known], len(known)).set_axis(known).reindex(range(n_rows)))
+        if len(known) < n_rows:
+            parts.append(pd.DataFrame({f"{key}[missing]": frame[key].isna().to_numpy(float)}))
+    return pd.concat(parts, axis=1)
 
 
 def _read_groups(X: Any, groups: Any, order: Any = None) -> tuple[Array, Array, bool]:

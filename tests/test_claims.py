@@ -23,8 +23,8 @@ from sksurvtest import (
     WeightedKaplanMeierTest,
     make_survival,
 )
-from sksurvtest.core.weights import NAMED_WEIGHTS
 from sksurvtest.simulation import PiecewiseExponential, PowerStudy, Scenario, scenarios
+from sksurvtest.tables.weights import NAMED_WEIGHTS
 from tests.data import TEST_CLASSES, build, load, rejection_limit, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The no-crossings check")

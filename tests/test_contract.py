@@ -26,7 +26,7 @@ from sksurvtest import (
     make_survival,
 )
 from sksurvtest.calibration.run import TAKERS
-from sksurvtest.core.sample import read_sample
+from sksurvtest.reading.arguments import read_sample
 from tests.data import TEST_CLASSES, build, tags, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:The no-crossings check", "ignore:The Yang-Prentice")

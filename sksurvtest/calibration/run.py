@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from sksurvtest.calibration.choice import Settings, choose, warn_of_doubts
+from sksurvtest.calibration.choice import Settings, choose
+from sksurvtest.calibration.doubts import warn_if_out_of_reach, warn_of_doubts
 from sksurvtest.calibration.stopping import looks
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.information import isolated_groups, why_nothing_to_compare
 from sksurvtest.core.parameters import listing
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
+from sksurvtest.design.sample import Sample
+from sksurvtest.design.study import PARTS
 from sksurvtest.method import Method
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.information import isolated_groups, why_nothing_to_compare
+from sksurvtest.tables.risk_table import RiskTable
 
 # A tail that underflows is reported as the smallest float, never as zero.
 SMALLEST_P_VALUE = float(np.finfo(float).tiny)
@@ -26,11 +28,13 @@ _SCORES = (
     "PartitionedLogRankTest, TwoStageTest"
 )
 _EFFECTS = "RMSTTest, FixedTimeTest, HazardRatioTest, ProportionalHazardsTest"
+_FAMILIES = {"score": _SCORES, "late score": "LateLogRankTest", "effect": f"{_EFFECTS}, SurvivalDifferenceBand"}
 TAKERS = {
     "strata": f"{_SCORES}, YangPrenticeTest, LinWangTest, LateLogRankTest, {_EFFECTS} and MultiTest()",
-    "time_enter": f"{_SCORES}, LateLogRankTest, {_EFFECTS}, SurvivalDifferenceBand and MultiTest()",
-    "probability_weight": f"{_SCORES}, {_EFFECTS}, SurvivalDifferenceBand and MultiTest()",
-    "interval censoring": f"{_SCORES} and MultiTest()",
+    **{
+        part.name: ", ".join(tests for family, tests in _FAMILIES.items() if family in part.serves) + " and MultiTest()"
+        for part in PARTS
+    },
 }
 
 
@@ -70,7 +74,10 @@ def calibrate(
         return not rejects < overall(np.array([tail_shares(column, column) for column in columns])) < accepts
 
     exact = plan.resampler._run(plan.table, tallies, limits, settled)
-    return np.array([_rank(method, table, tally, exact) for method, tally in zip(methods, tallies, strict=True)])
+    p_values = np.array([_rank(method, table, tally, exact) for method, tally in zip(methods, tallies, strict=True)])
+    if exact and table.has_sandwich:
+        warn_if_out_of_reach(p_values.min(), p_values.shape[1])
+    return p_values
 
 
 def observe(method: Method, tags: Tags, sample: Sample, table: RiskTable) -> None:
@@ -84,7 +91,7 @@ def observe(method: Method, tags: Tags, sample: Sample, table: RiskTable) -> Non
         )
     if sample.grid.stratum is not None and not tags.strata:
         raise ValueError(f"{name} does not take strata; {TAKERS['strata']} do.")
-    if refused := [kind for kind in sample.kinds if kind not in tags.kinds]:
+    if refused := [part.name for part in sample.design.parts if tags.family not in part.serves]:
         raise ValueError(f"{name} does not take {refused[0]}; {TAKERS[refused[0]]} do.")
     method._check_data(sample, table)
     method._observed_ = method._columns(table)[0]
@@ -100,7 +107,8 @@ def monte_carlo_error(p_value: float, n_resamples: int, exact: bool) -> float:
 
 def _check_law(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> None:
     if law not in table.laws:
-        raise ValueError(f"The {law} is not valid with {' and '.join(sample.kinds)}. Use resampler='auto'.")
+        causes = " and ".join(part.name for part in sample.design.parts if law not in part.laws)
+        raise ValueError(f"The {law} is not valid with {causes}. Use resampler='auto'.")
     if law != "asymptotic" and not tags.resamples:
         raise ValueError(f"{name} is asymptotic only: use no resampler, and 'separate' in a MultiTest.")
     if law == "multiplier bootstrap" and not tags.multipliers:

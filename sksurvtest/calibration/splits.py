@@ -7,23 +7,23 @@ import numpy as np
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.calibration.design import unmet_needs
+from sksurvtest.calibration.facts import unmet_needs
 from sksurvtest.calibration.run import SMALLEST_P_VALUE, calibrate
 from sksurvtest.calibration.score_tails import ScoreSums, nested_deviates
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import SampleWithRows
-from sksurvtest.core.scores import cell_scores
 from sksurvtest.core.tags import Needs
 from sksurvtest.core.warnings import collected_warnings
-from sksurvtest.core.weights import weight_values
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.method import Method
 from sksurvtest.resampling.bootstrap import Bootstrap
 from sksurvtest.resampling.halving import count_cells
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import batch_size
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.scores import cell_scores
+from sksurvtest.tables.weights import weight_values
 
 # Where a limit law meets a method's needs, simulation shows it to hold down to here.
 _TAIL = 0.01

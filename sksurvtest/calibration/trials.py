@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sksurvtest.calibration.design import unmet_needs
+from sksurvtest.calibration.facts import unmet_needs
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.grid import Grid
 from sksurvtest.core.precision import TIE_TOLERANCE
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.method import Method
+from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.risk_table import RiskTable
 
 
 def takes_trials_together(method: Any) -> bool:

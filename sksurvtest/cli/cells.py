@@ -62,6 +62,7 @@ class Column:
     text: pd.Series
     numbers: pd.Series | None = None  # the cells that are known as numbers, and NaN elsewhere
     labels: dict[str, str] = field(default_factory=dict)  # the text of each stored code, in their declared order
+    is_single: bool = False  # stored in single precision
 
     @property
     def values(self) -> pd.Series:

@@ -11,20 +11,20 @@ from sksurvtest import datasets
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli.cells import Column, Table, as_code, fold, tidy
 from sksurvtest.cli.codes import read_labels
-from sksurvtest.cli.dates import DAYS_IN, with_dates
+from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
 from sksurvtest.cli.faults import account, unread, usable_rows
 from sksurvtest.cli.files import read_table
 from sksurvtest.cli.numbers import with_numbers
 from sksurvtest.cli.outcomes import Clock, Outcomes, read_intervals, read_right_censored
 from sksurvtest.cli.roles import AMOUNTS, OUTCOME, TIMES, Roles, read_roles
-from sksurvtest.cli.subjects import check_spells, one_row_each, point_out_repeats
-from sksurvtest.cli.where import kept_rows, read_conditions
+from sksurvtest.cli.subjects import check_spells, one_row_each, point_out_repeats, rows_agree, subject_numbers
+from sksurvtest.cli.where import Condition, kept_rows, read_conditions
 from sksurvtest.comparison import Comparison
-from sksurvtest.core import labels
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.outcomes import make_interval_survival, make_survival
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading import labels
+from sksurvtest.reading.outcomes import make_interval_survival, make_survival
 
 _ARGUMENTS = {"enter": "time_enter", "weight": "probability_weight", "count": "sample_weight"}
 
@@ -57,7 +57,7 @@ def read_data(options: argparse.Namespace) -> Data:
         warn("Treatment in these data was not randomised, so this comparison is confounded. See --weight.")
     roles = read_roles(options, None if options.file else name)
     path = options.file or Path(datasets.__file__).parent / "data" / f"{name}.csv"
-    table = read_table(path, roles.names(), options.encoding, options.sheet)
+    table = read_table(path, list(dict.fromkeys(roles.names())), options.encoding, options.sheet)
     cells = _select_rows(table, _read_columns(table, roles, options), roles, options)
     outcomes = _read_outcomes(cells, roles, options)
     values, faults = outcomes.values, outcomes.faults
@@ -68,16 +68,23 @@ def read_data(options: argparse.Namespace) -> Data:
     factors = pd.concat([read_labels(cells[name]) for name in roles.names("group", "strata")], axis=1)
     for column in factors:
         faults += unread(cells[column], factors[column].isna(), "a label")
-    for column in map(cells.__getitem__, roles["id"]):
+    for column in map(cells.__getitem__, roles.names("id", "cluster")):
         faults += unread(column, ~column.text.isin(column.present()), "an identifier")
     usable = usable_rows(faults, _group_text(factors[roles["group"]]), outcomes.status, options.drop_missing)
     if roles["id"] and roles["enter"]:
         check_spells(cells[roles["id"][0]], values["enter"].where(usable), values["time"])
 
-    numbers, factors = {role: column[usable].to_numpy(float) for role, column in values.items()}, factors[usable]
+    # Single precision tells how closely a time can tie with another.
+    single = [role for role in TIMES if not roles["origin"] and any(cells[name].is_single for name in roles[role])]
+    numbers = {role: column[usable].to_numpy("f4" if role in single else float) for role, column in values.items()}
+    factors = factors[usable]
     groups = _read_groups(factors[roles["group"]], cells, options.group_order)
     columns: dict[str, Any] = {argument: numbers[role] for role, argument in _ARGUMENTS.items() if role in numbers}
     columns |= {"strata": factors[roles["strata"]]} if roles["strata"] else {}
+    units = {"clusters": roles["cluster"], "subjects": roles["id"] if roles["enter"] else []}
+    for argument, names in units.items():
+        if names:
+            columns[argument] = pd.DataFrame({name: cells[name].each(tidy)[usable] for name in names})
     columns |= {} if options.follow_up is None else {"follow_up": _read_follow_up(options.follow_up)}
     return Data(str(options.file or name), numbers, groups, columns, _design(roles, options), factors.index)
 
@@ -96,6 +103,8 @@ def _select_rows(
 ) -> dict[str, Column]:
     """The rows that --where keeps, and one for each subject or spell."""
     conditions, rows = read_conditions(options.where, table), columns[roles["group"][0]].text.index
+    if roles["id"]:
+        conditions = _for_subjects(conditions, columns[roles["id"][0]], list(columns.values()))
     kept = kept_rows(conditions, rows)
     outcome = set(map(fold, roles.names(*OUTCOME)))
     others = kept_rows([condition for condition in conditions if fold(condition.column.name) not in outcome], rows)
@@ -104,11 +113,24 @@ def _select_rows(
     sources = rows[kept].to_series()
     taken = {name: column.take(sources) for name, column in columns.items()}
     if not roles["id"]:
-        point_out_repeats(table, sources, roles.names())
+        point_out_repeats(table, sources, roles.names(), spells=bool(roles["enter"]))
         return taken
     identifier = taken.pop(roles["id"][0])
     merged = one_row_each(identifier, list(taken.values()), spells=bool(roles["enter"]))
     return {column.name: column for column in merged}
+
+
+def _for_subjects(conditions: list[Condition], identifier: Column, columns: list[Column]) -> list[Condition]:
+    """Where a subject's rows only fill each other's gaps, what one of them says holds for the subject."""
+    subject = subject_numbers(identifier)
+    widened = [condition.by_subject(subject) for condition in conditions]
+    if not any(widened):
+        return conditions
+    of_rows = [condition for condition, wide in zip(conditions, widened, strict=True) if wide is None]
+    rows = subject.index[kept_rows(of_rows, subject.index)].to_series()
+    if not rows_agree(subject[rows], [column.take(rows) for column in columns]):
+        return conditions
+    return [*of_rows, *filter(None, widened)]
 
 
 def _check_selection_by_outcome(lost: pd.Series, columns: dict[str, Column], roles: Roles) -> None:
@@ -122,7 +144,7 @@ def _check_selection_by_outcome(lost: pd.Series, columns: dict[str, Column], rol
         known = pd.Series(True, lost.index)
         codes = status = column.values.notna().map({True: "with an event", False: "censored"})
     counts = account(lost, groups, status)
-    if codes[known & ~lost].nunique() == 1 < codes[known].nunique():
+    if codes[known & ~lost].nunique() == 1 < codes.nunique():
         raise ValueError(f"--where leaves only one status, which would bias the result. It takes out: {counts}.")
     warn(f"--where leaves out {lost.sum()} row(s) by their outcome, which can bias the result ({counts}).")
 
@@ -131,6 +153,8 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
     def column(role: str) -> Any:
         return cells[roles[role][0]] if roles[role] else None
 
+    for name in roles.names("origin", *TIMES) if roles["origin"] else []:
+        point_out_placeholders(cells[name])
     clock = Clock(column("origin"), DAYS_IN[_unit(options)]) if roles["origin"] else Clock()
     if roles["left"]:
         return read_intervals(column("left"), column("right"), clock)
@@ -179,5 +203,9 @@ def _read_follow_up(arguments: list[str]) -> tuple[float | None, ...]:
 
 def _design(roles: Roles, options: argparse.Namespace) -> dict[str, Any]:
     single = ("enter", "weight", "count", "left", "right", "id", "origin")
-    given = {role: roles[role][0] for role in single if roles[role]} | {"where": options.where, "unit": _unit(options)}
+    given = {role: roles[role][0] for role in single if roles[role]} | {
+        "cluster": roles["cluster"],
+        "where": options.where,
+        "unit": _unit(options),
+    }
     return {"strata": roles["strata"]} | {name: value for name, value in given.items() if value}

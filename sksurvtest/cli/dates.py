@@ -15,6 +15,10 @@ from sksurvtest.core.warnings import warn
 
 DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
+_PLACEHOLDERS = [
+    datetime.date(*day).toordinal() for day in [(1, 1, 1), (1753, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1)]
+]
+_FAR_AHEAD = 3653  # days
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = (
     r"(?:[t :,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
@@ -60,6 +64,17 @@ def with_dates(columns: Sequence[Column]) -> list[Column]:
             warn(f"In column {column.name!r}, years of two digits are taken to lie from {year - 99} to {year}.")
         dated.append(replace(column, numbers=cells[order or "day_first"]))
     return dated
+
+
+def point_out_placeholders(column: Column) -> None:
+    """Databases that need a date where there is none take one long ago, or far ahead."""
+    days = np.floor(column.values)
+    odd = days.isin(_PLACEHOLDERS) | (days > datetime.date.today().toordinal() + _FAR_AHEAD)
+    if odd.any() and not odd[days.notna()].all():
+        warn(
+            f"In column {column.name!r}, {odd.sum()} date(s) such as {column.text[odd.idxmax()]!r} in row "
+            f"{odd.idxmax()} look like placeholders, but are read as dates. If they mean none, empty those cells."
+        )
 
 
 def _read_all(column: Column) -> pd.DataFrame:
@@ -139,6 +154,7 @@ def _clock(parts: dict[str, str]) -> float:
         return np.nan
     if parts["half"]:
         hours = hours % 12 + {"am": 0, "pm": 12}[parts["half"]]
-    if zone := parts["zone"]:
+    # Midnight is how a date is stored, and summer time must not move it.
+    if (zone := parts["zone"]) and (hours or minutes or seconds):
         hours -= float(zone) + np.copysign(float(parts["zone_minutes"] or 0), float(zone)) / 60
     return (hours + minutes / 60 + seconds / 3600) / 24

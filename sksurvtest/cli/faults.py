@@ -21,7 +21,7 @@ class Fault(NamedTuple):
     rows: pd.Series
     first: str  # what is wrong with the first of them
     advice: str = ""
-    may_be_meant: bool = False  # the cells may have been left empty on purpose
+    may_be_meant: bool = False  # many such cells would have a cause that bears on the result
     harmless: bool = False  # leaving these rows out biases nothing
 
 
@@ -94,8 +94,11 @@ def _lost_status(bad: pd.Series, status: pd.Series, faults: list[Fault]) -> str 
 def _doubt(faults: list[Fault], groups: pd.Series, status: pd.Series) -> str:
     """Why the gaps do not look like accidents, if they do not."""
     if any(fault.may_be_meant and fault.rows.sum() > max(_MANY * len(status), 2) for fault in faults):
-        return "so many empty cells probably have a meaning"
-    known = pd.DataFrame({"bad": _any_of(faults, status.index), "event": status == EVENT})[status != UNKNOWN]
+        return "so many are hardly accidents"
+    bad = _any_of(faults, status.index)
+    if bad.groupby(groups).all().loc[groups.value_counts() > 2].any():
+        return "a whole group would go"
+    known = pd.DataFrame({"bad": bad, "event": status == EVENT})[status != UNKNOWN]
     for rows in [known, *(own for _, own in known.groupby(groups, observed=True))]:
         counts = pd.crosstab(rows["bad"], rows["event"])
         if counts.shape == (2, 2) and fisher_exact(counts).pvalue < 0.01:

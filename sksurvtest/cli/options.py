@@ -82,6 +82,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
     add("--event-value", action="append", metavar="VALUE", help="a value that marks an event, for any other coding")
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
+    add("--cluster", **columns, help="rows that are not independent, such as matched pairs; repeat it for combinations")
     add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")
     add("--weight", metavar="COL", help="propensity or sampling weights")
     add("--count", metavar="COL", help="how many subjects each row stands for")

@@ -10,12 +10,14 @@ from sksurvtest.cli.cells import Column, fold
 from sksurvtest.cli.codes import read_event
 from sksurvtest.cli.dates import is_date
 from sksurvtest.cli.faults import CENSORED, EVENT, UNKNOWN, Fault, unread
-from sksurvtest.core.outcomes import seem_swapped
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.outcomes import seem_swapped
 
 _NO_TIME = "If the time of the last contact is in another column, name that too, with a second --time."
 _NO_STATUS = "If an empty cell means that no event was seen, fill those cells in."
 _NO_ENTRY = "If an empty cell means that the subject was observed from the start, fill those cells in."
+_A_DATE = "a date (if it is a number of days, give the column a date format)"
+_LEANING = 0.5
 _ENDLESS = re.compile(r"\+?(inf(inity)?|∞)")
 
 
@@ -33,14 +35,18 @@ class Clock(NamedTuple):
         if self.origin is None:
             _check_not_dates(column)
             return column.values, unread(column, lacking, "a time of zero or more", if_empty, may_be_meant)
+        ends, starts = column.values, self.origin.values
+        if not ((ends % 1).any() and (starts % 1).any()):  # a time of day counts only if both have one
+            ends, starts = np.floor(ends), np.floor(starts)
         # To the millisecond, so that equal durations tie.
-        days = ((column.values - self.origin.values) * 86_400).round(3) / 86_400
-        faults = unread(column, lacking, "a date", if_empty, may_be_meant)
-        faults += unread(column, days < 0, f"on or after the date in {self.origin.name!r}")
+        days = ((ends - starts) * 86_400).round(3) / 86_400
+        faults = unread(column, lacking, _A_DATE, if_empty, may_be_meant)
+        for fault in unread(column, days < 0, f"on or after the date in {self.origin.name!r}"):
+            faults.append(fault._replace(advice="Are the dates written as they are read?", may_be_meant=True))
         return (days / self.days_in_unit).where(days >= 0), faults
 
     def faults(self) -> list[Fault]:
-        return [] if self.origin is None else unread(self.origin, self.origin.values.isna(), "a date")
+        return [] if self.origin is None else unread(self.origin, self.origin.values.isna(), _A_DATE)
 
 
 class Outcomes(NamedTuple):
@@ -84,21 +90,33 @@ def _first_filled(columns: list[Column], events: pd.Series) -> Column:
     source, text, numbers = filled.idxmax(axis=1), columns[0].text, columns[0].values
     for position, column in enumerate(columns):
         text, numbers = text.mask(source == position, column.text), numbers.mask(source == position, column.values)
-    # A column that no censored row fills holds the times of the events.
-    own = [position for position in filled if filled[position].any() and not filled[position][events == 0].any()]
-    if (
-        own
-        and (
-            misplaced := (events == 1) & ~source.isin(own) & numbers.notna() & (numbers != columns[own[0]].values)
-        ).any()
-    ):
-        row = misplaced.idxmax()
-        remedy = "Name that first." if filled[own[0]][row] else "That is empty there, so the event may have come later."
+    merged = Column(" or ".join(column.name for column in columns), text, numbers)
+    _check_order(columns, filled, merged.values, events)
+    return merged
+
+
+def _check_order(columns: list[Column], filled: pd.DataFrame, times: pd.Series, events: pd.Series) -> None:
+    """Warn if rows seem to take their times from the wrong column."""
+    source = filled.idxmax(axis=1)
+
+    def taking(rows: pd.Series, what: str) -> str:
+        row = rows.idxmax()
+        return f"{rows.sum()} {what}, the first in row {row}, take their time from {columns[source[row]].name!r}"
+
+    # A column that is filled for events and seldom otherwise holds the times of the events.
+    leaning = filled[events == 1].mean() - filled[events == 0].mean()
+    if len(own := leaning.index[leaning > _LEANING]):
+        column = columns[own[0]]
+        if (misplaced := (events == 1) & ~source.isin(own) & times.notna() & (times != column.values)).any():
+            is_later = filled[own[0]][misplaced.idxmax()]
+            remedy = "Name that first." if is_later else "That is empty there, so the event may have come later."
+            warn(f"{taking(misplaced, 'event(s)')}, but the times of events seem to be in {column.name!r}. {remedy}")
+    latest = pd.concat([column.values for column in columns], axis=1).max(axis=1)
+    if (early := (events == 0) & (times < latest) & (source == 0)).sum() > (events == 0).sum() / 2:
         warn(
-            f"{misplaced.sum()} event(s), the first in row {row}, take their time from {columns[source[row]].name!r}, "
-            f"but the times of events seem to be in {columns[own[0]].name!r}. {remedy}"
+            f"{taking(early, 'censored row(s)')}, though another --time column has a later one. If the first only "
+            "stands for none, empty those cells."
         )
-    return Column(" or ".join(column.name for column in columns), text, numbers)
 
 
 def _events_at_entry(entries: pd.Series, exits: pd.Series, events: pd.Series) -> list[Fault]:

@@ -67,7 +67,7 @@ class Report:
             shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
             parts.append(f"{_HEADINGS[name]}\n{_aligned(shown)}")
         if not (effects := effect_text(found, (HAZARD_RATIO, RESTRICTED_MEAN))).empty:
-            within = ", within strata" * found.stratified + " where possible" * found.pooled_differences
+            within = ", within strata" if found.stratified and not found.unstratified else ""
             heading = f"Against {_shown('', main.groups_[0])}{within}, with unadjusted {found.level} intervals"
             parts.append(f"{heading}\n{_aligned(effects.rename_axis('group').rename(columns=str.lower))}")
         words = _shown("", conclusion(found))
@@ -82,6 +82,8 @@ class Report:
             yield f"where {', '.join(conditions)}"
         if names := self.design["strata"]:
             yield f"stratified by {' and '.join(names)} ({self.main._sample_.n_strata:,} strata)"
+        if names := self.design.get("cluster"):
+            yield f"in clusters by {' and '.join(names)}"
         yield from (phrase.format(**self.design) for role, phrase in _PHRASES.items() if role in self.design)
         limits = zip(("from", "to"), self.follow_up or (None, None), strict=True)
         if period := [f"{word} {time:g}" for word, time in limits if time is not None]:

@@ -8,9 +8,13 @@ from sksurvtest.core.parameters import listing
 OUTCOME = ("left", "right", "time", "event")
 TIMES = ("left", "right", "time", "enter")
 AMOUNTS = {"weight": "a weight", "count": "a count"}
-_ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id")
+_ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id", "cluster")
 # Without these, the data would be misread.
-_BUNDLED = {"channing": {"enter": "entry"}, "cosmesis": {"left": "left", "right": "right"}}
+_BUNDLED = {
+    "channing": {"enter": "entry"},
+    "cosmesis": {"left": "left", "right": "right"},
+    "retinopathy": {"cluster": "patient"},
+}
 
 
 class Roles(dict[str, list[str]]):
@@ -32,7 +36,9 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
     elif roles["enter"]:
         raise ValueError("Interval censoring cannot be combined with --enter; only with --strata and --count.")
     roles["group"] = roles["group"] or ["group"]
-    if len(set(map(fold, roles.names()))) < len(roles.names()):
-        flags = ", ".join(f"--{role}" for role, names in roles.items() if names)
-        raise ValueError(f"{flags} must name different columns; got {listing(roles.names())}.")
+    # A centre may be both a stratum and a cluster, and a subject is a cluster.
+    distinct = [role for role, names in roles.items() if names and role != "cluster"]
+    if len(set(map(fold, names := roles.names(*distinct)))) < len(names):
+        flags = ", ".join(f"--{role}" for role in distinct)
+        raise ValueError(f"{flags} must name different columns; got {listing(names)}.")
     return roles

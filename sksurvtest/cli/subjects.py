@@ -12,10 +12,10 @@ from sksurvtest.core.warnings import warn
 
 _PERSON = "(subj(ect)?|pat(ient)?|pt|participant|person|case|record|animal|individual)"
 _IDENTIFIER = re.compile(
-    rf"id|[pe]id|mrn|usubjid|subject|patient|(unique|bcr|cases)?{_PERSON}s?(submitter)?"
+    rf"id|[pe]id|mrn|usubjid|subject|patient|(submitter|study)id|患者(id|编号|番号)|(unique|bcr|cases)?{_PERSON}s?(submitter)?"
     r"(id|identifier|no|nr|num|number|code|barcode)"
 )
-_FEW_VALUES = 30
+_FEW_VALUES, _FEW_SUBJECTS = 30, 10
 
 
 def one_row_each(identifier: Column, columns: Sequence[Column], spells: bool) -> list[Column]:
@@ -24,9 +24,8 @@ def one_row_each(identifier: Column, columns: Sequence[Column], spells: bool) ->
     The first column returned is the identifier. Rows that have none are left as they are.
     """
     rows = identifier.text.index
-    subject = _subject_numbers(identifier)
-    values = pd.DataFrame({position: _value_numbers(column) for position, column in enumerate(columns)})
-    differs = values.groupby(subject).transform("nunique") > 1
+    subject = subject_numbers(identifier)
+    values, differs = _compare(subject, columns)
     if differs.any(axis=None) and not spells:
         row = differs.any(axis=1).idxmax()
         position = differs.loc[row].idxmax()
@@ -46,7 +45,17 @@ def one_row_each(identifier: Column, columns: Sequence[Column], spells: bool) ->
     ]
 
 
-def _subject_numbers(identifier: Column) -> pd.Series:
+def rows_agree(subject: pd.Series, columns: Sequence[Column]) -> bool:
+    return not _compare(subject, columns)[1].any(axis=None)
+
+
+def _compare(subject: pd.Series, columns: Sequence[Column]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A number for each cell's value, and in which columns each row's subject has more than one."""
+    values = pd.DataFrame({position: _value_numbers(column) for position, column in enumerate(columns)})
+    return values, values.groupby(subject).transform("nunique") > 1
+
+
+def subject_numbers(identifier: Column) -> pd.Series:
     numbers = pd.factorize(identifier.each(tidy))[0]
     own = identifier.text.isin(identifier.present())
     return pd.Series(np.where(own, numbers, -1 - np.arange(len(numbers))), own.index)
@@ -64,14 +73,14 @@ def _disagreement(identifier: Column, column: Column, values: pd.Series) -> str:
     first, second = values.dropna().drop_duplicates().index[:2]
     return (
         f"Rows {first} and {second} are both of {identifier.name} {tidy(identifier.text[first])!r}, but differ in "
-        f"column {column.name!r}: {column.text[first]!r} and {column.text[second]!r}. Keep one row for each subject "
-        "with --where; or, if the rows are periods of follow-up, name their starts with --enter."
+        f"column {column.name!r}: {column.text[first]!r} and {column.text[second]!r}. Keep only the rows that "
+        "belong together, with --where; or, if the rows are periods of follow-up, name their starts with --enter."
     )
 
 
 def check_spells(identifier: Column, starts: pd.Series, stops: pd.Series) -> None:
     """A subject cannot be at risk twice at one time."""
-    spells = pd.DataFrame({"subject": _subject_numbers(identifier), "start": starts, "stop": stops})
+    spells = pd.DataFrame({"subject": subject_numbers(identifier), "start": starts, "stop": stops})
     spells = spells[spells["stop"] > spells["start"]].sort_values(["subject", "start"])
     before = spells.assign(row=spells.index).groupby("subject").shift()
     if (overlaps := spells["start"] < before["stop"] * (1 - 1e-7)).any():
@@ -82,22 +91,23 @@ def check_spells(identifier: Column, starts: pd.Series, stops: pd.Series) -> Non
         )
 
 
-def point_out_repeats(table: Table, rows: pd.Series, used: Sequence[str]) -> None:
+def point_out_repeats(table: Table, rows: pd.Series, used: Sequence[str], spells: bool) -> None:
     """Warn if a column that is plainly an identifier repeats among these rows."""
     is_redcap = any(name.startswith("redcap_") for name in table.names)  # its first column is the record
     for position, name in enumerate(table.names):
         is_named_so = _IDENTIFIER.fullmatch(re.sub(r"[\W_]", "", fold(name))) or (is_redcap and position == 0)
         if not is_named_so or fold(name) in map(fold, used):
             continue
-        subject = _subject_numbers(table.read(position).take(rows))
+        subject = subject_numbers(table.read(position).take(rows))
         if (count := subject.nunique()) == len(subject):
             if fold(name) == "usubjid":  # SUBJID may then repeat across sites
                 return
-        elif count > 1:
+        elif count >= min(_FEW_SUBJECTS, len(subject) / 4) and count > 1:
+            choice = "" if spells else _what_differs(table, rows, subject)
             warn(
                 f"Column {name!r} looks like an identifier, but its {count:,} values fill {len(subject):,} rows, and "
-                f'each row counts as a subject.{_what_differs(table, rows, subject)} Give --id "{name}" to count '
-                "each subject once."
+                f'each row counts as a subject.{choice} Give --id "{name}" to count '
+                "each subject once, or --cluster if the rows are different members of one unit."
             )
             return
 

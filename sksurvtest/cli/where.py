@@ -16,6 +16,14 @@ class Condition(NamedTuple):
     excludes: bool
     matches: pd.Series
 
+    def by_subject(self, subject: pd.Series) -> "Condition | None":
+        """The same for whole subjects, if the column is filled in only some of their rows, and then with one value."""
+        empty = self.column.empty()
+        values = self.column.each(as_code).mask(empty)
+        if not empty.any() or self.matches[empty].any() or values.groupby(subject).nunique().max() > 1:
+            return None
+        return self._replace(matches=self.matches.groupby(subject).transform("any"))
+
 
 def read_conditions(texts: list[str], table: Table) -> list[Condition]:
     return [_read_condition(text, table) for text in dict.fromkeys(texts)]

@@ -19,8 +19,8 @@ from sksurvtest.compose.corrections import CORRECTIONS, bonferroni, weighted, we
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_flag, check_number, check_option, check_probability, listing
-from sksurvtest.core.sample import SampleWithRows
 from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoothTest
 from sksurvtest.logrank.partitioned import PartitionedLogRankTest
 from sksurvtest.logrank.weighted import LogRankTest

@@ -12,15 +12,15 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, CovariateComparison, agreed_order, as_fitted, check_test
 from sksurvtest.compose.corrections import CORRECTIONS
 from sksurvtest.compose.multi_test import MultiTest
-from sksurvtest.core.labels import as_label
 from sksurvtest.core.parameters import check_option, check_probability, listing, show_time
-from sksurvtest.core.sample import SampleWithRows
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.plotting.results import draw_p_values
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row, with_decisions
+from sksurvtest.reading.labels import as_label
 
 
 class PairwiseTest(CovariateComparison):

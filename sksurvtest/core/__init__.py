@@ -1,1 +1,1 @@
-"""Validation, the risk table, weights and limit laws."""
+"""Helpers that know nothing of survival data."""

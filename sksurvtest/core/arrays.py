@@ -87,3 +87,19 @@ def true_intervals(times: Array, flags: Array, end: float) -> list[tuple[float, 
     """List the (start, stop) periods in which a step function of `times` is true."""
     edges = np.append(times, end)[np.flatnonzero(np.diff(flags, prepend=False, append=False))].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def scatter(values: Array, slots: Array, width: int) -> Array:
+    """Add up the last axis of `values` into `width` slots."""
+    flat = values.reshape(-1, len(slots))
+    places = slots + width * np.arange(len(flat))[:, None]
+    return np.bincount(places.ravel(), flat.ravel(), len(flat) * width).reshape(*values.shape[:-1], width)
+
+
+def distinct_rows(*keys: Array) -> tuple[Array, Array]:
+    """One row of each kind that the keys tell apart, in their order; and each row's kind."""
+    order = np.lexsort(keys[::-1])
+    is_new = np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
+    kinds = np.empty(len(order), np.intp)
+    kinds[order] = np.cumsum(is_new) - 1
+    return order[is_new], kinds

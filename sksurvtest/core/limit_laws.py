@@ -1,6 +1,7 @@
 """Upper tails of the statistics' limit laws. Each is computed as a tail, so it stays accurate far out."""
 
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,28 +14,37 @@ def normal_tail(value: Array, two_sided: bool) -> Array:
     return special.ndtr(-value) * (2 if two_sided else 1)
 
 
-def margin_factor(confidence_level: float, df: float = np.inf) -> float:
-    """The standard errors on each side of a two-sided interval: the normal quantile, or Student's."""
-    share = (1 + confidence_level) / 2
-    return float(special.ndtri(share) if np.isinf(df) else special.stdtrit(df, share))
-
-
 def chi_square_tail(value: Array, df: Array) -> Array:
     """The chi-square tail; with no degrees of freedom there is no evidence."""
     return np.where(df > 0, special.chdtrc(np.maximum(df, 1), value), 1.0)
 
 
-def wald_tail(value: Array, df: Array, variance_df: float) -> Array:
-    """The same, or the F tail where the variance itself has few degrees of freedom."""
-    if np.isinf(variance_df):
-        return chi_square_tail(value, df)
-    return np.where(df > 0, special.fdtrc(np.maximum(df, 1), variance_df, value / np.maximum(df, 1)), 1.0)
+class Roughness(NamedTuple):
+    """How far some estimated variances can be trusted. By default fully, which gives the normal law."""
+
+    inflation: Any = 1.0  # of the standard errors, which a few heavy units make too small
+    df: Any = np.inf
+
+    def margin(self, confidence_level: float) -> Array:
+        """The standard errors on each side of a two-sided interval."""
+        share = (1 + confidence_level) / 2
+        return self.inflation * np.where(np.isinf(self.df), special.ndtri(share), special.stdtrit(self.df, share))
+
+    def tail(self, z: Array) -> Array:
+        return np.where(np.isinf(self.df), special.ndtr(-z), special.stdtr(self.df, -z / self.inflation))
+
+    def joint_tail(self, value: Array, df: Array) -> Array:
+        """That of a quadratic form in all the estimates: the chi-square's, or F's."""
+        if np.isinf(least := np.min(self.df)):
+            return chi_square_tail(value, df)
+        mean_square = value / np.maximum(df, 1) / np.mean(np.square(self.inflation))
+        return np.where(df > 0, special.fdtrc(np.maximum(df, 1), least, mean_square), 1.0)
 
 
-def log_log_limits(survival: Array, greenwood: Array, confidence_level: float, df: float) -> tuple[Array, Array]:
-    """Pointwise limits of survival, which stay between 0 and 1."""
+def log_log_limits(survival: Array, greenwood: Array, margins: Array) -> tuple[Array, Array]:
+    """Pointwise limits of survival, `margins` standard errors away, which stay between 0 and 1."""
     hazard = -np.log(np.where(survival > 0, survival, 1))
-    power = np.exp(np.minimum(margin_factor(confidence_level, df) * ratio(np.sqrt(greenwood), hazard), 50))
+    power = np.exp(np.minimum(margins * ratio(np.sqrt(greenwood), hazard), 50))
     return survival**power, survival ** (1 / power)
 
 

@@ -1,15 +1,15 @@
 """What a method declares about itself. Calibration reads this, and knows no formula."""
 
 import math
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
-from sksurvtest.core.rows import Kind
-from sksurvtest.core.sample import MAX_GROUPS
+MAX_GROUPS = 500
 
 Law: TypeAlias = Literal["asymptotic", "permutation", "bootstrap", "conditional bootstrap", "multiplier bootstrap"]
+LAWS: frozenset[str] = frozenset(get_args(Law))
 
-ENTRY_AND_WEIGHTS: frozenset[Kind] = frozenset({"time_enter", "probability_weight"})
-EVERY_KIND: frozenset[Kind] = ENTRY_AND_WEIGHTS | {"interval censoring"}
+# What a statistic reads of the table. Each part of a design says which of these it serves.
+Family: TypeAlias = Literal["score", "late score", "effect", "other"]
 
 
 class Needs(NamedTuple):
@@ -37,7 +37,7 @@ class Tags(NamedTuple):
     # What it takes.
     max_groups: int = MAX_GROUPS
     strata: bool = False
-    kinds: frozenset[Kind] = frozenset()
+    family: Family = "other"
     covariates: bool = False
     resamples: bool = True
     multipliers: bool = False
@@ -55,6 +55,7 @@ class Tags(NamedTuple):
     binnable: bool = False  # its null law hardly changes when many events are gathered into narrow bins
     ranks: bool = False  # it depends on the times only through their order
     linear_weight: Any = None  # the weight, if it is one log-rank score whose weight ignores the groups
+    by_increments: bool = False  # its limit law needs the scores at different times to be independent
     costly: bool = False  # a resample of the subjects costs a hundred times the usual
     trusts_censoring: bool = False  # it is biased if follow-up differs between the groups
     trusts_ties: bool = False  # it takes a run of tied events in one group for evidence

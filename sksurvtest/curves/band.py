@@ -9,13 +9,13 @@ from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import check_probability, check_window, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.tags import ENTRY_AND_WEIGHTS, EXTREME, Tags
+from sksurvtest.core.tags import EXTREME, Tags
 from sksurvtest.curves.follow_up import check_curves_exist, check_within_follow_up
+from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 # With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
 _DEFAULT_MIN_AT_RISK = 10
@@ -23,7 +23,7 @@ _DEFAULT_MIN_AT_RISK = 10
 
 def _difference_variances(table: RiskTable) -> Array:
     # Until a group has had an event its variance is estimated as zero, which would pinch the band.
-    return table.survival_variance.sum(axis=1) * (table.survival < 1).all(axis=1)
+    return table.difference_variance * (table.survival < 1).all(axis=1)
 
 
 class SurvivalDifferenceBand(BaseSurvivalTest):
@@ -95,7 +95,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
             ._tags()
             ._replace(
                 max_groups=2,
-                kinds=ENTRY_AND_WEIGHTS,
+                family="effect",
                 multipliers=True,
                 usual="multiplier bootstrap",
                 needs=EXTREME,

@@ -7,11 +7,11 @@ import numpy as np
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.information import NO_VARIANCE
 from sksurvtest.core.limit_laws import brownian_square_integral_tail
 from sksurvtest.core.parameters import check_option
-from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.tags import Tags
+from sksurvtest.tables.information import NO_VARIANCE
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 _LABELS = {"nelson-aalen": "Cumulative hazard gap", "logrank": "Expected - observed"}
 

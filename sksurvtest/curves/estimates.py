@@ -1,42 +1,44 @@
 """Tests that compare one estimate for each group, and report the effect with its interval."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.limit_laws import margin_factor, normal_tail
+from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.parameters import check_probability, listing
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.tags import ENTRY_AND_WEIGHTS, WALD, Tags
+from sksurvtest.core.tags import WALD, Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.tables.influence import sandwich
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
 
 
+_TRUSTED = Roughness()
+
+
 def interval_table(
-    index: Any, estimates: Array, errors: Array, confidence_level: float, df: float = np.inf
+    index: Any, estimates: Array, errors: Array, confidence_level: float, roughness: Roughness = _TRUSTED
 ) -> pd.DataFrame:
-    """Estimates with their standard errors and two-sided intervals, normal unless the errors have few `df`."""
-    margin = margin_factor(confidence_level, df) * errors
+    """Estimates with their standard errors and two-sided intervals, which are normal unless the errors are rough."""
+    margin = roughness.margin(confidence_level) * errors
     columns = {"estimate": estimates, "std_error": errors}
     return pd.DataFrame({**columns, "ci_lower": estimates - margin, "ci_upper": estimates + margin}, index=index)
 
 
 def effect_table(
-    index: Any, estimates: Array, errors: Array, confidence_level: float, df: float = np.inf
+    index: Any, estimates: Array, errors: Array, confidence_level: float, roughness: Roughness = _TRUSTED
 ) -> pd.DataFrame:
     """The same, with each effect's z and unadjusted two-sided p-value."""
     z = estimates / np.where(errors > 0, errors, np.inf)
-    table = interval_table(index, estimates, errors, confidence_level, df)
-    tails = normal_tail(np.abs(z), two_sided=True) if np.isinf(df) else 2 * stdtr(df, -np.abs(z))
-    return table.assign(z=z, p_value=np.maximum(tails, np.finfo(float).tiny))
+    table = interval_table(index, estimates, errors, confidence_level, roughness)
+    return table.assign(z=z, p_value=np.maximum(2 * roughness.tail(np.abs(z)), np.finfo(float).tiny))
 
 
 def effect_columns(effects: pd.DataFrame) -> dict[str, float]:
@@ -56,6 +58,13 @@ class EffectTest(ChiSquareTest):
     def contrasts_(self) -> pd.DataFrame:
         """A row for each later group."""
 
+    def _rough_limit_law(self, table: RiskTable, roughness: Roughness) -> Array:
+        """The p-value that goes with the intervals."""
+        form = self._form(table)
+        if self.alternative == "two-sided":
+            return roughness.joint_tail(form.value, form.df)
+        return np.where(form.df > 0, roughness.tail(self.compute_statistic(table)), 1.0)
+
     @property
     def estimate_(self) -> Any:
         estimates = self.contrasts_["estimate"]
@@ -67,14 +76,22 @@ class EffectTest(ChiSquareTest):
         return tuple(limits.iloc[0].tolist()) if len(limits) == 1 else limits
 
 
+class Spread(NamedTuple):
+    """The standard errors of some effects, and how rough they and the groups' own are."""
+
+    errors: Array
+    groups: Roughness = _TRUSTED
+    effects: Roughness = _TRUSTED
+
+
+def _less_the_first(influences: Array) -> Array:
+    return influences[..., 1:, :] - influences[..., :1, :]
+
+
 class EstimateTest(EffectTest):
-    """A Wald test that independent estimates, one for each group, are equal."""
+    """A Wald test that some function of each group's curve is the same for all."""
 
     confidence_level: float
-
-    @property
-    def _interval(self) -> tuple[float, float]:
-        return self.confidence_level, getattr(self, "_variance_df_", np.inf)
 
     def _tags(self) -> Tags:
         return (
@@ -83,7 +100,7 @@ class EstimateTest(EffectTest):
             ._replace(
                 strata=True,
                 needs=WALD,
-                kinds=ENTRY_AND_WEIGHTS,
+                family="effect",
                 fallback=("permutation", "conditional bootstrap"),
                 any_split=False,
                 binnable=True,
@@ -94,8 +111,51 @@ class EstimateTest(EffectTest):
         check_probability("confidence_level", self.confidence_level)
 
     @abstractmethod
+    def _values(self, table: RiskTable) -> tuple[Array, Array]:
+        """(batch, groups) estimates, and their (batch, groups, times) slopes in each step of log survival."""
+
+    def _unit(self, table: RiskTable) -> Any:
+        """What the values are multiples of."""
+        return 1.0
+
+    def _effect_slopes(self, values: Array) -> Array:
+        """The slopes of the scale on which effects are normal."""
+        return np.ones(values.shape)
+
+    @once_per_table
+    def _errors(self, table: RiskTable) -> Array:
+        """(batch, groups, units) influences on the values. Independent subjects need only a unit for each group."""
+        slopes = self._values(table)[1]
+        if table._influences is not None:
+            return table._influences.on_curves(slopes, table)
+        return np.sqrt(np.vecdot(slopes**2, table.greenwood_increments))[..., None] * np.eye(table.n_groups)
+
+    def _differences(self, signal: Array, slopes: Array, table: RiskTable) -> tuple[Array, Array]:
+        """Each later group's signal less the first's, and their covariance, given its slopes in the values."""
+        return signal[:, 1:] - signal[:, :1], sandwich(_less_the_first(slopes[..., None] * self._errors(table.data)))
+
     def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
         """(batch, groups) estimates on their natural scale, and their standard errors."""
+        errors = self._errors(table)
+        return self._values(table)[0] * self._unit(table), np.sqrt(np.vecdot(errors, errors)) * self._unit(table)
+
+    @once_per_table
+    def _spread(self, table: RiskTable) -> Spread:
+        ((values,), slopes), unit = self._values(table), np.squeeze(self._unit(table))
+        influences, effect_slopes = table._influences, self._effect_slopes(values * unit)[..., None]
+        own = self._errors(table)[0]
+        effects = _less_the_first(own * effect_slopes * unit)
+        errors = np.hypot.reduce(effects, axis=-1, initial=0)  # squares could overflow
+        if influences is None:
+            return Spread(errors)
+        stretched = influences.stretched.on_curves(slopes, table)[0]
+        of_effects = influences.roughness(*(_less_the_first(each * effect_slopes) for each in (own, stretched)))
+        return Spread(errors, influences.roughness(own, stretched, of_groups=True), of_effects)
+
+    def _limit_law(self, table: RiskTable) -> Array | None:
+        if table.has_sandwich:
+            return self._rough_limit_law(table, self._spread(table).effects)
+        return super()._limit_law(table)
 
     def _check_variances(self, sample: Sample, table: RiskTable) -> None:
         estimates, errors = (values[0] for values in self._group_estimates(table))
@@ -109,21 +169,26 @@ class EstimateTest(EffectTest):
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
         estimates, errors = self._group_estimates(table)
-        self._by_group_, self._variance_df_ = (estimates[0], errors[0]), table.variance_df
+        self._by_group_, self._spread_ = (estimates[0], errors[0]), self._spread(table)
+
+    def _fitted_spread(self) -> Spread:
+        # Earlier releases pickled none.
+        return getattr(self, "_spread_", None) or self._spread(self._sample_.table())
 
     @property
     @as_fitted
     def group_estimates_(self) -> pd.DataFrame:
-        return interval_table(pd.Index(self.groups_, name="group"), *self._by_group_, *self._interval)
+        index = pd.Index(self.groups_, name="group")
+        return interval_table(index, *self._by_group_, self.confidence_level, self._fitted_spread().groups)
 
     @property
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
-        return self._effects(*self._by_group_)
+        return self._effects(self._by_group_[0])
 
-    def _effects(self, estimates: Array, errors: Array) -> pd.DataFrame:
-        index = pd.Index(self.groups_[1:], name="group")
-        return effect_table(index, estimates[1:] - estimates[0], np.hypot(errors[1:], errors[0]), *self._interval)
+    def _effects(self, estimates: Array) -> pd.DataFrame:
+        index, spread = pd.Index(self.groups_[1:], name="group"), self._fitted_spread()
+        return effect_table(index, estimates[1:] - estimates[0], spread.errors, self.confidence_level, spread.effects)
 
     def _scale(self) -> Scale:
         return "survival"

@@ -10,12 +10,11 @@ from scipy.special import logit
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up, value_at
-from sksurvtest.directional import differences_from_reference
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class _Transform(NamedTuple):
@@ -129,30 +128,30 @@ class FixedTimeTest(EstimateTest):
         )
 
     @once_per_table
-    def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
-        survival, variance = (
-            value_at(self.time, table.survival, 1, table),
-            value_at(self.time, table.survival_variance, 0, table, power=2),
-        )
+    def _values(self, table: RiskTable) -> tuple[Array, Array]:
+        survival, strata = value_at(self.time, table.survival, 1, table), table.grid.strata
+        passed = table.times <= table.grid.snap(self.time)
+        latest = passed & ~strata.following(passed, False)
+        slopes = strata.spread(strata.totals(table.survival * latest)) * (passed * table.stratum_shares)
         # The shares of the strata add up to 1 only nearly.
-        return np.where(survival > 1 - 1e-11, 1, survival), np.sqrt(variance)
+        return np.where(survival > 1 - 1e-11, 1, survival), slopes
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         transform = _TRANSFORMS[self.transform]
-        survival, errors = self._group_estimates(table)
+        survival = self._values(table.data)[0]
         finite = transform.allows(survival).all(axis=1, keepdims=True)
         argument = np.where(finite, survival, 0.5)
         value = np.where(finite, transform.value(argument), survival)
         slope = np.where(finite, transform.slope(argument), 1)
         signal = table.transformed_signal(value, slope, value_at(self.time, table.survival_signal, 0, table))
-        return differences_from_reference(signal, (slope * errors) ** 2)
+        return self._differences(signal, slope, table)
 
     @property
     def group_estimates_(self) -> pd.DataFrame:
         return super().group_estimates_.clip(0, 1)
 
-    def _effects(self, estimates: Array, errors: Array) -> pd.DataFrame:
-        effects = super()._effects(estimates, errors)
+    def _effects(self, estimates: Array) -> pd.DataFrame:
+        effects = super()._effects(estimates)
         effects[EFFECT_COLUMNS] = effects[EFFECT_COLUMNS].clip(-1, 1)
         return effects
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front, ratio
 from sksurvtest.core.parameters import listing, show_time
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.undefined import undefined_curve
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable
+
+_MANY_STRATA, _MATCHED_SET = 5, 6
 
 
 def check_within_follow_up(name: str, time: float, table: RiskTable) -> None:
@@ -17,7 +18,19 @@ def check_within_follow_up(name: str, time: float, table: RiskTable) -> None:
     if table.grid.snap(time) > end:
         where = " in some stratum" * (not table.grid.cell_strata.single)
         usable = f"the usable range is 0 to {show_time(end)}"
-        raise ValueError(f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.")
+        raise ValueError(
+            f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.{_if_matched(table)}"
+        )
+
+
+def strata_are_matched_sets(table: RiskTable) -> bool:
+    """Whether there are many strata, most of them too small to have curves."""
+    sizes = table.grid.cell_strata.totals(table.subjects.pooled.counts[0, 0])
+    return len(sizes) >= _MANY_STRATA and np.median(sizes) <= _MATCHED_SET
+
+
+def _if_matched(table: RiskTable) -> str:
+    return " If the strata are matched sets, give them as clusters." if strata_are_matched_sets(table) else ""
 
 
 def check_curves_exist(until: float, sample: Sample, table: RiskTable) -> None:
@@ -28,9 +41,9 @@ def check_curves_exist(until: float, sample: Sample, table: RiskTable) -> None:
         group, lacking = absent.any(axis=1).argmax(), table.grid.stratum[strata.bounds[:-1]]
         raise ValueError(
             f"Group {sample.label(group)} has no rows in stratum {listing(labels[lacking[absent[group]]])}, so its "
-            "curve there is undefined. Merge strata, or use a test of the log-rank family."
+            f"curve there is undefined. Merge strata, or use a test of the log-rank family.{_if_matched(table)}"
         )
-    if (problem := undefined_curve(until, sample, table)) is not None:
+    if (problem := sample.undefined_curve(table, until)) is not None:
         raise ValueError(problem)
 
 

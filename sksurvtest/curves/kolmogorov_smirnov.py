@@ -8,11 +8,11 @@ from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import bridge_supremum_tail
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import EARLY_SCORE, Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class KolmogorovSmirnovTest(BaseSurvivalTest):

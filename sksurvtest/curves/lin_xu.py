@@ -9,10 +9,10 @@ from sksurvtest.core.arrays import Array, ratio, standardize
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.limit_laws import normal_tail
 from sksurvtest.core.parameters import check_number, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import time_to_next
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class LinXuTest(BaseSurvivalTest):

@@ -8,12 +8,17 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
+from sksurvtest.core.warnings import warn
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
-from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up
-from sksurvtest.directional import differences_from_reference
+from sksurvtest.curves.follow_up import (
+    check_after_landmark,
+    check_curves_exist,
+    check_within_follow_up,
+    strata_are_matched_sets,
+)
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class RMSTTest(EstimateTest):
@@ -31,7 +36,7 @@ class RMSTTest(EstimateTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer.
     confidence_level : float, default=0.95
-        Of the intervals, which are always two-sided and from the normal limit; with probability weights, Student's.
+        Of the intervals, which are always two-sided and from the normal limit; with weights or clusters, Student's.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
 
@@ -104,7 +109,12 @@ class RMSTTest(EstimateTest):
         if self.tau is not None:
             check_within_follow_up("tau", self.tau, table)
             check_after_landmark("tau", self.tau, sample)
-        vanishes = self._areas(table)[0][0] == 0
+        elif strata_are_matched_sets(table):
+            warn(
+                f"The default tau is only {show_time(self._tau(table).item())}, where the first of these small strata "
+                "ends. If they are matched sets, give them as clusters."
+            )
+        vanishes = self._values(table)[0][0] == 0
         if self._tau(table).item() == 0 or (self.contrast == "ratio" and vanishes.any()):
             raise ValueError(
                 f"Group {sample.label(table.last_times.argmin())} has no follow-up after time 0, so there is "
@@ -118,28 +128,30 @@ class RMSTTest(EstimateTest):
         return np.full((1, 1, 1), table.grid.snap(self.tau))
 
     @once_per_table
-    def _areas(self, table: RiskTable) -> tuple[Array, Array, Array]:
-        """The areas, their variances, and the widths of the steps, in units of tau."""
-        tau, strata = self._tau(table), table.grid.strata
-        ends = np.minimum(strata.following(table.times, np.inf), tau)
-        widths = ratio(np.maximum(ends - table.times, 0), tau) * table.stratum_shares
-        variances = table.running_variance(strata.reverse_cumsum(table.survival * widths))[..., strata.bounds[1:] - 1]
+    def _widths(self, table: RiskTable) -> Array:
+        """Those of the steps, in units of tau."""
+        tau = self._tau(table)
+        ends = np.minimum(table.grid.strata.following(table.times, np.inf), tau)
+        return ratio(np.maximum(ends - table.times, 0), tau) * table.stratum_shares
+
+    @once_per_table
+    def _values(self, table: RiskTable) -> tuple[Array, Array]:
+        widths = self._widths(table)
         areas = np.maximum(1 - widths.sum(axis=-1), 0) + np.vecdot(table.survival, widths)
-        return areas * (areas > 1e-14), variances.sum(axis=-1), widths
+        return areas * (areas > 1e-14), table.grid.strata.reverse_cumsum(table.survival * widths)
+
+    def _unit(self, table: RiskTable) -> Array:
+        return self._tau(table)[..., 0]
+
+    def _effect_slopes(self, values: Array) -> Array:
+        return ratio(1, values) if self.contrast == "ratio" else super()._effect_slopes(values)
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
-        areas, variances, widths = self._areas(table.data)
-        signal = np.vecdot(table.survival_signal, widths)
+        areas, signal = self._values(table.data)[0], np.vecdot(table.survival_signal, self._widths(table.data))
+        slopes = self._effect_slopes(areas)
         if self.contrast == "ratio":
-            slope = ratio(1, areas)
-            signal = table.transformed_signal(np.log(np.where(areas > 0, areas, 1)), slope, signal)
-            variances = variances * slope**2
-        return differences_from_reference(signal, variances)
-
-    def _group_estimates(self, table: RiskTable) -> tuple[Array, Array]:
-        areas, variances, _ = self._areas(table)
-        tau = self._tau(table)[..., 0]
-        return areas * tau, np.sqrt(variances) * tau
+            signal = table.transformed_signal(np.log(np.where(areas > 0, areas, 1)), slopes, signal)
+        return self._differences(signal, slopes, table)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
@@ -149,10 +161,10 @@ class RMSTTest(EstimateTest):
     def rmst_(self) -> pd.Series:
         return self.group_estimates_["estimate"].rename("rmst")
 
-    def _effects(self, estimates: Array, errors: Array) -> pd.DataFrame:
+    def _effects(self, estimates: Array) -> pd.DataFrame:
         if self.contrast == "difference":
-            return super()._effects(estimates, errors)
-        effects = super()._effects(np.log(estimates), errors / estimates)
+            return super()._effects(estimates)
+        effects = super()._effects(np.log(estimates))
         effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS])
         return effects
 

@@ -10,13 +10,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sksurvtest.comparison import all_or_nothing
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import listing
-from sksurvtest.core.sample import read_sample
 from sksurvtest.core.warnings import warn
-from sksurvtest.core.weights import Weight
 from sksurvtest.cutpoints.features import feature_blocks
 from sksurvtest.cutpoints.search import Search, above, check_search
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.tables.weights import Weight
 
 _FLOATS = [np.float64, np.float32]
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from sksurvtest.core.arrays import Array, quadratic_form, ratio
 from sksurvtest.core.parameters import check_number
-from sksurvtest.core.sample import SampleWithRows
-from sksurvtest.core.scores import cell_scores
-from sksurvtest.core.weights import Weight, check_weights, stack_weights
+from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.tables.scores import cell_scores
+from sksurvtest.tables.weights import Weight, check_weights, stack_weights
 
 # Beside the scores' total variance, less than this is rounding error.
 _NEGLIGIBLE = 1e-11

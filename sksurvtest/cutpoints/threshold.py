@@ -13,20 +13,20 @@ from sklearn.utils.validation import check_is_fitted
 from sksurvtest.calibration.run import as_p_value, monte_carlo_error
 from sksurvtest.comparison import all_or_nothing, as_fitted, remember_parameters
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, refuse_rows
-from sksurvtest.core.frames import check_same_row_order
 from sksurvtest.core.limit_laws import chi_square_tail
-from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import listing
-from sksurvtest.core.sample import read_sample
 from sksurvtest.core.warnings import SmallSampleWarning, warn
-from sksurvtest.core.weights import Weight
 from sksurvtest.cutpoints import null
 from sksurvtest.cutpoints.search import Profile, Search, above, check_search, first_largest
 from sksurvtest.plotting.cutpoint import draw_cutpoint
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import title
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.columns import as_column, refuse_rows
+from sksurvtest.reading.frames import check_same_row_order
+from sksurvtest.reading.outcomes import read_survival
 from sksurvtest.resampling.p_values import critical_value, tail_shares
+from sksurvtest.tables.weights import Weight
 
 _PLOT_LEVEL = 0.05
 

@@ -1,11 +1,11 @@
-"""Nine classic studies, each with its source."""
+"""Ten classic studies, each with its source."""
 
 from importlib.resources import files
 from typing import Any
 
 import pandas as pd
 
-from sksurvtest.core.outcomes import make_interval_survival, make_survival
+from sksurvtest.reading.outcomes import make_interval_survival, make_survival
 
 __all__ = [
     "load_alloauto",
@@ -16,6 +16,7 @@ __all__ = [
     "load_kidney",
     "load_larynx",
     "load_rats",
+    "load_retinopathy",
     "load_rotterdam",
 ]
 
@@ -60,7 +61,7 @@ def load_kidney(*, as_frame: bool = False) -> Any:
 def load_rats(*, as_frame: bool = False) -> Any:
     """Weeks to a tumour in female rats, by treatment.
 
-    150 rats: "control" and "drug". The table also has each rat's ``litter``, a natural stratum.
+    150 rats: "control" and "drug". The table also has each rat's ``litter``, a natural stratum or cluster.
 
     Parameters
     ----------
@@ -253,6 +254,35 @@ def load_cosmesis(*, as_frame: bool = False) -> Any:
     95
     """
     return _load("cosmesis", as_frame)
+
+
+def load_retinopathy(*, as_frame: bool = False) -> Any:
+    """Months to loss of vision in diabetic retinopathy. One eye of each patient was treated, and the other was not.
+
+    394 eyes of 197 patients: "control" and "laser". Pass the table's ``patient`` as `clusters`. It also has the
+    ``type`` of diabetes, and each eye's ``risk`` score.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return the whole table instead.
+
+    Returns
+    -------
+    (y, groups) or DataFrame
+
+    References
+    ----------
+    Huster, Brookmeyer and Self (1989), by way of the R package survival.
+
+    Examples
+    --------
+    >>> from sksurvtest.datasets import load_retinopathy
+    >>> y, groups = load_retinopathy()
+    >>> len(y)
+    394
+    """
+    return _load("retinopathy", as_frame)
 
 
 def load_rotterdam(*, as_frame: bool = False) -> Any:

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from sksurvtest.core.arrays import Array, pad_front, ratio
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.scores import complete_covariance
-from sksurvtest.core.weighting import WeightedTable
+from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
+from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.tables.influence import Influences, sandwich
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.scores import complete_covariance
 
 # Beyond this many tied events, Efron's terms are sampled evenly.
 _MAX_TERMS = 10_000
@@ -24,16 +25,17 @@ class Likelihood:
     def __init__(self, table: RiskTable, chosen: Array, among: Array) -> None:
         self.table, self.events = table, table.events * chosen * among[..., None]
         at_risk, tied = table.at_risk * among[..., None], self.events.sum(axis=1)
-        if isinstance(table, WeightedTable):
-            self.times, self.counts, self.at_risk = np.arange(tied.shape[-1]), tied, at_risk
+        self.among = among
+        if table.subjects is not table:
+            self.times, self.counts, self.at_risk, self.gone = np.arange(tied.shape[-1]), tied, at_risk, 0 * tied
             return
         n_terms = np.minimum(np.ceil(tied.max(axis=0)), _MAX_TERMS).astype(int)
         self.times = np.repeat(np.arange(len(n_terms)), n_terms)
         turn, tied = np.arange(len(self.times)) - (np.cumsum(n_terms) - n_terms)[self.times], tied[:, self.times]
         each = np.maximum(tied / _MAX_TERMS, 1)
         self.counts = each * (turn < tied)
-        gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)
-        self.at_risk = at_risk[..., self.times] - gone[:, None] * self.events[..., self.times]
+        self.gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)  # of those who fail at that time
+        self.at_risk = at_risk[..., self.times] - self.gone[:, None] * self.events[..., self.times]
 
     def shares(self, log_ratios: Array) -> tuple[Array, Array]:
         """Each group's share of the hazard in each term, and the total."""
@@ -56,27 +58,23 @@ class Likelihood:
         counts = self.counts if weight is None else self.counts * weight[self.times]
         return complete_covariance(-(shares * counts[:, None]) @ shares.mT)
 
-    def residuals(self, log_ratios: Array, weight: Array | None = None) -> Array:
-        """(rows, groups - 1): each weighted row's part in the score. Their squares add up to its variance."""
-        table = self.table
-        assert isinstance(table, WeightedTable)
-        spells, grid = table.spells, table.grid
-        (shares,), (totals,) = self.shares(log_ratios)
-        used = (self.counts[0] > 0) * (1 if weight is None else weight)
-        jumps = np.zeros((2, table.n_groups + 1, len(grid.cell_times)))
-        # The last row stands for a constant 1, of which each subject's own group takes the whole.
-        jumps[:, :, grid.event_cells] = (
-            np.vstack([shares, np.ones_like(totals)])
-            * used
-            * np.stack([totals > 0, ratio(self.counts[0], totals)])[:, None]
+    def residuals(self, influences: Influences, log_ratios: Array, weight: Array | None = None) -> Array:
+        """(batch, groups - 1, units): the influences on the score."""
+        shares, totals = self.shares(log_ratios)
+        counts, n_times = self.counts if weight is None else self.counts * weight[self.times], self.events.shape[-1]
+        # In place of the first group's share stands a constant 1, of which a row's own group takes the whole.
+        terms = np.concatenate([np.ones_like(shares[:, :1]), shares[:, 1:]], axis=1) * counts[:, None]
+        hazards = ratio(terms, totals[:, None])
+        observed = influences.at_event(
+            ratio(scatter(terms, self.times, n_times), self.events.sum(axis=1, keepdims=True))
         )
-        exposure, groups = pad_front(grid.cell_strata.cumsum(jumps[1]), 0), spells.rows.group
-        takes_part = self.at_risk[0].any(axis=-1)[groups]
-        parts = jumps[0][:, spells.cells] - np.exp(log_ratios[0, groups]) * (
-            exposure[:, spells.cells + 1] - exposure[:, spells.entry_cells + 1]
-        )
-        own = (groups == np.arange(1, table.n_groups)[:, None]) * parts[-1] - parts[1:-1]
-        return (own * (takes_part * table.weights * np.sqrt(spells.rows.counts))).T
+        expected = influences.while_at_risk(scatter(hazards, self.times, n_times))
+        expected -= influences.at_event(scatter(hazards * self.gone[:, None], self.times, n_times))
+        loads = influences.loads * self.among[..., None]
+        risks = loads * np.exp(log_ratios)[..., None]
+        own = loads[:, 1:] * observed[:, :1] - risks[:, 1:] * expected[:, :1]
+        shared = loads.sum(axis=1, keepdims=True) * observed[:, 1:] - risks.sum(axis=1, keepdims=True) * expected[:, 1:]
+        return influences.by_unit(own - shared)
 
 
 class CoxFit(NamedTuple):
@@ -86,6 +84,14 @@ class CoxFit(NamedTuple):
     log_ratios: Array  # (batch, groups)
     limits: Array  # (batch, groups): 0, plus or minus infinity, or NaN if nothing links the group to the first
     covariance: Array  # (batch, groups - 1, groups - 1)
+    inverse_information: Array
+
+    def roughness(self) -> Roughness:
+        """That of the data's standard errors."""
+        if (influences := self.likelihood.table._influences) is None:
+            return Roughness()
+        residuals = (self.likelihood.residuals(own, self.log_ratios) for own in (influences, influences.stretched))
+        return influences.roughness(*((self.inverse_information @ own)[0] for own in residuals))
 
 
 def fit_cox(table: RiskTable, chosen: Array | None = None) -> CoxFit:
@@ -108,10 +114,10 @@ def fit_cox(table: RiskTable, chosen: Array | None = None) -> CoxFit:
         # Within this range the curvature changes too little for a step to overshoot.
         log_ratios = log_ratios + step / np.maximum(np.ptp(step, axis=1, keepdims=True), 1)
     covariance = inverse - idle
-    if isinstance(table, WeightedTable):
-        influences = likelihood.residuals(log_ratios) @ covariance[0]
-        covariance = (influences.T @ influences)[None]
-    return CoxFit(likelihood, log_ratios, limits, covariance)
+    if table._influences is None:
+        return CoxFit(likelihood, log_ratios, limits, covariance, covariance)
+    robust = sandwich(covariance @ likelihood.residuals(table._influences, log_ratios))
+    return CoxFit(likelihood, log_ratios, limits, robust, covariance)
 
 
 def one_sided_limit(table: RiskTable, chosen: Array, group: int, limit: float, confidence_level: float) -> float:

@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.columns import read_times
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import normal_tail, wald_tail
+from sksurvtest.core.limit_laws import Roughness, normal_tail
 from sksurvtest.core.parameters import check_probability, listing, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import weighted_scores
-from sksurvtest.core.tags import EARLY_SCORE, ENTRY_AND_WEIGHTS, Tags
+from sksurvtest.core.tags import EARLY_SCORE, Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, EffectTest, effect_columns, effect_table
+from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import CoxFit, Likelihood, fit_cox, one_sided_limit
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.reading.columns import read_times
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import weighted_scores
 
 
 @once_per_table
@@ -33,7 +32,7 @@ def ratio_table(labels: Array, table: RiskTable, chosen: Array | None, confidenc
     fit = overall_fit(table) if chosen is None else fit_cox(table, chosen)
     chosen = np.ones(len(table.times), bool) if chosen is None else chosen
     errors, index = np.sqrt(np.maximum(fit.covariance[0].diagonal(), 0)), pd.Index(labels[1:], name="group")
-    effects = effect_table(index, fit.log_ratios[0, 1:], errors, confidence_level, table.variance_df)
+    effects = effect_table(index, fit.log_ratios[0, 1:], errors, confidence_level, fit.roughness())
     for group in np.flatnonzero(fit.limits[0]).tolist():
         limit = fit.limits[0, group]
         other = -np.inf if np.isnan(limit) else one_sided_limit(table, chosen, group, limit, confidence_level)
@@ -58,8 +57,8 @@ class HazardRatioTest(EffectTest):
     """Each group's hazard ratio to the reference, from Cox's model, overall and by period.
 
     If hazards are not proportional, the overall ratio is an average that depends on the follow-up: see
-    :class:`ProportionalHazardsTest`. Ties are Efron's; with probability weights they are Breslow's, and the
-    variance is the sandwich.
+    :class:`ProportionalHazardsTest`. Ties are Efron's; with probability weights they are Breslow's. With
+    weights or clusters the variance is the sandwich.
 
     Parameters
     ----------
@@ -119,7 +118,7 @@ class HazardRatioTest(EffectTest):
         self.confidence_level = confidence_level
 
     def _tags(self) -> Tags:
-        takes = super()._tags()._replace(strata=True, kinds=ENTRY_AND_WEIGHTS, multipliers=False)
+        takes = super()._tags()._replace(strata=True, family="effect", multipliers=False)
         return takes._replace(needs=EARLY_SCORE._replace(outnumbered=20), any_split=False, binnable=True)
 
     def _breaks(self) -> Array:
@@ -149,12 +148,10 @@ class HazardRatioTest(EffectTest):
         )
 
     def _limit_law(self, table: RiskTable) -> Array | None:
-        if np.isinf(table.variance_df):
+        if table._influences is None:
             return super()._limit_law(table)
-        form = self._form(table)
-        if self.alternative == "two-sided":
-            return wald_tail(form.value, form.df, table.variance_df)
-        return np.where(form.df > 0, stdtr(table.variance_df, -self.compute_statistic(table)), 1.0)
+        fit = overall_fit(table)
+        return self._rough_limit_law(table, Roughness(1.0, table.variance_df) if fit.limits.any() else fit.roughness())
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)

@@ -4,13 +4,13 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, quadratic_form
-from sksurvtest.core.information import NO_VARIANCE
-from sksurvtest.core.limit_laws import wald_tail
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.tags import ENTRY_AND_WEIGHTS, STEADY, Tags
-from sksurvtest.core.weighting import WeightedTable
+from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.effects.hazard_ratio import overall_fit
+from sksurvtest.tables.influence import sandwich
+from sksurvtest.tables.information import NO_VARIANCE
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class ProportionalHazardsTest(BaseSurvivalTest):
@@ -46,7 +46,7 @@ class ProportionalHazardsTest(BaseSurvivalTest):
     """
 
     def _tags(self) -> Tags:
-        takes = super()._tags()._replace(strata=True, kinds=ENTRY_AND_WEIGHTS, resamples=False)
+        takes = super()._tags()._replace(strata=True, family="effect", resamples=False)
         return takes._replace(usual="asymptotic", needs=STEADY._replace(subjects=20), any_split=False)
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
@@ -55,8 +55,8 @@ class ProportionalHazardsTest(BaseSurvivalTest):
         self._elapsed_ = elapsed - elapsed.mean()
 
     @once_per_table
-    def _form(self, table: RiskTable) -> tuple[Array, Array]:
-        fit, elapsed = overall_fit(table), self._elapsed_
+    def _form(self, table: RiskTable) -> tuple[Array, Array, Roughness]:
+        fit, elapsed, roughness = overall_fit(table), self._elapsed_, Roughness()
         likelihood = fit.likelihood
         shares = likelihood.shares(fit.log_ratios)[0]
         level, cross, change = (likelihood.information(shares, elapsed**power) for power in range(3))
@@ -64,16 +64,18 @@ class ProportionalHazardsTest(BaseSurvivalTest):
         covariance = change - cross @ slopes
         # With one event time there is no change to see, but for rounding error.
         varies = covariance[0].diagonal() > 1e-9 * change[0].diagonal()
-        if isinstance(table, WeightedTable):
-            residuals = likelihood.residuals(fit.log_ratios, elapsed) - likelihood.residuals(fit.log_ratios) @ slopes[0]
-            covariance = (residuals.T @ residuals)[None]
-        return quadratic_form(likelihood.score(shares, elapsed), covariance * np.outer(varies, varies))
+        if (influences := table._influences) is not None:
+            over_time, overall = (likelihood.residuals(influences, fit.log_ratios, own) for own in (elapsed, None))
+            residuals = over_time - slopes.mT @ overall
+            covariance, roughness = sandwich(residuals), influences.roughness(residuals[0], residuals[0])
+        return *quadratic_form(likelihood.score(shares, elapsed), covariance * np.outer(varies, varies)), roughness
 
     def compute_statistic(self, table: RiskTable) -> Array:
         return self._form(table)[0]
 
     def _limit_law(self, table: RiskTable) -> Array:
-        return wald_tail(*self._form(table), table.variance_df)
+        value, df, roughness = self._form(table)
+        return roughness.joint_tail(value, df)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         self.df_ = int(self._form(table)[1][0])

@@ -6,6 +6,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, orthogonal_squares
 from sksurvtest.core.parameters import listing
+from sksurvtest.tables.influence import sandwich
 
 _MAX_ITERATIONS = 100
 # A fitted survival this near 0 or 1 on the link scale no longer pins its coefficients down.
@@ -82,5 +83,5 @@ class Model:
         by_row = np.zeros((len(self.names), len(self.counts)))
         for time, slots in enumerate(self.slots):
             residuals, slopes = self._residuals_and_slopes(coefficients, time)
-            by_row[slots] += self.design * (np.sqrt(self.counts) * slopes * residuals)
-        return bread @ (by_row @ by_row.T) @ bread
+            by_row[slots] += self.design * (slopes * residuals)
+        return sandwich(bread @ by_row, self.counts)

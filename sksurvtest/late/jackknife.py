@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front, ratio
-from sksurvtest.core.columns import read_times
-from sksurvtest.core.grid import build_grid
-from sksurvtest.core.outcomes import read_survival, tolerance_of
 from sksurvtest.core.parameters import check_array_size, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.reading.columns import read_times
+from sksurvtest.reading.outcomes import read_survival, tolerance_of
+from sksurvtest.tables.grid import build_grid
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 @once_per_table

@@ -8,19 +8,19 @@ import pandas as pd
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.information import NO_VARIANCE
 from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
 from sksurvtest.core.parameters import as_days, check_option, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import score_evidence, weighted_scores
 from sksurvtest.core.tags import WALD, Tags
-from sksurvtest.core.weights import Weight, check_weight, weight_values
 from sksurvtest.curves.follow_up import check_within_follow_up, value_at
+from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, orient
 from sksurvtest.late.period import LateTest
 from sksurvtest.logrank.components import component_table
 from sksurvtest.presentation.claims import Scale, favoured, scale_of_weights
+from sksurvtest.tables.information import NO_VARIANCE
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import score_evidence, weighted_scores
+from sksurvtest.tables.weights import Weight, check_weight, weight_values
 
 
 class LateLogRankTest(LateTest, ChiSquareTest):
@@ -81,7 +81,7 @@ class LateLogRankTest(LateTest, ChiSquareTest):
             ._tags()
             ._replace(
                 strata=True,
-                kinds=frozenset({"time_enter"}),
+                family="late score",
                 period=(as_days(self.t0), np.inf),
                 fallback=("conditional bootstrap", "conditional bootstrap"),
                 binnable=True,

@@ -6,10 +6,10 @@ from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_time, show_time
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import check_within_follow_up
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class LateTest(BaseSurvivalTest):

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import xlogy
 
 from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
-from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.late.jackknife import jackknife_multiples
 from sksurvtest.late.period import LateTest
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class PseudoValueTest(LateTest, ChiSquareTest):

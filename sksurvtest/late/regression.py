@@ -8,8 +8,6 @@ import pandas as pd
 
 from sksurvtest.comparison import CovariateComparison, as_fitted
 from sksurvtest.core.arrays import Array, quadratic_form
-from sksurvtest.core.columns import read_times
-from sksurvtest.core.covariates import code_covariates
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.limit_laws import chi_square_tail
 from sksurvtest.core.parameters import (
@@ -20,15 +18,17 @@ from sksurvtest.core.parameters import (
     listing,
     show_time,
 )
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample, SampleWithRows
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, effect_columns, effect_table
 from sksurvtest.curves.follow_up import check_within_follow_up
+from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.late.gee import Model, check_not_collinear
 from sksurvtest.late.jackknife import cell_pseudo_values
 from sksurvtest.late.period import LateTest
+from sksurvtest.reading.columns import read_times
+from sksurvtest.reading.covariates import code_covariates
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class PseudoValueRegressionTest(CovariateComparison, LateTest, ChiSquareTest):

@@ -7,12 +7,12 @@ import numpy as np
 from sksurvtest.core.arrays import Array, ratio, reverse_cumsum
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import step_widths
 from sksurvtest.directional import NormalTest
 from sksurvtest.late.period import LateTest
 from sksurvtest.presentation.claims import Scale, favoured
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class WeightedKaplanMeierTest(LateTest, NormalTest):

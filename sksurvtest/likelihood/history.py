@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.likelihood.newton import Terms, deviance
+from sksurvtest.tables.risk_table import RiskTable
 
 _TIMES_PER_BLOCK = 48
 _TERMS_PER_SOLVE = 2**15

@@ -8,10 +8,10 @@ import pandas as pd
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import check_option
-from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.likelihood.window import DIRECTIONS, Window, WindowTest, usable_times
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value, tail_shares
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 @once_per_table

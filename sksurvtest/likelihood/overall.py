@@ -8,16 +8,16 @@ import pandas as pd
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import check_option
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.follow_up import time_to_next
+from sksurvtest.design.sample import Sample
 from sksurvtest.likelihood.no_crossings import order_is_supported, widest_gap
 from sksurvtest.likelihood.window import DIRECTIONS, WindowTest, pointwise_statistics, usable_times
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.resampling.p_values import critical_value
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 
 class LikelihoodTest(WindowTest):

@@ -8,11 +8,11 @@ import numpy as np
 from sksurvtest.core.arrays import Array, true_intervals
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_array_size
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.tags import Tags
 from sksurvtest.likelihood.overall import SupremumELTest
 from sksurvtest.resampling.p_values import critical_rank, tail_shares, tie_threshold
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class _PointwiseTally(Tally):

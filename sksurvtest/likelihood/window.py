@@ -7,10 +7,10 @@ import numpy as np
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import check_integer, check_probability, check_window, show_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.likelihood.history import pointwise_deviance
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 

@@ -8,7 +8,8 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, quadratic_form, standardize
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import chi_square_tail
-from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.scores import weighted_scores
 
 
 def component_table(names: Sequence[str], sums: Array, covariance: Array, driver: int | None = None) -> pd.DataFrame:
@@ -33,5 +34,5 @@ def component_evidence(names: Sequence[str], weights: Array, table: RiskTable) -
     if table.n_groups > 2:
         return Evidence()
     running = np.cumsum(table.grid.add_strata(weights * table.score)[0], axis=-1)
-    lines = standardize(running, (weights**2 * table.score_variance)[0].sum(axis=-1, keepdims=True))
+    lines = standardize(running, weighted_scores(weights, table)[1][0].diagonal()[:, None])
     return Evidence(Process("Running z", table.grid.distinct_times, dict(zip(names, lines, strict=True))))

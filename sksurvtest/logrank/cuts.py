@@ -5,10 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sksurvtest.core.arrays import Array, quadratic_form, reverse_cumsum
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.scores import complete_covariance, pair_covariances, pair_numbers, weighted_increments
-from sksurvtest.core.weights import Weight, weight_values
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import (
+    complete_covariance,
+    pair_covariances,
+    pair_numbers,
+    weighted_increments,
+    weighted_scores,
+)
+from sksurvtest.tables.weights import Weight, weight_values
 
+_FEW_CUTS = 7
 _BLOCK = 32
 _MARGIN = 1e-3
 
@@ -37,12 +44,29 @@ def sum_before(increments: Array) -> Array:
 
 
 def evaluate_cuts(weight: Weight, trim: float, table: RiskTable) -> Cuts:
+    if table.has_sandwich:
+        return _correlated_cuts(weight, trim, table)
     if table.n_groups == 2 and weight == "logrank" and trim >= 0.01:
         return _trimmed_cuts(trim, table)
     scores, covariances = weighted_increments(weight_values(weight, table), table)
     before, _ = quadratic_form(sum_before(scores), sum_before(covariances))
     after, _ = quadratic_form(reverse_cumsum(scores), reverse_cumsum(covariances))
     return Cuts(before + after, _allowed_cuts(trim, table))
+
+
+def _correlated_cuts(weight: Weight, trim: float, table: RiskTable) -> Cuts:
+    """The joint chi-square of the two sides. Each cut needs a sandwich, so a few evenly spaced ones stand for all."""
+    times, events = table.grid.distinct_times, table.grid.add_strata(table.pooled.events)[0, 0]
+    cuts = np.searchsorted(np.cumsum(events), np.linspace(0, events.sum(), _FEW_CUTS + 2)[1:-1]) + 1
+    cuts = np.unique(cuts[cuts < len(times)])
+    # The whole of time comes first.
+    sides = table.times < np.append(np.inf, times[cuts])[:, None]
+    sums, covariance = weighted_scores(weight_values(weight, table) * sides, table)
+    own = np.arange(sums.shape[1]).reshape(len(sides), -1).T
+    pairs = np.vstack([np.broadcast_to(own[:, :1], own.shape), own])
+    values, tried = np.zeros((len(sums), len(times))), np.isin(np.arange(len(times)), cuts)
+    values[:, np.append(0, cuts)] = quadratic_form(sums[:, pairs], covariance[:, pairs[:, None], pairs])[0]
+    return Cuts(values, _allowed_cuts(trim, table) & tried)
 
 
 def _trimmed_cuts(trim: float, table: RiskTable) -> Cuts:

@@ -11,14 +11,14 @@ from numpy.polynomial.legendre import legvander
 from sksurvtest.core.arrays import Array, orthogonal_squares, ratio
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_array_size, check_integer, check_option
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import weighted_scores
-from sksurvtest.core.tags import EVERY_KIND, Tags
-from sksurvtest.core.weights import Weight, check_weights, stack_weights, use_ranks_alone, weight_name
+from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, Form
 from sksurvtest.logrank.components import component_evidence, component_table
 from sksurvtest.presentation.claims import Scale, scale_of_weights
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import weighted_scores
+from sksurvtest.tables.weights import Weight, check_weights, stack_weights, use_ranks_alone, weight_name
 
 _MAX_COMPONENTS = 20
 
@@ -27,7 +27,7 @@ class DirectionsTest(ChiSquareTest):
     """The joint chi-square of several weighted scores."""
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(usual="permutation", strata=True, kinds=EVERY_KIND, binnable=True)
+        return super()._tags()._replace(usual="permutation", strata=True, family="score", binnable=True)
 
     @abstractmethod
     def _names(self) -> list[str]:

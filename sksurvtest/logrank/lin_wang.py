@@ -6,9 +6,9 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.tags import Tags
 from sksurvtest.directional import NormalTest
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class LinWangTest(NormalTest):

@@ -10,13 +10,16 @@ import pandas as pd
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.information import NO_VARIANCE
 from sksurvtest.core.limit_laws import maximum_normal_tail, normal_tail
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import weighted_scores
-from sksurvtest.core.tags import EVERY_KIND, Tags
-from sksurvtest.core.weights import (
+from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
+from sksurvtest.directional import orient
+from sksurvtest.logrank.components import component_evidence, component_table
+from sksurvtest.presentation.claims import Scale, scale_of_weights
+from sksurvtest.tables.information import NO_VARIANCE
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import weighted_scores
+from sksurvtest.tables.weights import (
     FlemingHarrington,
     Weight,
     check_weights,
@@ -24,9 +27,6 @@ from sksurvtest.core.weights import (
     use_ranks_alone,
     weight_name,
 )
-from sksurvtest.directional import orient
-from sksurvtest.logrank.components import component_evidence, component_table
-from sksurvtest.presentation.claims import Scale, scale_of_weights
 
 _DEFAULT_WEIGHTS = tuple(FlemingHarrington(p, q) for p in (0, 1) for q in (0, 1))
 
@@ -38,7 +38,7 @@ class MaximumTest(BaseSurvivalTest):
         return (
             super()
             ._tags()
-            ._replace(max_groups=2, usual="asymptotic", strata=True, kinds=EVERY_KIND, multipliers=True, binnable=True)
+            ._replace(max_groups=2, usual="asymptotic", strata=True, family="score", multipliers=True, binnable=True)
         )
 
     @abstractmethod

@@ -12,13 +12,13 @@ from sksurvtest.core.arrays import Array, quadratic_form, ratio, standardize
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import chi_square_tail, partitioned_tail
 from sksurvtest.core.parameters import check_array_size, check_number
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import weighted_increments, weighted_scores
-from sksurvtest.core.tags import EVERY_KIND, Tags
-from sksurvtest.core.weights import Weight, check_weight, weight_values
+from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import fit_cox
 from sksurvtest.logrank.cuts import Cuts, evaluate_cuts, search_cuts, sum_before
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import weighted_increments, weighted_scores
+from sksurvtest.tables.weights import Weight, check_weight, weight_values
 
 # From this many groups on, searching the cuts is faster than solving them all.
 _MANY_GROUPS = 4
@@ -30,9 +30,7 @@ class CutTest(BaseSurvivalTest):
     trim: float
 
     def _tags(self) -> Tags:
-        return (
-            super()._tags()._replace(strata=True, kinds=EVERY_KIND, multipliers=True, binnable=True, trusts_ties=True)
-        )
+        return super()._tags()._replace(strata=True, family="score", multipliers=True, binnable=True, trusts_ties=True)
 
     def _check_parameters(self) -> None:
         check_number("trim", self.trim, 0, 0.5)
@@ -92,7 +90,8 @@ class PartitionedLogRankTest(CutTest):
     p_value_ : float
         The result. :class:`BaseSurvivalTest` lists the other attributes that all tests have.
     statistic_ : float
-        The sum at the best cut.
+        The sum at the best cut. With clusters the two sides are correlated, so it is their joint chi-square,
+        and only seven cuts are tried.
     cut_time_ : float
         The first event time of the later part.
     process_ : Series
@@ -139,7 +138,8 @@ class PartitionedLogRankTest(CutTest):
         return self.weight
 
     def compute_statistic(self, table: RiskTable) -> Array:
-        if table.n_groups >= _MANY_GROUPS and len(table.counts) > 1 and self.weight == "logrank" and self.trim >= 0.05:
+        many = table.n_groups >= _MANY_GROUPS and len(table.counts) > 1 and not table.has_sandwich
+        if many and self.weight == "logrank" and self.trim >= 0.05:
             return search_cuts(self.trim, table)
         return self._cuts(table).best
 
@@ -158,7 +158,7 @@ class PartitionedLogRankTest(CutTest):
             row["statistic"] = quadratic_form(scores, covariance)[0].item()
             if table.n_groups == 2:
                 row["z"] = standardize(scores, covariance).item()
-            if table.independent_increments:
+            if self._sample_.design.traits.exact_times:
                 fit = fit_cox(table, chosen)
                 names = [f"hazard_ratio{f'[{label}]' * (table.n_groups > 2)}" for label in self.groups_[1:]]
                 row |= zip(names, np.exp(fit.log_ratios + fit.limits)[0, 1:], strict=True)

@@ -7,15 +7,15 @@ import numpy as np
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.information import NO_VARIANCE
 from sksurvtest.core.limit_laws import brownian_supremum_tail
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import score_evidence, weighted_increments
-from sksurvtest.core.tags import EVERY_KIND, Tags
-from sksurvtest.core.weights import Weight, check_weight, needs_of, use_ranks_alone, weight_values
+from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale, scale_of_weights
+from sksurvtest.tables.information import NO_VARIANCE
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import score_evidence, weighted_increments, weighted_scores
+from sksurvtest.tables.weights import Weight, check_weight, needs_of, use_ranks_alone, weight_values
 
 
 class RenyiTest(BaseSurvivalTest):
@@ -80,9 +80,10 @@ class RenyiTest(BaseSurvivalTest):
                 max_groups=2,
                 usual="asymptotic",
                 strata=True,
-                kinds=EVERY_KIND,
+                family="score",
                 multipliers=True,
                 binnable=True,
+                by_increments=True,
                 ranks=use_ranks_alone(self.weight),
                 needs=needs_of(self.weight),
             )
@@ -96,8 +97,11 @@ class RenyiTest(BaseSurvivalTest):
 
     @once_per_table
     def _process(self, table: RiskTable) -> Array:
-        scores, variances = weighted_increments(weight_values(self.weight, table), table)
+        weight = weight_values(self.weight, table)
+        scores, variances = weighted_increments(weight, table)
         running = orient(np.cumsum(scores[:, 0], axis=-1), self.alternative)
+        if table.has_sandwich:
+            return standardize(running, weighted_scores(weight, table)[1][:, 0])
         return standardize(running, variances[:, 0].sum(axis=-1))
 
     def compute_statistic(self, table: RiskTable) -> Array:

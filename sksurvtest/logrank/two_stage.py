@@ -6,12 +6,12 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_probability
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.core.tags import Tags
 from sksurvtest.logrank.cuts import Cuts
 from sksurvtest.logrank.partitioned import CutTest
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class TwoStageTest(CutTest):

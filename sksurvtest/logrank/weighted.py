@@ -6,14 +6,14 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.labels import as_label
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import score_evidence, weighted_scores
-from sksurvtest.core.tags import EVERY_KIND, Tags
-from sksurvtest.core.weights import Weight, check_weight, if_pooled, needs_of, use_ranks_alone, weight_values
+from sksurvtest.core.tags import Tags
+from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, NormalTest
 from sksurvtest.presentation.claims import Scale, one_sided_claim, scale_of_weights
+from sksurvtest.reading.labels import as_label
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.scores import score_evidence, weighted_scores
+from sksurvtest.tables.weights import Weight, check_weight, if_pooled, needs_of, use_ranks_alone, weight_values
 
 
 class LogRankTest(ChiSquareTest):
@@ -83,7 +83,7 @@ class LogRankTest(ChiSquareTest):
             ._tags()
             ._replace(
                 strata=True,
-                kinds=EVERY_KIND,
+                family="score",
                 binnable=True,
                 ranks=use_ranks_alone(self.weight),
                 needs=needs_of(self.weight),
@@ -160,7 +160,7 @@ class TrendTest(NormalTest):
             ._tags()
             ._replace(
                 strata=True,
-                kinds=EVERY_KIND,
+                family="score",
                 multipliers=True,
                 binnable=True,
                 ranks=use_ranks_alone(self.weight),

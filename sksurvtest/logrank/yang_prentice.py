@@ -7,13 +7,13 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.grid import Strata
 from sksurvtest.core.least_squares import solve_in_square
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
 from sksurvtest.core.tags import EXTREME, Tags
 from sksurvtest.core.warnings import warn
+from sksurvtest.design.sample import Sample
 from sksurvtest.logrank.max_combo import MaximumTest
+from sksurvtest.tables.grid import Strata
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 _LOG_RATIO_BOUND = float(np.log(100))
 # The odds are the exponential of a cumulative hazard; past this, only their being huge matters.
@@ -105,7 +105,7 @@ class YangPrenticeTest(MaximumTest):
     """
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(usual="permutation", needs=EXTREME, kinds=frozenset())
+        return super()._tags()._replace(usual="permutation", needs=EXTREME, family="other")
 
     def _names(self) -> list[str]:
         return ["hazard ratio", "1 / hazard ratio"]

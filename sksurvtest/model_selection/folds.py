@@ -14,9 +14,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags, indexable
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.labels import encode_labels, read_labels
-from sksurvtest.core.outcomes import read_survival
 from sksurvtest.model_selection.predictions import assign_groups, predict_risk
+from sksurvtest.reading.labels import encode_labels, read_labels
+from sksurvtest.reading.outcomes import read_survival
 
 
 @dataclass(frozen=True)

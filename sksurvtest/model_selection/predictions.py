@@ -12,8 +12,9 @@ from sksurvtest.comparison import Comparison, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_integer, check_option
-from sksurvtest.core.sample import MAX_GROUPS, SampleWithRows
+from sksurvtest.core.tags import MAX_GROUPS
 from sksurvtest.core.warnings import collected_warnings, warn
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest
 
 # Where searches, stacks, selectors, scoring wrappers, FrozenEstimator and ensembles keep the model that predicts.

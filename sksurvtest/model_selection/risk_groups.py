@@ -15,17 +15,18 @@ from sksurvtest.compose.corrections import weighted, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.frames import check_same_row_order
-from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import check_integer, child_generator, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
-from sksurvtest.core.sample import SampleWithRows, read_sample
 from sksurvtest.core.warnings import warn
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.folds import Folds, make_folds
 from sksurvtest.model_selection.predictions import assign_groups, check_prediction, observe, predict_risk, resolve_test
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.frames import check_same_row_order
+from sksurvtest.reading.outcomes import read_survival
 from sksurvtest.resampling.resampler import MAX_RESAMPLES
 
 

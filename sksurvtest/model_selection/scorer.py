@@ -11,11 +11,12 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import standardize
-from sksurvtest.core.columns import as_column, as_numbers
-from sksurvtest.core.outcomes import read_survival
-from sksurvtest.core.sample import SampleWithRows, read_sample
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.weighted import TrendTest
 from sksurvtest.model_selection.predictions import assign_groups, check_prediction, observe, predict_risk, resolve_test
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.columns import as_column, as_numbers
+from sksurvtest.reading.outcomes import read_survival
 
 
 @dataclass(unsafe_hash=True)

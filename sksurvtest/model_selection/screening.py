@@ -12,14 +12,15 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.splits import Splits, can_share_work
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import check_integer
-from sksurvtest.core.sample import SampleWithRows, read_sample
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.cutpoints.features import CutScreen, feature_blocks
 from sksurvtest.cutpoints.search import Search
 from sksurvtest.cutpoints.threshold import CutpointTest
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.predictions import resolve_test
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.outcomes import read_survival
 
 
 def _split(values: Array, max_levels: int) -> Array:

@@ -5,13 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sksurvtest.core.sample import Sample
+from sksurvtest.design.sample import Sample
 from sksurvtest.plotting.style import label_rows
-
-_TITLES = {
-    "probability_weight": "Number at risk (subjects, without their weights)",
-    "interval censoring": "Number known to be free of the event",
-}
 
 
 class AtRiskAxes(Axes):
@@ -30,8 +25,7 @@ class AtRiskAxes(Axes):
         self.tick_params(axis="y", pad=8 + 3 * len(f"{sample.sizes.max():,}"))
         self.tick_params(which="both", bottom=False, labelbottom=False)
         self.spines[:].set_visible(False)
-        title = next((_TITLES[kind] for kind in sample.kinds if kind in _TITLES), "Number at risk")
-        self.set_title(title, loc="left", fontsize="small", fontweight="bold", pad=3)
+        self.set_title(sample.design.traits.at_risk, loc="left", fontsize="small", fontweight="bold", pad=3)
 
     def _follow_ticks(self) -> None:
         if self._times is None:

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front
-from sksurvtest.core.limit_laws import log_log_limits
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.rows import Rows
-from sksurvtest.core.turnbull import fit_turnbull
 from sksurvtest.plotting.style import line_style, shading
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+from sksurvtest.tables.turnbull import fit_turnbull
 
 
 def survival_at(table: RiskTable, times: Array) -> Array:
@@ -24,8 +23,8 @@ def draw_kaplan_meier(
     survival = np.append(1, survival_at(table, times[1:])[group])
     (line,) = ax.step(times, survival, where="post", **style)
     if confidence_level is not None:
-        greenwood = pad_front(table.greenwood[0, group, steps], 0)
-        band = log_log_limits(survival, np.append(greenwood, greenwood[-1]), confidence_level, table.variance_df)
+        limits = pad_front(np.array(table.pointwise_limits(confidence_level))[:, group, steps], 1)
+        band = np.column_stack([limits, limits[:, -1]])
         ax.fill_between(times, *band, step="post", **shading(style["color"], 0.25 / max(table.n_groups, 2)))
     if marks:
         censored = table.grid.cell_times[(table.counts[0, group] > 0) & ~table.grid.is_event]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.sample import Sample
+from sksurvtest.design.sample import Sample
+from sksurvtest.plotting.axes import make_axes
 from sksurvtest.plotting.fonts import as_typed
-from sksurvtest.plotting.style import GUIDE, Display, add_legend, make_axes, show_result
+from sksurvtest.plotting.style import GUIDE, Display, add_legend, show_result
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.outcomes import read_survival
 from sksurvtest.core.parameters import check_integer, check_number
-from sksurvtest.core.sample import read_sample
-from sksurvtest.plotting.style import Display, add_legend, line_style, make_axes, scale_from
+from sksurvtest.plotting.axes import make_axes
+from sksurvtest.plotting.style import Display, add_legend, line_style, scale_from
 from sksurvtest.plotting.survival import check_few_groups
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.outcomes import read_survival
 
 _BINS = 2000
 

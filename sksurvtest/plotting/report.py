@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.sample import Sample
+from sksurvtest.design.sample import Sample
 from sksurvtest.plotting.style import Display, line_style
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.findings import Findings

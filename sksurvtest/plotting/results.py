@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.plotting.axes import make_axes
 from sksurvtest.plotting.style import (
     GUIDE,
     Display,
     add_legend,
     label_rows,
-    make_axes,
     marker_style,
     row_height,
     show_result,

@@ -44,40 +44,6 @@ def wrap(label: Any, width: int = 28) -> str:
     return textwrap.fill(str(label), width, break_on_hyphens=False)
 
 
-def make_axes(
-    ax: Any, heights: Sequence[float], wide: bool = False, at_risk: bool = False, share_time: bool = True
-) -> list[Any]:
-    """Divide the room of `ax`, or of a new figure, into panels with these heights in inches."""
-    if ax is None:
-        try:
-            from matplotlib import pyplot
-        except ImportError:
-            raise ImportError("Plots need matplotlib: install it, or sksurvtest's 'plot' extra.") from None
-        ax = pyplot.figure(figsize=(9 if wide else 7, sum(heights) + 1), layout="constrained").add_subplot()
-    if not hasattr(ax, "get_subplotspec"):
-        raise TypeError(f"ax must be a matplotlib Axes; got {ax!r}.")
-    axes = [ax]
-    if len(heights) > 1:
-        options = {"height_ratios": heights, "hspace": 0.05 if ax.figure.get_layout_engine() else 0.6}
-        if ax.get_subplotspec() is None:
-            left, bottom, right, top = ax.get_position().extents
-            rows = ax.figure.add_gridspec(len(heights), 1, left=left, bottom=bottom, right=right, top=top, **options)
-        else:
-            rows = ax.get_subplotspec().subgridspec(len(heights), 1, **options)
-        ax.set_subplotspec(rows[0])
-        axes += [
-            ax.figure.add_subplot(rows[row], sharex=ax if share_time else None)
-            for row in range(1, len(heights) - at_risk)
-        ]
-        if at_risk:
-            from sksurvtest.plotting.at_risk import AtRiskAxes
-
-            axes.append(ax.figure.add_subplot(rows[-1], sharex=ax, axes_class=AtRiskAxes))
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-    return axes
-
-
 def suggest_limits(ax: Any, **limits: tuple[Any, Any]) -> None:
     """Set the limits of the x or y axis, unless the user has."""
     for axis, ends in limits.items():

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sksurvtest.core.columns import read_times
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_flag, check_probability
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample, UnusualSample, read_sample
-from sksurvtest.core.undefined import undefined_curve
 from sksurvtest.core.warnings import warn
+from sksurvtest.design.sample import Sample, SampleWithRows
+from sksurvtest.plotting.axes import make_axes
 from sksurvtest.plotting.curves import draw_kaplan_meier, draw_turnbull, survival_at
 from sksurvtest.plotting.process import draw_process
 from sksurvtest.plotting.style import (
@@ -19,13 +17,15 @@ from sksurvtest.plotting.style import (
     Display,
     add_legend,
     caption_box,
-    make_axes,
     row_height,
     scale_from,
     show_result,
     suggest_limits,
 )
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.columns import read_times
+from sksurvtest.tables.risk_table import RiskTable
 
 _MAX_GROUPS = 30
 
@@ -41,6 +41,7 @@ def plot_survival(
     times: Any = None,
     group_order: Any = None,
     sample_weight: Any = None,
+    clusters: Any = None,
     time_enter: Any = None,
     probability_weight: Any = None,
     follow_up: Any = None,
@@ -51,7 +52,7 @@ def plot_survival(
 
     Parameters
     ----------
-    y, groups, group_order, sample_weight, time_enter, probability_weight, follow_up
+    y, groups, group_order, sample_weight, clusters, time_enter, probability_weight, follow_up
         As for a test. One group is enough.
     ax : matplotlib Axes, optional
         Where to draw. The table beneath the curves takes its room from it.
@@ -77,7 +78,9 @@ def plot_survival(
     'Survival'
     """
     columns = {"sample_weight": sample_weight, "time_enter": time_enter, "probability_weight": probability_weight}
-    sample = read_sample(y, groups, group_order=group_order, follow_up=follow_up, min_groups=1, **columns)
+    sample = read_sample(
+        y, groups, group_order=group_order, clusters=clusters, follow_up=follow_up, min_groups=1, **columns
+    )
     options = {"confidence_level": confidence_level, "at_risk": at_risk, "censoring_marks": censoring_marks}
     return draw_survival(sample, ax, Evidence(), None, times=times, **options)  # type: ignore[arg-type]
 
@@ -106,7 +109,7 @@ def draw_survival(
     ticks = None if times is None else np.unique(read_times("times", np.atleast_1d(times)))
     stratified, sample = sample.n_strata > 1, sample.without_strata()
     table, labels = sample.table(), sample.labels.tolist()
-    if (problem := undefined_curve(np.inf, sample, table)) is not None:
+    if (problem := sample.undefined_curve(table)) is not None:
         warn(problem)
     processes = [evidence.process, *evidence.more] if evidence.process else []
     heights = [3.2] + [1.4] * len(processes) + [row_height(labels) * len(labels)] * at_risk
@@ -114,7 +117,7 @@ def draw_survival(
     axes = make_axes(ax, heights, wide=len(labels) > 3 or n_lines > 2, at_risk=at_risk)
     ax, timelines = axes[0], axes[: len(axes) - at_risk]
 
-    if isinstance(sample, UnusualSample) and sample.rows.right is not None:
+    if isinstance(sample, SampleWithRows) and not sample.design.traits.exact_times:
         lines = [draw_turnbull(ax, sample.rows, group, censoring_marks) for group in range(len(labels))]
         evidence = replace(evidence, caption=f"{evidence.caption}\nShaded: where a curve is undetermined".strip())
     else:
@@ -124,7 +127,7 @@ def draw_survival(
         panel.set_xmargin(0.02)
     scale_from(ax, lines[0], sample.starts.min())
     suggest_limits(ax, y=(0, 1.03))
-    quantity = "Weighted survival" if "probability_weight" in sample.kinds else "Survival"
+    quantity = f"{sample.design.traits.curves}survival".capitalize()
     ax.set_ylabel(quantity + ", ignoring strata" * stratified)
     if ticks is not None:
         limits = None if ax.get_autoscalex_on() else ax.get_xlim()

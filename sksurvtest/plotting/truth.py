@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.plotting.style import Display, add_legend, line_style, make_axes, suggest_limits
+from sksurvtest.plotting.axes import make_axes
+from sksurvtest.plotting.style import Display, add_legend, line_style, suggest_limits
 
 
 def draw_truth(times: Array, curves: Array, ax: Any) -> Display:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.weights import Weight, weight_values
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.weights import Weight, weight_values
 
 # What a positive sign shows to be better, at some time. "sign" is nothing beyond the sign itself.
 Scale: TypeAlias = Literal["survival", "hazard", "sign"]

@@ -35,9 +35,9 @@ def _name(label: Any) -> str:
 def _test(found: Findings) -> str:
     labels = found.groups.index
     groups = joined(map(_name, labels)) if len(labels) <= 3 else f"the {len(labels)} groups"
-    curves = f"the {'weighted ' * ('probability_weight' in found.design)}survival curves of {groups}"
+    curves = f"the {found.parts.traits.curves}survival curves of {groups}"
     claim = found.claim or f"{curves} {'differ' if len(labels) == 2 else 'are not all the same'}"
-    claim += ", at least for a time" * ("survives longer" in claim) + " within strata" * found.stratified
+    claim += ", at least for a time" * found.claim_is_of_survival + " within strata" * found.stratified
     if (landmark := found.follow_up[0]) is not None:
         claim += f", among those who outlasted time {exact(landmark)}"
     p_value = found.p_value.equation().replace(" (", "; ").removesuffix(")")
@@ -120,7 +120,9 @@ def _quoted_differences(found: Findings) -> pd.DataFrame:
 
 
 def _differences(found: Findings, rows: pd.DataFrame) -> str:
-    kind, reference = "stratified " * (found.stratified and not found.pooled_differences), _name(found.groups.index[0])
+    kind, reference = "", _name(found.groups.index[0])
+    if found.stratified:
+        kind = "unstratified " if (RESTRICTED_MEAN, found.tau) in found.unstratified else "stratified "
     start = f"Up to time {exact(rows['time'].iloc[0])}, the {kind}difference in restricted mean survival"
     if len(rows) == 1:
         row = rows.iloc[0]

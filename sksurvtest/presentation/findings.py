@@ -1,10 +1,12 @@
 """What a report found, as plain values for its sentences, its page and its figure."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from sksurvtest.core.evidence import Process
+from sksurvtest.design.study import Design
 from sksurvtest.presentation.p_values import PValue
 
 RESTRICTED_MEAN, HAZARD_RATIO, SURVIVAL = "restricted mean difference", "hazard ratio", "survival difference"
@@ -16,7 +18,7 @@ class Findings:
 
     confidence_level: float
     groups: pd.DataFrame  # counts and estimates, a row for each
-    design: list[str]  # the kinds of data, and "strata" if there are any
+    design: list[str]  # the names of its parts, and "strata" if there are any
     follow_up: tuple[float | None, float]
 
     test_name: str
@@ -41,11 +43,24 @@ class Findings:
     band_seed: int = 0
     periods: pd.DataFrame = field(default_factory=pd.DataFrame)
     crossings: dict[object, list[float]] = field(default_factory=dict)
-    pooled_differences: bool = False  # some ignore the strata
+    unstratified: list[tuple[str, float]] = field(default_factory=list)  # the effects that ignore the strata
+    claim_is_of_survival: bool = False  # which one group's being ahead at any time bears out
     fragile_curve: bool = False  # an early risk set of one or two has decided a curve
     ratios: Process | None = None
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)  # the warnings about the data and the test
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release did not pickle which differences ignore the strata, nor what a claim is of."""
+        vars(self).update(state)
+        if "unstratified" not in state:
+            differences = self.effects[(self.effects["measure"] != HAZARD_RATIO) & state["pooled_differences"]]
+            self.unstratified = list(zip(differences["measure"], differences["time"], strict=True))
+            self.claim_is_of_survival = "survives longer" in (self.claim or "")
+
+    @property
+    def parts(self) -> Design:
+        return Design.named(self.design)
 
     @property
     def rejects(self) -> bool:

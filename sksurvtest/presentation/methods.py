@@ -1,5 +1,6 @@
 """The methods paragraph of a report."""
 
+import re
 from collections.abc import Iterator
 
 from sksurvtest.presentation.findings import HAZARD_RATIO, Findings
@@ -73,26 +74,25 @@ def _design(found: Findings) -> Iterator[str]:
         yield f"Only subjects who outlasted time {exact(start)} were counted."
     if end < float("inf"):
         yield f"Follow-up was censored at time {exact(end)}."
-    if "time_enter" in found.design:
-        yield "Subjects were at risk only after their entry, and median follow-up is counted from it."
-    if "probability_weight" in found.design:
-        yield f"Subjects were weighted ({cite('xie2005')}), and the weights were taken as known."
+    for part in found.parts.parts:
+        yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods)
     if found.stratified:
-        yield "The test and the contrasts were stratified; each group's own estimates and curve ignore the strata."
+        contrasts = "the hazard ratios" if found.unstratified else "the contrasts"
+        yield f"The test and {contrasts} were stratified; each group's own estimates and curve ignore the strata."
 
 
 def _estimates(found: Findings) -> Iterator[str]:
-    if "interval censoring" in found.design:
-        yield f"Events were seen only at visits; the curves ({cite('turnbull1976')}) run straight across open spans."
+    traits = found.parts.traits
+    if not traits.exact_times:
         return
     yield (
         f"The curves are product-limit estimates ({cite('kaplan1958')}), with log-log intervals for survival and for "
         f"the medians ({cite('brookmeyer1982')}); median follow-up is from the reversed curve."
     )
     if (found.effects["measure"] == HAZARD_RATIO).any():
-        ties = "Breslow's ties and a sandwich variance" if "probability_weight" in found.design else "Efron's ties"
         check = f", checked by a score test ({cite('grambsch1994')})" * (found.proportional is not None)
-        yield f"Hazard ratios are from a proportional hazards model ({cite('cox1972')}) with {ties}{check}."
+        model = f"a proportional hazards model ({cite('cox1972')})"
+        yield f"Hazard ratios are from {model} with {traits.ties}{traits.variance}{check}."
     if found.bands:
         adjusted = ", with Bonferroni's adjustment over the groups" * (len(found.groups) > 2)
         resamples = f"{found.band_resamples:,} resamples, seed {found.band_seed}"

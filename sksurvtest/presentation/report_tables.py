@@ -10,6 +10,7 @@ from sksurvtest.presentation.p_values import format_p_value
 
 _COUNTS = {
     "n_samples": "Subjects",
+    "n_clusters": "Clusters",
     "n_events": "Events",
     "n_effective": "Effective size",
     "n_outside": "Outside follow-up",
@@ -23,7 +24,7 @@ def estimate_text(groups: pd.DataFrame, column: str, show: Callable[[float], str
 
 
 def group_table(found: Findings) -> pd.DataFrame:
-    groups = found.groups
+    groups = found.groups.dropna(axis=1, how="all")
     columns = {title: groups[name].map("{:,.0f}".format).tolist() for name, title in _COUNTS.items() if name in groups}
     estimates: dict[str, tuple[str, Callable[[float], str]]]
     estimates = {"median_follow_up": ("Median follow-up", reached), "median": ("Median survival", reached)}
@@ -40,7 +41,10 @@ def effect_text(found: Findings, measures: tuple[str, ...] = (HAZARD_RATIO, REST
     columns: dict[str, dict[str, str]] = {}
     for row in found.effects[found.effects["measure"].isin(measures)].itertuples():
         text = with_limits(row.estimate, row.ci_lower, row.ci_upper, points if row.measure == SURVIVAL else number)
-        columns.setdefault(names[row.measure].format(exact(row.time)), {})[str(row.group)] = text
+        name = names[row.measure].format(exact(row.time))
+        if found.unstratified:
+            name += ", ignoring strata" if (row.measure, row.time) in found.unstratified else ", within strata"
+        columns.setdefault(name, {})[str(row.group)] = text
     return pd.DataFrame(columns)
 
 

@@ -10,15 +10,14 @@ import pandas as pd
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.cautions import fragile_curve
-from sksurvtest.core.sample import SampleWithRows
-from sksurvtest.core.undefined import undefined_curve
-from sksurvtest.core.warnings import collected_warnings, warn
+from sksurvtest.core.warnings import SmallSampleWarning, collected_warnings, warn
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.curves.fixed_time import FixedTimeTest
-from sksurvtest.curves.follow_up import check_after_landmark, check_within_follow_up
+from sksurvtest.curves.follow_up import check_after_landmark, check_within_follow_up, strata_are_matched_sets
 from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.design.entry import fragile_curve
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
 from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, SURVIVAL, Findings
@@ -30,6 +29,16 @@ _MAX_BANDS = 11
 # Cells x resamples for one band: a few seconds.
 _BAND_BUDGET = 10**8
 _EVENTS_IN_A_PERIOD, _MAX_PERIODS = 15, 4
+
+_SPELLS = "The rows look like spells of fewer subjects, so the sizes count rows, and median follow-up was left out."
+_SPELLS_ADVICE = (
+    "Many rows start where another ends, as a subject's spells do. If that is what they are, name the subject "
+    "as clusters (--id on the command line), so that sizes and resamples count subjects."
+)
+_MATCHED = (
+    "The strata are too small to have curves, so the restricted means and the differences in survival ignore them. If "
+    "they are matched sets, give them as clusters (--cluster on the command line), for which every interval allows."
+)
 
 
 class Analysis:
@@ -51,12 +60,12 @@ class Analysis:
         usual_times, usual_tau = default_times(self.pooled)
         usual_times = usual_times if tested_time is None else sorted({*usual_times, tested_time})
         found.times, found.tau = usual_times if times is None else times, usual_tau if tau is None else tau
-        if "interval censoring" in self.sample.kinds:
+        if not self.sample.design.traits.exact_times:
             self._describe_intervals(tau)
         else:
             self._describe_groups()
             self._hazard_ratios()
-            if "time_enter" in self.sample.kinds and fragile_curve(table.subjects, self.sample.labels, np.inf):
+            if self.sample.design.traits.risk_sets_grow and fragile_curve(table.subjects, self.sample.labels):
                 found.fragile_curve = True
                 found.notes.append(
                     "An early event among very few at risk distorts a curve, so its contrasts and band were left out."
@@ -81,8 +90,10 @@ class Analysis:
     def _fit(self, test: Any, sample: SampleWithRows, settings: Settings | None = None) -> Any:
         with collected_warnings() as raised:
             test._fit_sample(sample, settings or self.settings)
-        if any("may be unreliable" in message for message in raised):
-            self.found.notes.append("Some groups have few subjects or events, so their intervals are only rough.")
+        if any(message.category is SmallSampleWarning for message in raised):
+            self.found.notes.append(
+                f"Some groups have few {sample.design.traits.unit}s or events, so their intervals are only rough."
+            )
         return test
 
     def _add(self, measure: str, time: float, test: Any) -> None:
@@ -103,10 +114,14 @@ class Analysis:
     def _describe_groups(self) -> None:
         found = self.found
         columns = groups.kaplan_meier_estimates(self.pooled, found.times, found.confidence_level)
-        found.groups = found.groups.assign(
-            median_follow_up=groups.median_follow_up(self.sample.rows, len(found.groups)), **columns
-        )
-        if (problem := undefined_curve(np.inf, self.pooled, self.pooled.table())) is not None:
+        follow_up = groups.median_follow_up(self.sample.rows, len(found.groups))
+        if groups.look_like_spells(self.sample.rows):
+            follow_up = [np.nan] * len(found.groups)
+            found.notes.append(_SPELLS)
+            found.cautions.append(_SPELLS_ADVICE)
+            warn(_SPELLS_ADVICE)
+        found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
+        if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             warn(problem)
             found.cautions.append(problem)
             found.notes.append("At some times nobody in a group was at risk, so its curve and median may be too high.")
@@ -135,22 +150,27 @@ class Analysis:
                     **groups.with_limits("restricted_mean", *means.clip(0, found.tau).to_numpy().T)
                 )
                 self._add(
-                    RESTRICTED_MEAN, found.tau, test if self.pooled is self.sample else self._contrast(clone(test))
+                    RESTRICTED_MEAN,
+                    found.tau,
+                    test if self.pooled is self.sample else self._contrast(clone(test), RESTRICTED_MEAN, found.tau),
                 )
         for time in found.times:
             with self._optional("Some differences in survival were"):
-                self._add(SURVIVAL, time, self._contrast(FixedTimeTest(time, "identity", **options)))
+                self._add(SURVIVAL, time, self._contrast(FixedTimeTest(time, "identity", **options), SURVIVAL, time))
 
-    def _contrast(self, test: Any) -> Any:
+    def _contrast(self, test: Any, measure: str, time: float) -> Any:
         try:
             return self._fit(test, self.sample)
         except ValueError:
             if self.pooled is self.sample or not self.pooling_is_fair:
                 raise
-        self.found.pooled_differences = True
+        self.found.unstratified.append((measure, time))
         self.found.notes.append(
             "Where a stratum lacks a group or its follow-up ends too soon, the differences ignore the strata."
         )
+        if strata_are_matched_sets(self.sample.table()) and _MATCHED not in self.found.cautions:
+            self.found.cautions.append(_MATCHED)
+            warn(_MATCHED)
         return self._fit(test, self.pooled)
 
     def _bands(self) -> None:
@@ -164,7 +184,8 @@ class Analysis:
             found.notes.append(f"The bands were left out, since there are over {_MAX_BANDS + 1} groups.")
             return
         alpha = (1 - found.confidence_level) / (len(labels) - 1)
-        count = int(max(min(self.settings.n_resamples, _BAND_BUDGET // self.pooled.counts.size), 10 / alpha))
+        cost = max(self.pooled.counts.size, len(self.pooled.rows.time) if self.pooled.design.parts else 0)
+        count = int(max(min(self.settings.n_resamples, _BAND_BUDGET // cost), 10 / alpha))
         found.band_resamples, found.band_seed = count, self.settings.random_state
         for group, label in enumerate(labels[1:], start=1):
             if not (events := self.pooled.n_events[[0, group]]).all():

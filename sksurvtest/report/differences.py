@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.stats import chi2_contingency
 
 from sksurvtest.core.arrays import standardize, true_intervals
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.sample import Sample
 from sksurvtest.curves.band import SurvivalDifferenceBand
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable
 
 # A lead is a flicker unless it reaches this gap and lasts this share of the time, or else two standard errors.
 _GAP, _DURATION = 0.03, 0.05
@@ -21,7 +21,7 @@ def strata_are_even(sample: Sample) -> bool:
     if sample.n_strata == 1:
         return True
     table = sample.table()
-    mix = sample.grid.cell_strata.totals(table.counts[0]) * (table.effective_sizes / table.sizes)[0]
+    mix = sample.grid.cell_strata.totals(table._census[0]) * np.reshape(table._worth, (-1, 1))
     return bool(chi2_contingency(mix, correction=False).pvalue > 0.05)
 
 
@@ -41,7 +41,7 @@ def crossing_times(table: RiskTable) -> list[float]:
     if followed.sum() < 2:
         return []
     times, gap = table.times[followed], np.diff(table.survival[0], axis=0)[0, followed].round(12)
-    z = standardize(gap, table.survival_variance[0].sum(axis=0)[followed])
+    z = standardize(gap, table.difference_variance[0, followed])
     steps = pd.DataFrame(
         {"time": times, "sign": np.sign(gap), "gap": abs(gap), "z": abs(z), "width": np.diff(times, append=times[-1])}
     )

@@ -3,13 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from sksurvtest.core.arrays import ratio
-from sksurvtest.core.grid import build_grid
-from sksurvtest.core.risk_table import RiskTable
-from sksurvtest.core.rows import Rows
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.turnbull import fit_turnbull
+from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.design.sample import Sample
 from sksurvtest.effects.medians import median_of, medians, survival_with_limits
+from sksurvtest.tables.grid import build_grid
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+from sksurvtest.tables.turnbull import fit_turnbull
+
+_FEW_SPELLS = 5
 
 
 def with_limits(name: str, estimate: object, lower: object, upper: object) -> dict[str, object]:
@@ -19,11 +21,32 @@ def with_limits(name: str, estimate: object, lower: object, upper: object) -> di
 def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
     """From the Kaplan-Meier curve of the censoring, counted from any entry."""
     durations = rows.time if rows.entry is None else np.maximum(rows.time - rows.entry, 0)
+    if rows.subject is not None:  # a subject's spells in a group add up, and end as the last does
+        totals, last = pd.Series(durations).groupby([rows.subject, rows.group]).transform("sum"), rows.subjects > 0
+        rows, durations = rows[last], totals.to_numpy()[last]
     grid, cells = build_grid(durations, ~rows.event)
     if not len(grid.times):
         return [np.inf] * n_groups
     counts = np.bincount(rows.group * len(grid.cell_times) + cells, rows.count, n_groups * len(grid.cell_times))
     return [median_of(grid.times, curve) for curve in RiskTable(grid, counts.reshape(1, n_groups, -1)).survival[0]]
+
+
+def look_like_spells(rows: Rows) -> bool:
+    """Whether entries take up where other rows end far more often than rounded times would have them do."""
+    if rows.entry is None or rows.subject is not None:
+        return False
+    starts, stops = rows.entry.astype("f4"), rows.time.astype("f4")
+    followed = stops > starts
+    later = pd.Series(starts[followed & (starts > starts.min())]).value_counts()
+
+    def taken_up(ends: Array) -> int:
+        return int(np.minimum(later, pd.Series(ends).value_counts().reindex(later.index, fill_value=0)).sum())
+
+    if (count := taken_up(stops[followed])) < max(_FEW_SPELLS, 0.05 * len(stops)):
+        return False
+    # Either all later entries do; or first spells start at any time, and only censored rows end at the entries.
+    censored, by_chance = stops[followed & ~rows.event], np.isin(stops[rows.event], later.index).mean()
+    return bool(count >= 0.98 * later.sum() or taken_up(censored) > (0.1 + 2 * by_chance) * len(censored))
 
 
 def kaplan_meier_estimates(pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sksurvtest.core.sample import Sample
+from sksurvtest.design.sample import Sample
 
 
 def default_times(sample: Sample) -> tuple[list[float], float | None]:

@@ -14,14 +14,13 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, agreed_order, as_fitted, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.columns import read_times
 from sksurvtest.core.parameters import as_days, check_probability, check_time
-from sksurvtest.core.sample import SampleWithRows
 from sksurvtest.core.saving import save
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import noted_warnings
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.plotting.report import draw_report
 from sksurvtest.presentation.conclusion import conclusion
 from sksurvtest.presentation.findings import Findings
@@ -29,6 +28,7 @@ from sksurvtest.presentation.methods import methods, name_of
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.page import render
 from sksurvtest.presentation.tables import title
+from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis import Analysis
 
 
@@ -232,17 +232,19 @@ def _start_findings(fitted: Any, sample: SampleWithRows, settings: Settings, con
     )
     seed = getattr(test.resampler, "random_state", settings.random_state)
     single = next(iter(fitted.named_tests_.values())) if isinstance(fitted, MultiTest) else fitted
+    one_sided = getattr(fitted, "alternative", "two-sided") != "two-sided"
     return Findings(
         confidence_level=confidence_level,
         groups=sample.group_summary().drop(
             columns=["n_censored", "expected_events", "weighted_events"], errors="ignore"
         ),
-        design=[*sample.kinds, *["strata"] * (sample.n_strata > 1)],
+        design=[*sample.design.names, *["strata"] * (sample.n_strata > 1)],
         follow_up=(sample.origin.landmark, sample.origin.cap),
         test_name=name + " on each pair" * (test is not fitted),
         members={title(member): type(member).__name__ for member in members},
         corrections=corrections,
-        claim=fitted._hypothesis() if getattr(fitted, "alternative", "two-sided") != "two-sided" else None,
+        claim=fitted._hypothesis() if one_sided else None,
+        claim_is_of_survival=one_sided and fitted._scale() == "survival" and len(sample.labels) == 2,
         p_value=fitted._p_value(),
         calibration=fitted.calibration_,
         calibration_reason=fitted.calibration_reason_,

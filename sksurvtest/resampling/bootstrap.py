@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.resampling.halving import count_cells, deal_by_halving, draws_subjects
 from sksurvtest.resampling.resampler import Draws, Resampler
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class Bootstrap(Resampler):

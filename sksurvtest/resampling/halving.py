@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front
-from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.tables.risk_table import RiskTable
 
 # With more subjects than this in the average cell, drawing counts is faster than drawing subjects.
 _CROWDED = 16

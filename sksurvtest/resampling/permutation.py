@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.risk_table import RiskTable
 from sksurvtest.resampling.halving import count_cells, deal_by_halving, draws_subjects
 from sksurvtest.resampling.membership import random_members
 from sksurvtest.resampling.resampler import Draws, Resampler
+from sksurvtest.tables.risk_table import RiskTable
 
 # NumPy's hypergeometric sampler stops here.
 _MAX_SUBJECTS = 10**9

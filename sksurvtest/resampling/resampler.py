@@ -1,6 +1,8 @@
 """What all resamplers share: their parameters, and the loop over batches."""
 
 import copy
+import ctypes
+import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from sklearn.base import BaseEstimator
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_integer, child_generator, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
-from sksurvtest.core.risk_table import Dealer, RiskTable
+from sksurvtest.tables.risk_table import Dealer, RiskTable
 
 MAX_RESAMPLES = 10_000_000
 # Counts in one batch: few enough that its working arrays stay in the processor's cache.
@@ -29,12 +31,15 @@ def reuse_freed_memory() -> None:
 
     This changes the whole process, so the block is the least that serves: 4 MB does only for two small groups.
     """
-    np.empty(8_000_000, np.uint8)
+    if platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.malloc.restype = ctypes.c_void_p
+        library.free(ctypes.c_void_p(library.malloc(8_000_000)))
 
 
 def batch_size(table: RiskTable) -> int:
     """How many data sets like this one make a batch. It depends on the data alone, never on the tests."""
-    return max(_BATCH_COUNTS // table.counts[0].size, 1)
+    return max(_BATCH_COUNTS // max(table.counts[0].size, table._extent), 1)
 
 
 @dataclass(frozen=True)

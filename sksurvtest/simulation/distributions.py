@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.columns import read_times
+from sksurvtest.reading.columns import read_times
 
 _DECADES = range(-12, 12)
 _STEPS_PER_DECADE = 2000

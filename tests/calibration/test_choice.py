@@ -30,8 +30,8 @@ from sksurvtest import (
     make_survival,
 )
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.binning import bin_events
-from sksurvtest.core.sample import read_sample
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.tables.binning import bin_events
 from tests.data import build, frame, load, trial
 
 

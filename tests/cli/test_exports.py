@@ -266,8 +266,8 @@ def test_workbooks_from_xlsxwriter(logrank, error):
     given = written(lambda sheet, row, months: sheet.write_formula(row, 0, f"={months}", None, months), "{}\r\n".format)
     assert logrank(given)["statistic"] == SURVDIFF
     start = datetime.datetime(2020, 1, 2)
-    dates = written(lambda sheet, row, months: sheet.write(row, 0, start + datetime.timedelta(months)))
-    assert medians(logrank(dates, "--origin", "start")) == [None, 18.5]
+    dates = written(lambda sheet, row, months: sheet.write(row, 0, start + datetime.timedelta(2 * months)))
+    assert medians(logrank(dates, "--origin", "start")) == [None, 37]
 
 
 @pytest.mark.parametrize(
@@ -283,3 +283,47 @@ def test_no_option_swallows_the_file(tmp_path, capsys, arguments):
     KIDNEY[:60].to_csv(tmp_path / "part.csv", index=False)
     assert main(["--n-resamples", "19", *arguments, str(tmp_path / "part.csv")]) == 0
     assert "part.csv: " in capsys.readouterr().out
+
+
+def test_a_condition_on_one_of_a_subjects_rows(logrank):
+    eligible = np.where(KIDNEY.index % 4, "yes", "no")
+    records = KIDNEY.assign(id=KIDNEY.index, eligible=eligible)
+    content = csv(pd.concat([records[["id", *names]] for names in (["group"], ["time", "event"], ["eligible"])]))
+    expected = logrank(csv(KIDNEY[eligible == "yes"]))["statistic"]
+    for condition in ("eligible=yes", "eligible!=no"):
+        assert logrank(content, "--id", "id", "--where", condition)["statistic"] == expected
+    # A flag on one of several rows that differ is of that row alone.
+    flagged = csv(pd.concat([records, records.assign(time=1, kind="imputed")]))
+    assert logrank(flagged, "--id", "id", "--where", "kind!=imputed")["statistic"] == SURVDIFF
+
+
+def test_what_stands_for_no_time_is_pointed_out(logrank):
+    times, dead = ["--time", "death", "--time", "time"], KIDNEY["event"] == 1
+    content = csv(DATED.assign(death=DATED["time"].astype(str).where(dead, "9999-12-31")))
+    assert "93 date(s) such as '9999-12-31'" in logrank(content, *times, "--origin", "start")["warnings"]
+    warnings = logrank(csv(KIDNEY.assign(death=KIDNEY["time"] * dead)), *times)["warnings"]
+    assert "All 93 censored rows have the time 0" in warnings
+    assert "another --time column has a later one" in warnings
+    assert "The time 8888 or 9999, in 2 row" in logrank(csv(KIDNEY) + "9999,0,surgical\n8888,0,surgical\n")["warnings"]
+    content = csv(
+        KIDNEY.assign(death=KIDNEY["time"].where(dead | (KIDNEY.index > 110)), time=KIDNEY["time"] / (1 + dead))
+    )
+    assert "Name that first" in logrank(content, "--time", "time", "--time", "death")["warnings"]
+
+
+def test_single_precision_entries_tie_with_the_exits(logrank):
+    table = frame("channing").assign(time=lambda rows: rows["time"] / 12, entry=lambda rows: rows["entry"] / 12)
+    found = logrank(table.astype({"entry": "f4"}).to_parquet(), "--enter", "entry")
+    assert found["statistic"] == pytest.approx(3.376460711)  # R's survival
+
+
+def test_times_of_day_do_not_shift_dates(logrank):
+    zoned = DATED.assign(**{name: DATED[name].dt.tz_localize("Europe/London") for name in ("start", "time")})
+    stamped = DATED.assign(start=DATED["start"] + pd.to_timedelta(KIDNEY.index % 20, "h"))
+    for content in (zoned.to_parquet(), csv(stamped)):
+        assert logrank(content, "--origin", "start")["statistic"] == SURVDIFF
+
+
+def test_zeros_among_formulas_that_await_calculation(logrank):
+    content = written(lambda sheet, row, months: sheet.write_formula(row, 0, f"={months}", None, months * (row > 3)))
+    assert "3 formula(s) hold 0" in logrank(content)["warnings"]

@@ -107,3 +107,11 @@ def test_a_weighted_battery_with_a_hazard_ratio(run):
     expected = MultiTest(tests, resampler="separate").fit(y, groups, probability_weight=weights).p_value_
     out = run(csv(KIDNEY.assign(w=weights)), "--weight", "w", "--tests", "rmst", "hazardratio", "--format", "csv")[1]
     assert float(out.splitlines()[1].split(",")[3]) == expected
+
+
+def test_no_other_way_drops_a_status_or_a_group_unremarked(error):
+    blank = csv(KIDNEY.assign(event=KIDNEY["event"].map({1: "Dead"})))
+    assert "leaves only one status" in error(blank, "--event-value", "Dead", "--where", "event!=")
+    assert "a whole group would go" in error(
+        csv(KIDNEY.assign(time=KIDNEY["time"].where(KIDNEY["group"] != "surgical")))
+    )

@@ -17,8 +17,8 @@ from sksurvtest import (
     make_survival,
 )
 from sksurvtest.compose.corrections import CORRECTIONS
-from sksurvtest.core.grid import Grid
 from sksurvtest.resampling import permutation
+from sksurvtest.tables.grid import Grid
 from tests.data import frame, load, trial
 
 KIDNEY = load("kidney")

@@ -19,8 +19,8 @@ from sksurvtest import (
     SmallSampleWarning,
     make_survival,
 )
-from sksurvtest.core.grid import _sort_times
-from sksurvtest.core.weights import NAMED_WEIGHTS
+from sksurvtest.tables.grid import _sort_times
+from sksurvtest.tables.weights import NAMED_WEIGHTS
 from tests import plain
 from tests.data import load, trial
 

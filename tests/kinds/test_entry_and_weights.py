@@ -6,12 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from sksurv.datasets import load_flchain
 from sksurv.nonparametric import kaplan_meier_estimator
 
 from sksurvtest import (
     Bootstrap,
     ConditionalBootstrap,
     FixedTimeTest,
+    HazardRatioTest,
     LogRankTest,
     MultiplierBootstrap,
     MultiTest,
@@ -21,10 +23,11 @@ from sksurvtest import (
     make_interval_survival,
     make_survival,
     plot_survival,
+    propensity_weights,
 )
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.run import TAKERS
-from sksurvtest.core.sample import read_sample
+from sksurvtest.reading.arguments import read_sample
 from sksurvtest.simulation import PowerStudy, Scenario
 from tests import plain
 from tests.data import TEST_CLASSES, build, frame, load, rejection_limit, small_samples, tags, trial
@@ -40,6 +43,7 @@ WEIGHTS = GENERATOR.lognormal(0, 0.5, len(Y))
 DATA = {
     "time_enter": (Y, {"time_enter": ENTRY}),
     "probability_weight": (Y, {"probability_weight": WEIGHTS}),
+    "clusters": (Y, {"clusters": np.arange(len(Y)) % 25}),
     "interval censoring": (make_interval_survival(ENTRY, np.where(Y["event"], Y["time"], np.inf)), {}),
 }
 
@@ -117,12 +121,14 @@ def test_splitting_a_row_into_two_spells_changes_nothing(study):
         assert np.array(getattr(split, name)) == close(np.array(getattr(whole, name)))
 
 
-@pytest.mark.parametrize("cls", [cls for cls in TEST_CLASSES if tags(cls).kinds], ids=lambda cls: cls.__name__)
+@pytest.mark.parametrize(
+    "cls", [cls for cls in TEST_CLASSES if tags(cls).family != "other"], ids=lambda cls: cls.__name__
+)
 def test_identities(cls):
     usual = fit(cls, Y, GROUPS)
     early = fit(cls, Y, GROUPS, time_enter=np.zeros(len(Y)))
     assert (early.statistic_, early.p_value_) == close((usual.statistic_, usual.p_value_))
-    if "probability_weight" in tags(cls).kinds:
+    if tags(cls).family != "late score":
         if tags(cls).multipliers:  # the others turn to Breslow's ties and the sandwich
             assert fit(cls, Y, GROUPS, probability_weight=np.ones(len(Y))).statistic_ == close(usual.statistic_)
         one, other = (fit(cls, Y, GROUPS, probability_weight=scale * WEIGHTS, time_enter=ENTRY) for scale in (1, 1e-9))
@@ -283,6 +289,39 @@ def test_memory_is_linear(columns):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1500 * len(y)
+
+
+@pytest.mark.parametrize("design", [["time_enter"], ["probability_weight", "time_enter", "strata"], ["clusters"]])
+def test_large_data_get_the_null_law_of_all_the_rows(design):
+    y, groups = trial(0, (3200, 3200))
+    rows = np.arange(len(y))
+    columns = {"time_enter": y["time"] * (rows % 4) / 5, "probability_weight": 1 + 2 * y["event"], "strata": rows % 3}
+    columns = {name: (columns | {"clusters": np.argsort(np.argsort(y["time"])) // 4})[name] for name in design}
+    binned = MultiTest()._fit_columns(y, groups, Settings(999), **columns)
+    whole = MultiTest(resampler=MultiplierBootstrap(999, 1)).fit(y, groups, **columns)
+    assert "bins" in binned.calibration_reason_
+    for name, test in binned.named_tests_.items():
+        assert test.statistic_ == whole.named_tests_[name].statistic_
+        assert stats.ks_2samp(test.null_distribution_, whole.named_tests_[name].null_distribution_).pvalue > 0.001
+
+
+def test_one_heavy_weight_does_not_blow_up_the_intervals():
+    X, y = load_flchain()
+    known = (X["creatinine"].notna() & (y["futime"] > 0)).to_numpy()
+    X, y, top = X[known], y[known], X["flc.grp"][known].astype(int) == 10
+    weights = propensity_weights(X[["age", "sex"]].assign(creatinine=np.log(X["creatinine"])), top)
+    ratio = HazardRatioTest().fit(y, top, probability_weight=weights)
+    assert ratio.confidence_interval_ == pytest.approx((1.51, 2.63), rel=0.03)  # R's coxph, with the sandwich
+    assert ratio.p_value_ < 0.001
+    assert MultiTest()._fit_columns(y, top, Settings(999), probability_weight=weights).p_value_ < 0.01
+    for test in (HazardRatioTest(), RMSTTest(1, resampler="asymptotic")):
+        row = test.fit(Y, GROUPS, probability_weight=changed(WEIGHTS, 300)).contrasts_.iloc[0]
+        limits = (
+            np.log(row[["ci_lower", "ci_upper"]])
+            if isinstance(test, HazardRatioTest)
+            else row[["ci_lower", "ci_upper"]]
+        )
+        assert 1 < np.ptp(limits) / (2 * 1.96 * row["std_error"]) < 1.7
 
 
 def test_large_weighted_data_keep_their_multipliers():

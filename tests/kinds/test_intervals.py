@@ -16,10 +16,10 @@ from sksurvtest import (
     plot_survival,
 )
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.sample import read_sample
-from sksurvtest.core.turnbull import fit_turnbull
-from sksurvtest.core.weights import NAMED_WEIGHTS
+from sksurvtest.reading.arguments import read_sample
 from sksurvtest.simulation import PowerStudy, Scenario
+from sksurvtest.tables.turnbull import fit_turnbull
+from sksurvtest.tables.weights import NAMED_WEIGHTS
 from tests.data import load, rejection_limit, small_samples
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*nothing to go on", "ignore:.*share no stratum")

@@ -142,3 +142,14 @@ def test_a_classifier_that_reads_its_own_input():
         model = make_pipeline(step, LogisticRegression(C=1e9, tol=1e-9))
         weights = propensity_weights(pd.DataFrame({"age": column}), groups, estimator=model)
         assert weights == pytest.approx([4, 4 / 3, 4 / 3, 4 / 3, 2, 2, 2, 2], rel=1e-3)
+
+
+def test_a_prefitted_classifier_gets_the_columns_that_it_knows():
+    X = pd.DataFrame({"old": pd.Categorical(OLD[:, 0].astype(int))})
+    assert propensity_weights(X, ARMS, estimator=FrozenEstimator(regression().fit(X, ARMS))) == ATE
+
+
+def test_the_balance_of_a_covariate_with_gaps():
+    X = pd.DataFrame({"lab": [1, 2, np.nan, 3, 2, 3, 4, np.nan, np.nan]})
+    balance = covariate_balance(X, [0] * 4 + [1] * 5)["before"].to_dict()
+    assert balance == pytest.approx({"lab": 1, "lab[missing]": (0.4 - 0.25) / np.sqrt((0.25 + 0.3) / 2)})

@@ -23,8 +23,8 @@ from sksurvtest import (
     TwoStageTest,
     YangPrenticeTest,
 )
-from sksurvtest.core.sample import read_sample
 from sksurvtest.logrank.cuts import evaluate_cuts, search_cuts
+from sksurvtest.reading.arguments import read_sample
 from tests import plain
 from tests.data import load, small_samples, trial
 

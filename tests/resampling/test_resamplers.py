@@ -19,7 +19,7 @@ from sksurvtest import (
     SurvivalDifferenceBand,
     make_survival,
 )
-from sksurvtest.core.sample import read_sample
+from sksurvtest.reading.arguments import read_sample
 from sksurvtest.resampling.membership import members_by_coins, members_by_keys
 from tests import plain
 from tests.data import load, trial

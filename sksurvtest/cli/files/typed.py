@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.cli.cells import Column, Table, as_cell, as_code, tidy
-from sksurvtest.core.columns import as_text
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.columns import as_text
 
 # How each starts, by the name of pyreadstat's reader.
 _STARTS = {
@@ -99,6 +99,7 @@ def _read_with_dates(read: Any, path: str, encoding: str | None) -> tuple[pd.Dat
 
 
 def _column(values: pd.Series, labels: dict[Any, str]) -> Column:
+    is_single = values.dtype == "f4"
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
     if values.dtype.kind == "f":
@@ -116,4 +117,6 @@ def _column(values: pd.Series, labels: dict[Any, str]) -> Column:
     elif by_code:
         cells = [labels.get(cell, cell) for cell in cells]
     text = pd.Series(np.array([*cells, ""], object)[positions], values.index, object)
-    return Column(str(values.name), text, values.astype(float) if values.dtype.kind in "iuf" else None, by_code)
+    return Column(
+        str(values.name), text, values.astype(float) if values.dtype.kind in "iuf" else None, by_code, is_single
+    )

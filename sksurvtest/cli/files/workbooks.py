@@ -12,6 +12,7 @@ import pandas as pd
 from sksurvtest.cli.cells import UNCALCULATED, Column, Table, as_cell
 from sksurvtest.cli.files.headers import HEADER_ROWS, best_header, find_header, split_header
 from sksurvtest.core.parameters import listing
+from sksurvtest.core.warnings import warn
 
 # As in _x000D_, for a character that XML cannot hold.
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -19,6 +20,13 @@ _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 
 class _NoValue(str):
     """A cell that holds an error, or a formula that was never calculated."""
+
+
+class _Zero(int):
+    """The result of a formula, or else what its writer stored for want of one."""
+
+
+_UNSURE_ZERO = _Zero()
 
 
 def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> Table:
@@ -40,6 +48,12 @@ def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> T
     def read(position: int) -> Column:
         values = stored.iloc[body.index - 1, position].set_axis(body.index)
         numbers = values.where([isinstance(value, int | float) for value in values]).astype(float)
+        # Among 0s and 1s, a 0 is no cause for doubt.
+        if (unsure := values.map(lambda value: value is _UNSURE_ZERO)).any() and numbers.nunique() > 2:
+            warn(
+                f"In column {header[position]!r}, {unsure.sum()} formula(s) hold 0, as those do that were never "
+                f"calculated (see row {unsure.idxmax()}). To be sure, open the workbook in Excel, and save it."
+            )
         return Column(header[position], text.iloc[body.index - 1, position].set_axis(body.index), numbers)
 
     return Table(header, read)
@@ -82,8 +96,12 @@ def _read_sheet(written: Any, calculated: Any, stale: bool) -> pd.DataFrame:
     if not stale:
         return cells
     # XlsxWriter stores 0 for a result that it was not given.
-    only_zeros = (cells.eq(0) | ~formulas).all()
-    return cells.mask(formulas & only_zeros, _NoValue(UNCALCULATED))
+    zeros, is_text = formulas & cells.eq(0), cells.map(lambda value: isinstance(value, str))
+    only_zeros = (zeros | is_text | ~formulas).all()
+    values = cells.to_numpy(copy=True)
+    for row, column in zip(*zeros.to_numpy().nonzero(), strict=True):
+        values[row, column] = _NoValue(UNCALCULATED) if only_zeros[column] else _UNSURE_ZERO
+    return pd.DataFrame(values, dtype=object)
 
 
 def _content(written: Any, result: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 # Up to here, a batch of resamples is quickest by way of each pair of groups.
 _FEW_GROUPS = 12

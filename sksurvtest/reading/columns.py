@@ -10,9 +10,9 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.frames import as_pandas
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.precision import as_doubles
+from sksurvtest.reading.frames import as_pandas
 
 # Beyond this a float no longer counts single subjects reliably.
 _MAX_SUBJECTS = 1e15
@@ -127,3 +127,9 @@ def read_counts(values: Any, n_rows: int) -> Array:
     if not 0 < np.minimum(counts, 2 * _MAX_SUBJECTS).sum() <= _MAX_SUBJECTS:
         raise ValueError(f"sample_weight must add up to between 1 and {_MAX_SUBJECTS:g} subjects.")
     return counts
+
+
+def read_weights(values: Any, n_rows: int) -> Array:
+    weights = as_numbers("probability_weight", as_column("probability_weight", values, n_rows))
+    refuse_rows("probability_weight", weights == 0, "zero", "Give positive weights, and leave out rows that have none.")
+    return weights / weights.max()

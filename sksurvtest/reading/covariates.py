@@ -10,11 +10,11 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from scipy import sparse
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, holds_dates, refuse_rows
-from sksurvtest.core.frames import as_pandas, is_list_of_columns
-from sksurvtest.core.labels import encode_labels
 from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.core.precision import as_doubles
+from sksurvtest.reading.columns import as_column, holds_dates, refuse_rows
+from sksurvtest.reading.frames import as_pandas, is_list_of_columns
+from sksurvtest.reading.labels import encode_labels
 
 _MAX_LEVELS = 500
 # So few distinct dates are taken for batches, and more for a measure of time.

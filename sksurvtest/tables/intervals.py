@@ -1,18 +1,18 @@
-"""Interval censoring: a row adds its chance of each cell, given its interval and the pooled curve."""
+"""Intervals on the grid: each row is spread over the cells that its interval holds."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from sksurvtest.core.arrays import Array, pad_front, ratio
-from sksurvtest.core.dealing import RowMultiplierTable, count_kinds, distinct_rows, scatter
-from sksurvtest.core.grid import Grid, build_grid
-from sksurvtest.core.risk_table import Dealer, FractionalTable, RiskTable, derived
-from sksurvtest.core.rows import Rows
-from sksurvtest.core.scores import cell_scores
-from sksurvtest.core.turnbull import fit_turnbull
+from sksurvtest.core.arrays import Array, distinct_rows, pad_front, ratio, scatter
+from sksurvtest.tables.grid import Grid, Strata, build_grid
+from sksurvtest.tables.multipliers import Draw, UnitMultiplierTable
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+from sksurvtest.tables.scores import cell_scores
+from sksurvtest.tables.spells import members_of
+from sksurvtest.tables.turnbull import fit_turnbull
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,8 @@ class Intervals:
     mass: Array  # (cells,)
     first: Array
     stop: Array
-    units: RiskTable
+    stratum: Array | None
+    members: Array  # (1, groups, kinds)
 
     def _totals(self, values: Array) -> Array:
         """For each kind, the sum of (..., cells) values times mass over its cells."""
@@ -43,7 +44,7 @@ class Intervals:
 
     def mean_widths(self) -> Array:
         """For each group, the mean pooled chance of the intervals that hold its events."""
-        found = self.units.counts[0] * self.grid.is_event[self.first]
+        found = self.members[0] * self.grid.is_event[self.first]
         return ratio(found @ self._totals(np.ones(1)), found.sum(axis=1))
 
     def spread(self, counts: Array) -> Array:
@@ -58,8 +59,30 @@ class Intervals:
         # What rounding leaves where no row reaches must not count as someone at risk.
         return certain + density * (np.abs(density) > 1e-7) * self.mass
 
-    def table(self) -> RiskTable:
-        return IntervalTable(self, self.spread(self.units.counts))
+    def count(self, members: Array | None = None) -> RiskTable:
+        return RiskTable(self.grid, self.spread(self.members if members is None else members))
+
+    def kinds(self) -> tuple["Intervals", Array]:
+        return self, self.members
+
+    def multipliers(self, observed: RiskTable) -> Draw:
+        return partial(UnitMultiplierTable, observed, self.members.size, self._tally)
+
+    def _tally(self, draws: Array) -> tuple[Array, Array]:
+        exits = self.spread(draws.reshape(-1, *self.members.shape[1:]) * np.sqrt(self.members))
+        return self.grid.events(exits), self.grid.at_risk(exits)
+
+    def permutation_covariance(self, weights: Array, table: RiskTable) -> Array:
+        """Sun's: that of the rows' scores, when they are dealt at random within strata."""
+        scores = self.means(cell_scores(weights[0, :, None], table.pooled))
+        strata, counts = Strata(self.stratum, len(self.first)), self.members[0].sum(axis=0)
+        sizes = strata.totals(self.members[0]).astype(float)
+        totals = sizes.sum(axis=0)
+        centred = scores - strata.spread(strata.totals(scores * counts) / totals)
+        spread = strata.totals(centred[:, None] * centred * counts) / np.maximum(totals - 1, 1)
+        between = sizes * (np.eye(table.n_groups)[..., None] - sizes[:, None] / totals)
+        size = len(scores) * (table.n_groups - 1)
+        return np.einsum("abs,jls->ajbl", spread, between[1:, 1:]).reshape(1, size, size)
 
 
 def lay_out_intervals(rows: Rows, n_groups: int) -> Intervals:
@@ -85,50 +108,5 @@ def lay_out_intervals(rows: Rows, n_groups: int) -> Intervals:
     first, stop = cells[first].astype(np.intp), cells[stop - 1].astype(np.intp) + 1
     examples, kinds = distinct_rows(first, stop)
     mass = np.bincount(cells[:n_points], np.concatenate(masses), len(grid.cell_times))
-    return Intervals(grid, mass, first[examples], stop[examples], count_kinds(rows, n_groups, examples, kinds))
-
-
-class IntervalTable(FractionalTable):
-    """The observed data. The hypergeometric variance ignores the spreading, so it serves only to standardize."""
-
-    laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
-    independent_increments = False
-
-    def __init__(self, intervals: Intervals, counts: Array) -> None:
-        super().__init__(intervals.grid, counts)
-        self.intervals = intervals
-
-    def dealer(self) -> Dealer:
-        return Dealer(self.intervals.units, partial(_deal, self.intervals, self.pooled))
-
-    @derived
-    def variance_df(self) -> float:
-        return float(max(self.events.sum(axis=-1).min(), 3))
-
-    def multipliers(self) -> Callable[[np.random.Generator, range], RiskTable]:
-        return partial(RowMultiplierTable, self, np.sqrt(self.intervals.units.counts.ravel()), self._tally)
-
-    def _tally(self, values: Array) -> tuple[Array, float]:
-        return self.intervals.spread(values.reshape(len(values), self.n_groups, -1)), 0
-
-    def for_limit_law(self) -> RiskTable:
-        return _PermutationVarianceTable(self.intervals, self.counts)
-
-
-def _deal(intervals: Intervals, pooled: RiskTable, drawn: RiskTable) -> RiskTable:
-    return FractionalTable(intervals.grid, intervals.spread(drawn.counts), pooled)
-
-
-class _PermutationVarianceTable(IntervalTable):
-    def own_covariance(self, weights: Array) -> Array:
-        """Sun's: that of the rows' scores, when they are dealt at random within strata."""
-        units = self.intervals.units
-        scores = self.intervals.means(cell_scores(weights[0, :, None], self.pooled))
-        strata, counts = units.grid.cell_strata, units.pooled.counts[0, 0]
-        sizes = strata.totals(units.counts[0]).astype(float)
-        totals = sizes.sum(axis=0)
-        centred = scores - strata.spread(strata.totals(scores * counts) / totals)
-        spread = strata.totals(centred[:, None] * centred * counts) / np.maximum(totals - 1, 1)
-        between = sizes * (np.eye(self.n_groups)[..., None] - sizes[:, None] / totals)
-        size = len(scores) * (self.n_groups - 1)
-        return np.einsum("abs,jls->ajbl", spread, between[1:, 1:]).reshape(1, size, size)
+    own_strata = None if rows.stratum is None else rows.stratum[examples]
+    return Intervals(grid, mass, first[examples], stop[examples], own_strata, members_of(kinds, rows, n_groups))

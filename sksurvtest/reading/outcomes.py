@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, as_times, column_name, read_times, refuse_rows
-from sksurvtest.core.frames import check_same_row_order
-from sksurvtest.core.labels import as_label
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.precision import as_doubles, tie_tolerance
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.columns import as_column, as_times, column_name, read_times, refuse_rows
+from sksurvtest.reading.frames import check_same_row_order
+from sksurvtest.reading.labels import as_label
 
 # With more distinct values than this, a column may well hold times.
 MAX_EVENT_CODES = 10
@@ -64,7 +64,7 @@ def check_event_name(name: Any, option: str) -> None:
     if isinstance(name, str) and "=" not in name and CENSORING_FLAG.search(name):
         warn(
             f"In column {name!r}, 1 is read as the event, but under such a name 1 often means censored, as in "
-            f"CDISC's CNSR. Give {option}0 if so, and {option}1 if not."
+            f"CDISC's CNSR. Give {option}0 if so, and {option}1 if not, or if you have already reversed the column."
         )
 
 

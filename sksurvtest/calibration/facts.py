@@ -1,15 +1,16 @@
 """The facts about a design that decide its calibration. None depends on which group does better."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front, quadratic_form, ratio
-from sksurvtest.core.grid import Grid
-from sksurvtest.core.intervals import IntervalTable
 from sksurvtest.core.limit_laws import chi_square_tail
-from sksurvtest.core.risk_table import RiskTable, once_per_table
-from sksurvtest.core.sample import Sample
-from sksurvtest.core.scores import weighted_scores
 from sksurvtest.core.tags import WALD, Tags
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.scores import weighted_scores
 
 _NEIGHBOURS = 10
 _THIN = 10
@@ -17,7 +18,7 @@ _THIN = 10
 
 def _expected_events(tags: Tags, table: RiskTable) -> Array:
     """With probability weights, the number of unweighted events that would tell as much."""
-    worth = ratio(table.effective_sizes, table.sizes)[..., 0]
+    worth = table._worth
     if tags.period == Tags().period:
         return table.expected_events * worth
     start, end = (table.grid.snap(time) if np.isfinite(time) else time for time in tags.period)
@@ -38,22 +39,30 @@ def unmet_needs(tags: Tags, table: RiskTable) -> tuple[Array, Array]:
     return table.effective_sizes[..., 0] < needs.subjects * df**0.5 - 1e-6, few_events
 
 
+class Shortfall(NamedTuple):
+    of: Literal["units", "early risk set", "events", "events in the period", "ties"]
+    group: int = 0
+    found: float = 0
+    total: float = 0
+
+
 @once_per_table
-def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> str | None:
+def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> Shortfall | None:
     """How the data fall short of what a large-sample law needs, if they do."""
-    few_subjects, few_events = unmet_needs(tags, table)
-    if few_subjects.any():
-        sizes, effective = table.effective_sizes.ravel(), "effective " * ("probability_weight" in sample.kinds)
-        return f"group {sample.label(sizes.argmin())} has {sizes.min():.0f} {effective}subject(s)"
-    if "time_enter" in sample.kinds and tags.needs.events >= WALD.events and (thin := _thin_start(table)).any():
-        return f"group {sample.label(thin.argmax())} has under {_THIN} at risk at an early event time"
-    if not few_events.any():
-        # A sum of squares with a few large terms is skewed.
-        skewed = tags.trusts_ties and tags.usual == "asymptotic" and has_heavy_ties(table)
-        return "a tenth of the events are at one time" if skewed else None
-    expected, group = _expected_events(tags, table)[0], few_events.argmax()
-    period = " in the period tested" * (tags.period != Tags().period)
-    return f"group {sample.label(group)} expects {expected[group]:.3g} of the {expected.sum():,.0f} event(s){period}"
+    few_units, few_events = unmet_needs(tags, table)
+    if few_units.any():
+        sizes = table.effective_sizes.ravel()
+        return Shortfall("units", int(sizes.argmin()), sizes.min())
+    if sample.design.traits.risk_sets_grow and tags.needs.events >= WALD.events and (thin := _thin_start(table)).any():
+        return Shortfall("early risk set", int(thin.argmax()), _THIN)
+    if few_events.any():
+        expected, group = _expected_events(tags, table)[0], int(few_events.argmax())
+        whole = tags.period == Tags().period
+        return Shortfall("events" if whole else "events in the period", group, expected[group], expected.sum())
+    # A sum of squares with a few large terms is skewed.
+    if tags.trusts_ties and tags.usual == "asymptotic" and has_heavy_ties(table):
+        return Shortfall("ties")
+    return None
 
 
 def _thin_start(table: RiskTable) -> Array:
@@ -73,13 +82,6 @@ def follow_up_differs(table: RiskTable) -> bool:
     late = np.quantile(table.times, 0.9, weights=table.pooled.events[0, 0], method="inverted_cdf")
     scores = weighted_scores((censoring.times < late)[None, None] * 1.0, censoring)
     return bool(chi_square_tail(*quadratic_form(*scores))[0] < 0.01)
-
-
-def smaller_group_is_seen_more(table: RiskTable) -> bool:
-    """Whether an outnumbered group's events lie in clearly narrower intervals than the largest group's."""
-    assert isinstance(table, IntervalTable)
-    widths, sizes = table.intervals.mean_widths(), table.sizes.ravel()
-    return bool(((1.5 * sizes < sizes.max()) & (widths < 0.75 * widths[sizes.argmax()])).any())
 
 
 def stray_group(table: RiskTable) -> int | None:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, as_text, refuse_rows
-from sksurvtest.core.frames import as_pandas, is_list_of_columns
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.columns import as_column, as_text, refuse_rows
+from sksurvtest.reading.frames import as_pandas, is_list_of_columns
 
 _AMOUNT = re.compile(
     r"(?P<stem>\D*?)(?:(?P<below>[<≤]|under|below)|(?P<above>[>≥]|over|above))?[=(\[ ]*"

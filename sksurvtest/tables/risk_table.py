@@ -7,7 +7,9 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.grid import Grid
+from sksurvtest.core.limit_laws import Roughness, log_log_limits
+from sksurvtest.core.tags import LAWS
+from sksurvtest.tables.grid import Grid
 
 Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")
@@ -28,6 +30,16 @@ class derived(Generic[Value]):
 
     def _value(self, table: "RiskTable") -> Value:
         return self.compute(table) if table.data is table else getattr(table.data, self.name)
+
+
+class stated(derived[Value]):
+    """A quantity that has its usual value, unless a part of the design states another."""
+
+    def __init__(self, usual: Value) -> None:
+        super().__init__(lambda _: usual)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
 
 
 class signal(derived[Value]):
@@ -92,16 +104,20 @@ class RiskTable:
     0.964
     """
 
-    # The null laws that are valid for this kind of data.
-    laws = frozenset({"asymptotic", "permutation", "bootstrap", "conditional bootstrap", "multiplier bootstrap"})
-    independent_increments = True
-
     def __init__(self, grid: Grid, counts: Array, pooled: "RiskTable | None" = None) -> None:
         self.grid = grid
         self.counts = counts  # (batch, groups, cells): the subjects that leave in each cell
         self.memory: dict[Any, Any] = {}
+        self._stated: dict[str, Any] = {}
         if pooled is not None:
             self.__dict__["pooled"] = pooled
+
+    def given(self, **quantities: Any) -> "RiskTable":
+        """The same counts, with some quantities stated and not derived from them. So each part of a design acts."""
+        table = RiskTable(self.grid, self.counts)
+        table._stated = self._stated | quantities
+        vars(table).update(table._stated)
+        return table
 
     @property
     def data(self) -> "RiskTable":
@@ -118,12 +134,22 @@ class RiskTable:
 
     @derived
     def pooled(self) -> "RiskTable":
-        return RiskTable(self.grid, self.counts.sum(axis=1, keepdims=True))
+        pooled = RiskTable(self.grid, self.counts.sum(axis=1, keepdims=True))
+        if not self._stated:
+            return pooled
+        sums = {
+            name: own.sum(axis=1, keepdims=True) for name, own in self._stated.items() if name in ("at_risk", "_census")
+        }
+        return (
+            pooled.given(**sums)
+            if self._subjects is None
+            else pooled.given(**sums, tie_correction=self._subjects.pooled.tie_correction)
+        )
 
     @derived
     def sizes(self) -> Array:
         """(batch, groups, 1): the number of subjects."""
-        return self.counts.sum(axis=-1, keepdims=True, dtype=float)
+        return self._census.sum(axis=-1, keepdims=True, dtype=float)
 
     @derived
     def remaining(self) -> Array:
@@ -141,16 +167,17 @@ class RiskTable:
     @derived
     def _later_at_risk(self) -> Array:
         """`at_risk` without the first group, which the scores do not need."""
-        return self.grid.at_risk(self.counts[:, 1:]) if self.n_groups == 2 else self.at_risk[:, 1:]
+        return self.grid.at_risk(self.counts[:, 1:]) if self.n_groups == 2 and not self._stated else self.at_risk[:, 1:]
 
     @derived
     def censored(self) -> Array:
-        return self.at_risk - self.events - self.grid.strata.following(self.at_risk, 0)
+        remaining = self.grid.at_risk(self.counts) if self._stated else self.at_risk
+        return remaining - self.events - self.grid.strata.following(remaining, 0)
 
     @derived
     def divisor(self) -> Array:
         """Those at risk, but 1 where there are none, which makes 0 / 0 = 0."""
-        return np.maximum(self.at_risk, 1)
+        return np.where(self.at_risk > 0, self.at_risk, 1) if self._stated else np.maximum(self.at_risk, 1)
 
     @derived
     def hazard(self) -> Array:
@@ -224,42 +251,97 @@ class RiskTable:
     @derived
     def stratum_shares(self) -> Array:
         """(times,): the share of all the subjects that each event time's stratum has."""
-        totals = self.grid.cell_strata.totals(self.pooled.counts[0, 0])
+        totals = self.grid.cell_strata.totals(self.pooled._census[0, 0])
         return (totals / totals.sum())[self.grid.stratum_numbers]
 
-    # What another kind of data may do in its own way.
+    # What the parts of a design may state, besides `at_risk`. These are the values of an ordinary trial.
+
+    laws = stated(LAWS)  # the null laws that are valid
+    independent_increments = stated(True)  # of the scores, from one time to the next
+    _extent = stated(0)  # of units to be dealt: the numbers that one deal takes on the way to its table
+    _study: stated[Any] = stated(None)  # what makes the resamples
+    _subjects: "stated[RiskTable | None]" = stated(None)  # the table without weights
+    _worth: stated[Any] = stated(1.0)  # (groups,): the unweighted events that one weighted event tells as much as
+    _event_variances: stated[Array | None] = stated(None)  # of each group's events, if they vary independently
+    _influences: stated[Any] = stated(None)  # from which the variances of estimates then come
+    _score_covariance: stated[Any] = stated(None)  # a function of the weights and the table
+    _limit_covariance: stated[Any] = stated(None)  # the same, for the limit law alone
+
+    @derived
+    def _census(self) -> Array:
+        """`counts`, in which a subject with several rows counts once."""
+        return self.counts
 
     @property
     def subjects(self) -> "RiskTable":
         """The table without probability weights."""
-        return self if self.data is self else self.data.subjects
+        return self.data if self._subjects is None else self._subjects
 
     @derived
     def effective_sizes(self) -> Array:
-        return self.sizes
+        """(batch, groups, 1): the independent subjects, or clusters, that would tell as much."""
+        return self.sizes if self._influences is None else self._influences.effective_sizes[None, :, None]
 
     @derived
     def variance_df(self) -> float:
-        """The degrees of freedom of variances that are estimated from the rows."""
-        return np.inf
+        """The degrees of freedom of the scores' variance, where the rows estimate it."""
+        return np.inf if self._influences is None else self._influences.score_df(self)
+
+    @property
+    def has_sandwich(self) -> bool:
+        """Whether the groups' estimates may be correlated, and even the scores have a robust covariance."""
+        return self._influences is not None and self._influences.clustered
 
     def running_variance(self, slopes: Array | float) -> Array:
         """The variance of the sum, up to each time, of `slopes` times the steps in log survival."""
-        return self.grid.strata.cumsum(slopes**2 * self.greenwood_increments)
+        if self._influences is None:
+            return self.grid.strata.cumsum(slopes**2 * self.greenwood_increments)
+        return np.maximum(self._influences.running_covariance(slopes, self, slice(None), slice(None)), 0)
+
+    @derived
+    def difference_variance(self) -> Array:
+        """(batch, times): that of the difference between the first two curves."""
+        variance = self.survival_variance[:, :2].sum(axis=1)
+        if not self.has_sandwich:
+            return variance
+        shared = self._influences.running_covariance(1, self, slice(0, 1), slice(1, 2))[:, 0]
+        difference = variance - 2 * shared * self.survival[:, 0] * self.survival[:, 1]
+        return difference * (difference > 1e-9 * variance)
+
+    def pointwise_limits(self, confidence_level: float) -> tuple[Array, Array]:
+        """(groups, times): the lower and upper limits of the data's curves, on the log(-log) scale."""
+        key = ("limits", confidence_level)
+        if key not in self.memory:
+            usual = self._influences is None
+            margins = (
+                Roughness().margin(confidence_level)
+                if usual
+                else self._influences.curve_margins(confidence_level, self)
+            )
+            self.memory[key] = log_log_limits(self.survival[0], self.greenwood[0], margins)
+        return self.memory[key]
 
     def own_covariance(self, weights: Array) -> Array | None:
         """The covariance of weighted scores, if it is not the sum of that at each time."""
-        return None
+        if self._score_covariance is None:
+            return None
+        if self.data is self:
+            return self._score_covariance(weights, self)
+        # Every batch of multipliers asks for the same.
+        if (key := ("covariance", weights.tobytes())) not in self.data.memory:
+            self.data.memory[key] = self.data.own_covariance(weights)
+        return self.data.memory[key]
 
     def for_limit_law(self) -> "RiskTable":
-        return self
+        return self if self._limit_covariance is None else self.given(_score_covariance=self._limit_covariance)
 
     def dealer(self) -> Dealer:
-        return Dealer(self)
+        return Dealer(self) if self._study is None else self._study.dealer(self)
 
     def multipliers(self) -> Callable[[np.random.Generator, range], "RiskTable"]:
         """A function that draws a batch of the multiplier bootstrap."""
-        return partial(_draw_multipliers, self, np.flatnonzero(self.events))
+        own = None if self._study is None else self._study.multipliers(self)
+        return own or partial(_draw_multipliers, self, np.flatnonzero(self.events))
 
     # A statistic that reads the differences between groups from the signals below, and all else
     # from the quantities above, works with the multiplier bootstrap unchanged.
@@ -275,11 +357,15 @@ class RiskTable:
     @signal
     def score_factors(self) -> tuple[Array, Array]:
         """Arrays a and b such that the scores of groups j != l have covariance -(a_j b_l + b_j a_l)."""
+        if self._event_variances is not None:
+            return _factors_of(self.at_risk / self.pooled.divisor, self._event_variances)
         return self.at_risk, self.at_risk * (self.pooled.pair_variance / 2)
 
     @signal
     def score_variance(self) -> Array:
         """(batch, 1, times): the variance of `score`, for two groups."""
+        if self._event_variances is not None:
+            return _variance_of(self.at_risk / self.pooled.divisor, self._event_variances)
         variance = self.pooled.at_risk - self._later_at_risk
         variance *= self._later_at_risk
         variance *= self.pooled.pair_variance
@@ -302,34 +388,12 @@ class RiskTable:
         return value
 
 
-class FractionalTable(RiskTable):
-    """A table of weights or expectations, in which less than one subject can be at risk."""
-
-    @derived
-    def pooled(self) -> RiskTable:
-        return FractionalTable(self.grid, self.counts.sum(axis=1, keepdims=True))
-
-    @derived
-    def at_risk(self) -> Array:
-        # Sums over strata leave rounding error where nobody is left.
-        anyone = self.grid.at_risk(self.counts > 0) > 0
-        return np.maximum(self.grid.at_risk(self.counts), self.events) * anyone
-
-    @derived
-    def _later_at_risk(self) -> Array:
-        return self.at_risk[:, 1:]
-
-    @derived
-    def divisor(self) -> Array:
-        return np.where(self.at_risk > 0, self.at_risk, 1)
-
-
-def factors_of(shares: Array, event_variances: Array) -> tuple[Array, Array]:
+def _factors_of(shares: Array, event_variances: Array) -> tuple[Array, Array]:
     """`score_factors`, when each group's events vary independently."""
     return shares, event_variances - shares * event_variances.sum(axis=1, keepdims=True) / 2
 
 
-def variance_of(shares: Array, event_variances: Array) -> Array:
+def _variance_of(shares: Array, event_variances: Array) -> Array:
     """`score_variance`, likewise."""
     return (event_variances * shares[:, ::-1] ** 2).sum(axis=1, keepdims=True)
 
@@ -362,11 +426,11 @@ class MultiplierTable(RiskTable):
 
     @signal
     def score_factors(self) -> tuple[Array, Array]:
-        return factors_of(*_shares_and_event_variances(self.data))
+        return _factors_of(*_shares_and_event_variances(self.data))
 
     @signal
     def score_variance(self) -> Array:
-        return variance_of(*_shares_and_event_variances(self.data))
+        return _variance_of(*_shares_and_event_variances(self.data))
 
     @signal
     def _greenwood_noise(self) -> Array:

@@ -1,57 +1,20 @@
-"""The validated rows of any kind of data, and the period of follow-up that is kept of them."""
+"""When each row is followed: its entry, a subject's spells, and the period that is kept."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.columns import as_column, as_numbers, as_times, refuse_rows
 from sksurvtest.core.parameters import as_days, check_time, show_time
-from sksurvtest.core.precision import TIE_TOLERANCE, tie_tolerance
+from sksurvtest.core.precision import tie_tolerance
+from sksurvtest.reading.columns import as_column, as_times, refuse_rows
+from sksurvtest.tables.rows import Rows
 
-Kind: TypeAlias = Literal["time_enter", "probability_weight", "interval censoring"]
-
-EVENT_AT_ENTRY = (
+_EVENT_AT_ENTRY = (
     "A row is at risk only after its entry, so such rows were never at risk. Leave them out, as R does; or, if times "
     "are rounded and the event did come later, add half a unit of rounding to their exit times."
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Validated columns, with groups and strata as integer codes."""
-
-    time: Array  # of an interval, its left end
-    event: Array
-    group: Array
-    stratum: Array | None = None
-    count: Array | None = None
-    covariates: pd.DataFrame | None = None
-    entry: Array | None = None
-    weight: Array | None = None
-    right: Array | None = None
-    tolerance: float = TIE_TOLERANCE  # the relative gap within which a parameter or an entry ties with a time
-
-    def __getitem__(self, keep: Array) -> "Rows":
-        return replace(
-            self, **{name: column[keep] for name, column in vars(self).items() if hasattr(column, "__len__")}
-        )
-
-    @property
-    def kinds(self) -> list[Kind]:
-        """What sets these rows apart from those of an ordinary trial."""
-        columns: dict[Kind, Any] = {
-            "time_enter": self.entry,
-            "probability_weight": self.weight,
-            "interval censoring": self.right,
-        }
-        return [kind for kind, column in columns.items() if column is not None]
-
-    @property
-    def counts(self) -> Array:
-        return np.ones(len(self.time)) if self.count is None else self.count
 
 
 def read_entry(values: Any, time: Array, event: Array, tolerance: float) -> tuple[Array, float]:
@@ -61,14 +24,33 @@ def read_entry(values: Any, time: Array, event: Array, tolerance: float) -> tupl
     remedy = "Both must be on one scale, such as age: add any duration since entry to the entry time."
     refuse_rows("time_enter", entry > time * (1 + tolerance), "after the exit time", remedy)
     tied = entry >= time * (1 - tolerance)
-    refuse_rows("time_enter", tied & event, "the time of the event", EVENT_AT_ENTRY)
+    refuse_rows("time_enter", tied & event, "the time of the event", _EVENT_AT_ENTRY)
     return np.where(tied, time, entry), tolerance
 
 
-def read_weights(values: Any, n_rows: int) -> Array:
-    weights = as_numbers("probability_weight", as_column("probability_weight", values, n_rows))
-    refuse_rows("probability_weight", weights == 0, "zero", "Give positive weights, and leave out rows that have none.")
-    return weights / weights.max()
+def join_spells(rows: Rows) -> Rows:
+    """Make one row of a subject's spells, where one only goes on with another.
+
+    Clusters are taken for subjects if none of them is ever at risk twice at one time.
+    """
+    subject = rows.cluster if rows.subject is None else rows.subject
+    if subject is None or rows.entry is None or (rows.counts != 1).any():
+        return replace(rows, subject=None)
+    order = np.lexsort((rows.time, rows.entry, subject))
+    ordered, entry = replace(rows, subject=subject)[order], rows.entry[order]
+    same, gaps = np.diff(subject[order]) == 0, entry[1:] - ordered.time[:-1]
+    slack = rows.tolerance * ordered.time[:-1]
+    if not same.any() or (same & (gaps < -slack)).any():
+        return replace(rows, subject=None)
+    goes_on = same & (gaps <= slack) & ~ordered.event[:-1]
+    for column in (ordered.group, ordered.stratum, ordered.weight, ordered.cluster, ordered.covariates):
+        if column is not None:
+            values = np.asarray(column).reshape(len(order), -1)
+            goes_on &= (values[1:] == values[:-1]).all(axis=1)
+    joined = replace(ordered[np.append(~goes_on, True)], entry=entry[np.append(True, ~goes_on)])
+    if not (same & ~goes_on).any():
+        return replace(joined, subject=None)
+    return replace(joined, cluster=joined.subject if joined.cluster is None else joined.cluster)
 
 
 def read_follow_up(follow_up: Any) -> tuple[float | None, float]:

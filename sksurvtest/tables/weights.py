@@ -8,9 +8,9 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import check_number, check_option, check_time
-from sksurvtest.core.risk_table import RiskTable, once_per_table
 from sksurvtest.core.tags import EARLY_SCORE, SCORE, Needs
 from sksurvtest.core.warnings import warn
+from sksurvtest.tables.risk_table import RiskTable, once_per_table
 
 Weight: TypeAlias = str | Callable[[RiskTable], Any]
 

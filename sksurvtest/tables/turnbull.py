@@ -6,10 +6,9 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from sklearn.exceptions import ConvergenceWarning
 
-from sksurvtest.core.arrays import Array, pad_front, ratio, reverse_cumsum
-from sksurvtest.core.dealing import distinct_rows
-from sksurvtest.core.grid import build_grid
+from sksurvtest.core.arrays import Array, distinct_rows, pad_front, ratio, reverse_cumsum
 from sksurvtest.core.warnings import warn
+from sksurvtest.tables.grid import build_grid
 
 _MAX_ITERATIONS = 20_000
 

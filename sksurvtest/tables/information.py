@@ -3,7 +3,7 @@
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.risk_table import RiskTable
+from sksurvtest.tables.risk_table import RiskTable
 
 NO_VARIANCE = "its statistic has no variance on these data"
 

@@ -1,0 +1,142 @@
+"""The level, coverage and power of the tests on matched sets, clusters and centres."""
+
+import zlib
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+import sksurvtest as st
+from benchmarks.levels import CHUNK, GOALS, percent
+from benchmarks.report import markdown, parse_options, publish
+from sksurvtest.calibration.choice import Settings
+from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.simulation.cache import CODE_VERSION
+
+TESTS = {
+    "MultiTest()": st.MultiTest(),
+    "LogRank": st.LogRankTest(),
+    "HazardRatio": st.HazardRatioTest(),
+    "RMST": st.RMSTTest(0.8),
+}
+INTERVALS = {
+    "Hazard ratio": st.HazardRatioTest(resampler="asymptotic"),
+    "RMST difference": st.RMSTTest(0.8, resampler="asymptotic"),
+    "Fixed-time difference": st.FixedTimeTest(0.6, "identity", resampler="asymptotic"),
+}
+
+
+class Clustered(NamedTuple):
+    """Each cluster has a gamma frailty of mean 1, which multiplies its rows' hazards. Censoring is uniform."""
+
+    name: str
+    layout: tuple  # of each sort of cluster: how many, and each group's mean number of rows in one
+    uneven: bool = False  # sizes then vary from cluster to cluster, about as much as their mean
+    limits: tuple = (4, 4, 4)
+    frailty: float = 1.0  # its variance
+    hazard_ratio: float = 1.0
+    weighted: bool = False
+
+    def draw(self, generator):
+        sizes = np.vstack([np.tile(means, (count, 1)) for count, means in self.layout])
+        if self.uneven:
+            scales = generator.exponential(size=(len(sizes), 1))
+            sizes = (sizes > 0) * (1 + generator.poisson(np.maximum(sizes - 1, 0) * scales))
+        clusters, groups = (np.repeat(index.ravel(), sizes.ravel()) for index in np.indices(sizes.shape))
+        hazards = generator.gamma(1 / self.frailty, self.frailty, len(sizes))[clusters] * self.hazard_ratio**groups
+        times = generator.exponential(1 / hazards)
+        limits = generator.uniform(0, np.take(self.limits, groups))
+        weights = generator.lognormal(0, 0.5, len(groups)) if self.weighted else None
+        y = st.make_survival(np.minimum(times, limits), times <= limits)
+        return y, groups, {"clusters": clusters, "probability_weight": weights}
+
+
+def whole(first, second):
+    """Clusters that lie in one group: how many each group has, and their mean size."""
+    return (first[0], (first[1], 0)), (second[0], (0, second[1]))
+
+
+UNEQUAL = (1.5, 8)
+DESIGNS = [
+    Clustered("20 pairs", ((20, (1, 1)),)),
+    Clustered("30 pairs", ((30, (1, 1)),)),
+    Clustered("200 pairs", ((200, (1, 1)),)),
+    Clustered("60 pairs, unequal follow-up", ((60, (1, 1)),), limits=UNEQUAL),
+    Clustered("40 sets of 1:3", ((40, (1, 3)),)),
+    Clustered("40 sets of 1:3, unequal follow-up", ((40, (1, 3)),), limits=UNEQUAL),
+    Clustered("5/5 clusters of about 10", whole((5, 10), (5, 10)), True),
+    Clustered("10/10 clusters of about 10, unequal follow-up", whole((10, 10), (10, 10)), True, UNEQUAL),
+    Clustered("15/15 clusters of about 8", whole((15, 8), (15, 8)), True),
+    Clustered("30/30 clusters of about 6", whole((30, 6), (30, 6)), True),
+    Clustered("15/15 clusters of about 12/3", whole((15, 12), (15, 3)), True),
+    Clustered("8/30 clusters of about 15/3", whole((8, 15), (30, 3)), True),
+    Clustered("30/30 clusters of 8/2, unequal follow-up", whole((30, 8), (30, 2)), limits=UNEQUAL),
+    Clustered("8 centres of about 12 + 12", ((8, (12, 12)),), True),
+    Clustered("30 centres of about 6 + 3, unequal follow-up", ((30, (6, 3)),), True, UNEQUAL),
+    Clustered("30 pairs and 20/20 single rows", ((30, (1, 1)), *whole((20, 1), (20, 1)))),
+    Clustered("40/160 single rows, unequal follow-up", whole((40, 1), (160, 1)), limits=UNEQUAL),
+    Clustered("15/15/15 clusters of about 5", tuple((15, tuple(5 * row)) for row in np.eye(3, dtype=int)), True),
+    Clustered("60 pairs with weights", ((60, (1, 1)),), weighted=True),
+    Clustered("25/25 clusters of about 5 with weights", whole((25, 5), (25, 5)), True, weighted=True),
+]
+EFFECTS = [
+    Clustered("150 pairs, hazard ratio 0.7", ((150, (1, 1)),), hazard_ratio=0.7),
+    Clustered("30 centres of about 5 + 5, hazard ratio 0.7", ((30, (5, 5)),), True, hazard_ratio=0.7),
+    Clustered("30/30 clusters of about 6, hazard ratio 0.5", whole((30, 6), (30, 6)), True, hazard_ratio=0.5),
+]
+
+
+def fitted(test, y, groups, columns, seed):
+    """None where the data do not allow the test, as when a group's follow-up ends before tau."""
+    try:
+        return clone(test)._fit_columns(y, groups, Settings(199, seed, nested=True), **columns)
+    except ValueError:
+        return None
+
+
+def run_chunk(design, start, version):
+    """`version` serves only as part of the cache's key."""
+    generator, rows = np.random.default_rng([zlib.crc32(design.name.encode()), start]), []
+    for _ in range(CHUNK):
+        (y, groups, columns), seed, row = design.draw(generator), int(generator.integers(2**63)), {}
+        with collected_warnings():
+            for name, test in TESTS.items():
+                if (result := fitted(test, y, groups, columns, seed)) is not None:
+                    row[name] = result.p_value_ <= 0.05
+            for name, test in INTERVALS.items():
+                if (result := fitted(test, y, groups, columns, seed)) is not None:
+                    first = result.contrasts_.iloc[0]
+                    row[name] = first["ci_lower"] <= (name == "Hazard ratio") <= first["ci_upper"]
+            ignoring = fitted(st.MultiTest(), y, groups, columns | {"clusters": None}, seed)
+        rows.append(row | {"ignoring the clusters": ignoring.p_value_ <= 0.05})
+    return pd.DataFrame(rows, dtype=float).assign(design=design.name)
+
+
+def measure(designs, options):
+    run = joblib.Memory(options.cache, verbose=0).cache(run_chunk)
+    chunks = [(design, start) for design in designs for start in range(0, options.replications, CHUNK)]
+    trials = joblib.Parallel(options.jobs)(joblib.delayed(run)(*chunk, CODE_VERSION) for chunk in chunks)
+    return pd.concat(trials).groupby("design", sort=False).mean()
+
+
+def main():
+    options = parse_options(__doc__, replications=2000, parts=["levels", "power"])
+    shown = [*TESTS, "ignoring the clusters"]
+    if "levels" in options.only:
+        rates = measure(DESIGNS, options)
+        levels = (100 * rates[shown]).map("{:.0f}".format).assign(**rates[list(TESTS)].map(percent, alpha=0.05))
+        publish(options, "clusters.md", "levels", markdown(levels))
+        publish(options, "clusters.md", "coverage", markdown((100 * rates[list(INTERVALS)]).map("{:.1f}".format)))
+        print(
+            f"\nThe highest level is {100 * rates[list(TESTS)].max(axis=None):.1f}%; the goal is {100 * GOALS[0.05]}%."
+        )
+    if "power" in options.only:
+        publish(
+            options, "clusters.md", "power", markdown((100 * measure(EFFECTS, options)[shown]).map("{:.0f}".format))
+        )
+
+
+if __name__ == "__main__":
+    main()

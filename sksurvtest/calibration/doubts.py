@@ -1,0 +1,96 @@
+"""Warnings, where simulation shows a calibration to mislead on such data."""
+
+from sksurvtest.calibration import facts, reasons, rules
+from sksurvtest.calibration.choice import RESAMPLERS
+from sksurvtest.core.tags import EARLY_SCORE, Tags
+from sksurvtest.core.warnings import SmallSampleWarning, warn
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable
+
+_LARGE_SAMPLE = {"asymptotic", "multiplier bootstrap"}
+_LEVEL = 0.05
+_UNRELIABLE = "The large-sample (asymptotic) p-value of {} may be unreliable: {}."
+
+
+def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> None:
+    of_the_law = [
+        _too_few_data(name, tags, law, sample, table) or _ignored_follow_up(name, tags, law, table),
+        _doubtful_scores(name, tags, law, sample, table),
+        _stray_group(law, sample, table),
+    ]
+    for doubt in filter(None, of_the_law):
+        warn(doubt, SmallSampleWarning)
+    for doubt in filter(None, [_biased_by_censoring(name, tags, table), _misled_by_ties(name, tags, table)]):
+        warn(doubt)
+
+
+def warn_if_out_of_reach(least_p_value: float, n_permutations: int) -> None:
+    """After all the permutations of some clusters."""
+    if least_p_value > _LEVEL:
+        warn(
+            f"The clusters are too few to show a difference at the 5% level: their {n_permutations} permutations give "
+            f"no p-value below {least_p_value:.3g}, whatever the effect. A large p-value here says nothing.",
+            SmallSampleWarning,
+        )
+
+
+def _too_few_data(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
+    if law not in _LARGE_SAMPLE:
+        return None
+    if law == "multiplier bootstrap" and (table._influences is not None or not table.independent_increments):
+        tags = tags._replace(needs=EARLY_SCORE)  # the multipliers of units allow for their fewness
+    if (shortfall := facts.shortfall(tags, sample, table)) is None:
+        return None
+    doubt = _UNRELIABLE.format(name, reasons.describe(shortfall, sample))
+    better = tags.usual if tags.usual in table.laws - _LARGE_SAMPLE else rules.fallback(tags, table)
+    if tags.resamples and better != law and (tags.multipliers or better not in _LARGE_SAMPLE):
+        return f"{doubt} Use resampler={RESAMPLERS[better].__name__}()."
+    return doubt
+
+
+def _ignored_follow_up(name: str, tags: Tags, law: str, table: RiskTable) -> str | None:
+    if tags.usual != "conditional bootstrap" or law == tags.usual:
+        return None
+    if facts.follow_up_differs(table):
+        cause = "follow-up differs between the groups"
+    elif law in _LARGE_SAMPLE and facts.has_heavy_ties(table):
+        cause = "a tenth of the events are at one time"
+    else:
+        return None
+    return f"The p-value of {name} may be too small, since {cause}. Use resampler=ConditionalBootstrap()."
+
+
+def _doubtful_scores(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
+    cause = sample.design.traits.doubt_of_scores
+    if law != "asymptotic" or tags.family != "score" or not cause or table.has_sandwich:
+        return None
+    return f"{_UNRELIABLE.format(name, cause)} Use resampler=MultiplierBootstrap()."
+
+
+def _stray_group(law: str, sample: Sample, table: RiskTable) -> str | None:
+    if law in _LARGE_SAMPLE or table.n_groups == 2 or (stray := facts.stray_group(table)) is None:
+        return None
+    return (
+        f"Group {sample.label(stray)} has only {table.subjects.sizes[0, stray, 0]:.0f} subject(s). Their chance "
+        "extremes in the resamples can hide a clear difference between the other groups. Consider leaving it out."
+    )
+
+
+def _biased_by_censoring(name: str, tags: Tags, table: RiskTable) -> str | None:
+    if not (tags.trusts_censoring and facts.follow_up_differs(table)):
+        return None
+    return (
+        f"Follow-up differs between the groups, which biases {name} unless their curves are equal throughout: it "
+        "can then favour a group that does no better. Use RMSTTest, which can adjust for confounders by "
+        "probability_weight, or WeightedKaplanMeierTest."
+    )
+
+
+def _misled_by_ties(name: str, tags: Tags, table: RiskTable) -> str | None:
+    if not (tags.trusts_ties and table.independent_increments and facts.ties_cluster_in_groups(table.subjects)):
+        return None
+    return (
+        f"Tied events cluster within groups, as when curves are read off a figure. {name} takes that for "
+        "evidence, so its p-value may be too small. Spread each event at random back to its group's previous "
+        "event time, or use a test of sums, such as MultiDirectionLogRankTest."
+    )

@@ -1,0 +1,53 @@
+"""The sentences that say why a null law was chosen."""
+
+from sksurvtest.calibration.facts import Shortfall
+from sksurvtest.design.part import Traits
+from sksurvtest.design.sample import Sample
+from sksurvtest.tables.risk_table import RiskTable
+
+ASKED_FOR = "It was asked for"
+NO_LIMIT_LAW = "This test has no limit law that holds its level at usual sizes"
+NEEDS_FOLLOW_UP = "The null law of this statistic depends on each group's follow-up, which this bootstrap keeps"
+TINY_GROUP = "A tiny group's follow-up differs from the others', which permutation ignores"
+TOO_FEW = "The data are too few for a large-sample law: {}"
+CANNOT_RESAMPLE = "This test cannot be resampled, though {}"
+RESAMPLING_IS_SLOW = "Resampling the subjects would be slow, though {}"
+MULTIPLIERS_ARE_SLOW = "Giving so many rows a multiplier each would be slow"
+GAUSSIAN = "With so many events in every group the scores are Gaussian"
+SHARED_FOLLOW_UP = "The members share resamples, and one needs each group to keep its follow-up"
+SHARED_MULTIPLIERS = "The members share resamples; one defaults to multipliers, and they suit all"
+
+_SHORTFALLS = {
+    "units": "group {group} has {found:.0f} {unit}(s)",
+    "early risk set": "group {group} has under {found:.0f} at risk at an early event time",
+    "events": "group {group} expects {found:.3g} of the {total:,.0f} event(s)",
+    "events in the period": "group {group} expects {found:.3g} of the {total:,.0f} event(s) in the period tested",
+    "ties": "a tenth of the events are at one time",
+}
+
+
+def describe(shortfall: Shortfall, sample: Sample) -> str:
+    values = shortfall._asdict() | {"group": sample.label(shortfall.group), "unit": sample.design.traits.unit}
+    return _SHORTFALLS[shortfall.of].format(**values)
+
+
+def enough_data(sample: Sample) -> str:
+    return f"Every group has enough {sample.design.traits.unit}s and events for a large-sample law"
+
+
+def shared_permutations(table: RiskTable) -> str:
+    if table.has_sandwich:
+        return "The members share permutations, which move a cluster whole or shuffle the groups within it"
+    return "The members share resamples, and permutations are exact when follow-up is alike"
+
+
+def limit_law_for_want_of_permutation(traits: Traits) -> str:
+    return f"{traits.why_resampled_so}, so nothing is permuted; the limit law allows for the number of {traits.unit}s"
+
+
+def multipliers_for_want_of_permutation(traits: Traits) -> str:
+    return f"{traits.why_resampled_so}, so nothing is permuted, and the residuals get multipliers"
+
+
+def in_bins(reason: str, n_bins: int) -> str:
+    return f"{reason}; the null law comes from the events gathered into {n_bins:,} bins"

@@ -1,0 +1,112 @@
+"""Clusters: rows that are not independent add up their influences, and are resampled together."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import listing
+from sksurvtest.design.part import Part, Traits, Units
+from sksurvtest.tables.influence import Influences, sandwich
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+from sksurvtest.tables.spells import Spells
+
+
+class Clusters(Part):
+    name = "clusters"
+    serves = frozenset({"score", "effect"})
+    laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
+    # Each resample has a sandwich of its own, which is dear. In return it needs only a few cuts, and so few bins.
+    traits = Traits(bins=48, bins_from=2000, unit="effective cluster", variance=" and a sandwich variance")
+    methods = "Variances and resamples allowed for the dependence within clusters ({lin1989})."
+
+    def is_in(self, rows: Rows) -> bool:
+        return rows.cluster is not None
+
+    def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
+        influences = Influences.of(layout, members)
+        return table.given(
+            independent_increments=False,
+            _influences=influences,
+            _score_covariance=partial(_score_covariance, influences),
+        )
+
+    def units(self, kinds: Spells, members: Array) -> Units:
+        """Permute what was assigned: a cluster in one group is dealt whole, and any other is shuffled within itself."""
+        cluster = np.unique(np.asarray(kinds.rows.cluster), return_inverse=True)[1]
+        stratum = np.zeros(len(cluster), np.intp) if kinds.stratum is None else kinds.stratum
+        whole, blocks = ~_is_mixed(cluster, members[0]), _blocks(cluster, stratum, members[0])
+        # A unit is a whole cluster, or one kind of row of a mixed one. They must be in the order of their blocks.
+        keys = np.column_stack([blocks, cluster, np.where(whole, 0, np.arange(len(cluster)))])
+        _, examples, unit = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        counts = np.where(whole, members > 0, members)[..., examples]
+        return Units.in_blocks(
+            counts, blocks[examples], partial(_members, unit.ravel(), np.where(whole, members.sum(axis=1), 1))
+        )
+
+    def check(self, rows: Rows, labels: Array) -> None:
+        if (alone := _n_clusters(rows) == 1).any():
+            raise ValueError(
+                f"All of group {listing(labels[alone])} is in one cluster, so chance differences between clusters "
+                "cannot be told from the group's own. clusters should name independent units, such as pairs or "
+                "centres, with several for each group."
+            )
+
+    def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
+        if rows.subject is None or not (rows.event[:-1] & (np.diff(rows.subject) == 0)).any():
+            return None
+        return (
+            "Some subjects are followed beyond an event. Tests of hazards and hazard ratios then compare the rates of "
+            "events, but the curves, medians and restricted means are not those of the time to the first event. For "
+            "those, end each subject's follow-up there."
+        )
+
+    def columns(self, table: RiskTable, rows: Rows) -> dict[str, Array]:
+        return {"n_clusters": _n_clusters(rows)}
+
+
+class ChangingGroups(Part):
+    """Spells of one subject in different groups. Which comes first is not left to chance."""
+
+    name = "subjects who change groups"
+    serves = frozenset({"score", "effect"})
+    laws = frozenset({"asymptotic", "multiplier bootstrap"})
+    traits = Traits(why_resampled_so="Some subjects change groups over time")
+    methods = "Some subjects changed groups, and count in each for their time there."
+
+    def is_in(self, rows: Rows) -> bool:
+        return rows.subject is not None and bool(np.count_nonzero(rows.subjects) > len(np.unique(rows.subject)))
+
+
+def _score_covariance(influences: Influences, weights: Array, table: RiskTable) -> Array:
+    return sandwich(influences.on_scores(weights, table))
+
+
+def _members(unit: Array, sizes: Array, counts: Array) -> Array:
+    return counts.take(unit, axis=-1) * sizes
+
+
+def _n_clusters(rows: Rows) -> Array:
+    assert rows.cluster is not None
+    width = rows.cluster.max() + 1
+    return np.bincount(pd.unique(rows.group * width + rows.cluster) // width)
+
+
+def _is_mixed(sets: Array, members: Array) -> Array:
+    """For each kind of row, whether its set holds several groups."""
+    return (np.count_nonzero([np.bincount(sets, own) for own in members], axis=0) > 1)[sets]
+
+
+def _blocks(cluster: Array, stratum: Array, members: Array) -> Array:
+    """Within what each kind of row is dealt.
+
+    Whole clusters stay in their stratum, and those that span strata swap with each other. A mixed cluster is shuffled
+    within each of its strata, unless none of them holds two groups.
+    """
+    part = np.unique(cluster * (stratum.max() + 1) + stratum, return_inverse=True)[1]
+    spans = (np.bincount(cluster, stratum != stratum[np.unique(cluster, return_index=True)[1]][cluster]) > 0)[cluster]
+    mixed, divisible = _is_mixed(cluster, members), (np.bincount(cluster, _is_mixed(part, members)) > 0)[cluster]
+    keys = np.column_stack([np.where(mixed, cluster, -1), np.where(np.where(mixed, divisible, ~spans), stratum, -1)])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()

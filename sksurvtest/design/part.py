@@ -1,0 +1,85 @@
+"""What one part of a study's design decides. The defaults are those of an ordinary trial."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.tags import LAWS, Family
+from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+
+
+class Traits(NamedTuple):
+    """The facts that the rest of the package reads, and the words in which it tells of them."""
+
+    exact_times: bool = True  # curves are product limits, with variances, and there are hazard ratios
+    trusts_limit_laws: bool = True  # whether "auto" may take one
+    bins: int | None = 2000  # into how many the events of large data may be gathered
+    bins_from: int = 6000  # the cells, or with any part the subjects, beyond which data are large
+    risk_sets_grow: bool = False
+
+    unit: str = "subject"  # what "enough data" counts
+    curves: str = ""  # the word before "survival"
+    at_risk: str = "Number at risk"
+    ties: str = "Efron's ties"
+    variance: str = ""  # what follows the ties, in the words on Cox's model
+    why_resampled_so: str = ""  # where the part rules out permutation, or the limit laws
+    doubt_of_scores: str = ""  # why their limit law may be unreliable at any size, without a sandwich
+
+
+class Units(NamedTuple):
+    """What a resampler deals: a table whose cells are units and whose strata are the blocks that they stay in."""
+
+    table: RiskTable
+    members: Callable[[Array], Array] = np.asarray  # from dealt counts to the members of the kinds of row
+
+    @classmethod
+    def in_blocks(cls, counts: Array, blocks: Array | None, members: Callable[[Array], Array] = np.asarray) -> "Units":
+        n_units = counts.shape[-1]
+        return cls(RiskTable(Grid(np.arange(n_units, dtype=float), np.ones(n_units, bool), blocks), counts), members)
+
+
+class Part:
+    """One way in which a study differs from an ordinary trial. It holds no data: those are in the rows.
+
+    A `layout` is the rows on the grid: ``Spells``, unless the part that is the outcome lays them out otherwise.
+    """
+
+    name: str  # as in a message
+    serves: frozenset[Family] = frozenset({"score", "late score", "effect"})
+    laws = LAWS
+    traits = Traits()
+    methods = ""  # its sentence in a methods paragraph, with keys of the bibliography in braces
+
+    def is_in(self, rows: Rows) -> bool:
+        raise NotImplementedError
+
+    def lay_out(self, rows: Rows, n_groups: int) -> Any:
+        """The layout, if a row is more than a spell."""
+        return None
+
+    def apply(self, table: RiskTable, layout: Any, members: Array | None) -> RiskTable:
+        """The table of the parts before it, with what this one changes. `members` are a resample's."""
+        return table
+
+    def units(self, kinds: Any, members: Array) -> Units | None:
+        """What is dealt, if not the rows within their strata."""
+        return None
+
+    def doubt_of_permutation(self, table: RiskTable, layout: Any) -> str | None:
+        """Why permutation, though allowed, would mislead a search over times on these data."""
+        return None
+
+    def check(self, rows: Rows, labels: Array) -> None:
+        """Refuse data that cannot be analysed."""
+
+    def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
+        """What to warn of in valid data."""
+        return None
+
+    def columns(self, table: RiskTable, rows: Rows) -> dict[str, Array]:
+        """What it adds to the summary of the groups."""
+        return {}

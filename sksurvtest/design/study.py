@@ -1,0 +1,96 @@
+"""A design's parts, taken together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.tags import LAWS
+from sksurvtest.design.clusters import ChangingGroups, Clusters
+from sksurvtest.design.entry import DelayedEntry
+from sksurvtest.design.part import Part, Traits, Units
+from sksurvtest.design.visits import IntervalCensoring
+from sksurvtest.design.weighting import ProbabilityWeights
+from sksurvtest.tables.binning import bin_spells
+from sksurvtest.tables.multipliers import Draw, unit_multipliers
+from sksurvtest.tables.risk_table import Dealer, RiskTable
+from sksurvtest.tables.rows import Rows
+
+# In the order in which they act: outcome, observation, weight, unit.
+PARTS = (IntervalCensoring(), DelayedEntry(), ProbabilityWeights(), Clusters(), ChangingGroups())
+
+
+@dataclass(frozen=True)
+class Design:
+    """The parts that a study has; none for an ordinary trial."""
+
+    parts: tuple[Part, ...] = ()
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Design":
+        return cls(tuple(part for part in PARTS if part.is_in(rows)))
+
+    @classmethod
+    def named(cls, names: list[str]) -> "Design":
+        return cls(tuple(part for part in PARTS if part.name in names))
+
+    @property
+    def names(self) -> list[str]:
+        return [part.name for part in self.parts]
+
+    @property
+    def laws(self) -> frozenset[str]:
+        return LAWS.intersection(*(part.laws for part in self.parts))
+
+    @cached_property
+    def traits(self) -> Traits:
+        """Where two parts change one, the later has its way."""
+        stated = [item for part in self.parts for item in part.traits._asdict().items()]
+        return Traits(**{name: value for name, value in stated if value != Traits._field_defaults[name]})
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Rows on the grid under a design. It makes the table of the data, and that of any resample."""
+
+    design: Design
+    layout: Any
+    is_binned: bool = False
+
+    def table(self) -> RiskTable:
+        return self._tabulate(None).given(laws=self.design.laws, _study=self)
+
+    def _tabulate(self, members: Array | None) -> RiskTable:
+        table = self.layout.count(members)
+        for part in self.design.parts:
+            table = part.apply(table, self.layout, members)
+        return table
+
+    def binned(self, table: RiskTable, n_bins: int) -> RiskTable:
+        return Study(self.design, bin_spells(self.layout, table.subjects, n_bins), is_binned=True).table()
+
+    def dealer(self, observed: RiskTable) -> Dealer:
+        kinds, members = self.layout.kinds()
+        own = (part.units(kinds, members) for part in self.design.parts)
+        units = next(filter(None, own), None) or Units.in_blocks(members, kinds.stratum)
+        return Dealer(
+            units.table.given(_extent=members.size), partial(replace(self, layout=kinds)._deal, units, observed.pooled)
+        )
+
+    def _deal(self, units: Units, pooled: RiskTable, drawn: RiskTable) -> RiskTable:
+        table = self._tabulate(units.members(drawn.counts).astype(float))
+        permuted = len(drawn.pooled.counts) == 1 and np.array_equal(drawn.pooled.counts, units.table.pooled.counts)
+        return table.given(pooled=pooled) if permuted else table
+
+    def doubt_of_permutation(self, observed: RiskTable) -> str | None:
+        return next(
+            filter(None, (part.doubt_of_permutation(observed, self.layout) for part in self.design.parts)), None
+        )
+
+    def multipliers(self, observed: RiskTable) -> Draw | None:
+        """None where each group's events at each time can have a multiplier of their own."""
+        if observed._influences is not None:
+            return unit_multipliers(observed, observed._influences, self.is_binned)
+        return None if observed.independent_increments else self.layout.multipliers(observed)

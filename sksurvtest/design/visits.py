@@ -1,0 +1,50 @@
+"""Interval censoring: a row adds its chance of each cell, given its interval and the pooled curve."""
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.design.part import Part, Traits
+from sksurvtest.tables.intervals import Intervals, lay_out_intervals
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+
+
+class IntervalCensoring(Part):
+    """The hypergeometric variance ignores the spreading of a row, so it serves only to standardize."""
+
+    name = "interval censoring"
+    serves = frozenset({"score"})
+    laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
+    traits = Traits(
+        exact_times=False,
+        trusts_limit_laws=False,
+        bins=None,
+        at_risk="Number known to be free of the event",
+        why_resampled_so="A row's chances at different times are not independent, so whole rows are permuted",
+    )
+    methods = "Events were seen only at visits; the curves ({turnbull1976}) run straight across open spans."
+
+    def is_in(self, rows: Rows) -> bool:
+        return rows.right is not None
+
+    def lay_out(self, rows: Rows, n_groups: int) -> Intervals:
+        return lay_out_intervals(rows, n_groups)
+
+    def apply(self, table: RiskTable, layout: Intervals, members: Array | None) -> RiskTable:
+        # Sums over strata leave rounding error where nobody is left.
+        at_risk = np.maximum(table.at_risk, table.events) * (table.grid.at_risk(table.counts > 0) > 0)
+        if members is not None:
+            return table.given(at_risk=at_risk)
+        return table.given(
+            at_risk=at_risk,
+            independent_increments=False,
+            variance_df=float(max(table.events.sum(axis=-1).min(), 3)),
+            _limit_covariance=layout.permutation_covariance,
+        )
+
+    def doubt_of_permutation(self, table: RiskTable, layout: Intervals) -> str | None:
+        """An outnumbered group whose events lie in clearly narrower intervals than the largest group's."""
+        widths, sizes = layout.mean_widths(), table.sizes.ravel()
+        if ((1.5 * sizes < sizes.max()) & (widths < 0.75 * widths[sizes.argmax()])).any():
+            return "A smaller group is seen more often than the others, which permutation ignores"
+        return None

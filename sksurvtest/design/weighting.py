@@ -1,0 +1,74 @@
+"""Probability weights: a row adds its weight to the table, and its square to the variances."""
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.parameters import listing
+from sksurvtest.design.part import Part, Traits
+from sksurvtest.tables.influence import Influences
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+from sksurvtest.tables.spells import Spells
+
+
+class ProbabilityWeights(Part):
+    name = "probability_weight"
+    serves = frozenset({"score", "effect"})
+    laws = frozenset({"asymptotic", "multiplier bootstrap"})
+    traits = Traits(
+        unit="effective subject",
+        curves="weighted ",
+        at_risk="Number at risk (subjects, without their weights)",
+        ties="Breslow's ties",
+        variance=" and a sandwich variance",
+        why_resampled_so="Weights tie rows to their groups",
+        doubt_of_scores="Xie and Liu's variance ignores how weights go with risk",
+    )
+    methods = "Subjects were weighted ({xie2005}), and the weights were taken as known."
+
+    def is_in(self, rows: Rows) -> bool:
+        return rows.weight is not None
+
+    def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
+        rows, weights, pooled = layout.rows, layout.rows.weights, table.pooled
+        (events, _), (followed, squares) = layout.failing_and_followed(rows.counts * np.stack([weights, weights**2]))
+        # The subjects tell where a sum of weights is exactly that of the events.
+        at_risk = events + np.maximum(followed - events, 0) * (table.at_risk > table.events)
+        weighted = RiskTable(table.grid, layout.tally(layout.cells, (weights * rows.counts)[None]))
+        return weighted.given(
+            at_risk=at_risk,
+            _subjects=table,
+            _census=weighted.counts
+            if rows.subject is None
+            else layout.tally(layout.cells, (weights * rows.subjects)[None]),
+            # Xie and Liu's.
+            _event_variances=np.maximum(squares, 0) * (at_risk > 0) * (pooled.hazard * pooled.tie_correction),
+            _worth=_effective_sizes(rows) / np.bincount(rows.group, weights * rows.subjects),
+            _influences=Influences.of(layout, members),
+        )
+
+    def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
+        sizes, effective, largest = (
+            np.bincount(rows.group, rows.subjects),
+            _effective_sizes(rows),
+            np.zeros(len(labels)),
+        )
+        np.maximum.at(largest, rows.group, rows.weights)
+        share = largest / table.sizes.ravel()
+        if not (dominated := (effective < sizes / 5) | (share > np.maximum(0.1, 5 / sizes))).any():
+            return None
+        group = dominated.argmax()
+        return (
+            f"A few weights dominate group {listing([labels[group]])}: one subject has {share[group]:.0%} of its "
+            f"weight, and its {sizes[group]:,.0f} subjects count as {effective[group]:.1f}. Its curve rests on those "
+            "few, and tests lose power. Consider overlap weights (estimand='overlap'), or a narrower population."
+        )
+
+    def columns(self, table: RiskTable, rows: Rows) -> dict[str, Array]:
+        return {"weighted_events": table.events[0].sum(axis=-1), "n_effective": _effective_sizes(rows)}
+
+
+def _effective_sizes(rows: Rows) -> Array:
+    """Kish's, in subjects."""
+    subjects, weights = rows.subjects, rows.weights
+    return ratio(np.bincount(rows.group, subjects * weights) ** 2, np.bincount(rows.group, subjects * weights**2))

@@ -1,0 +1,108 @@
+"""From the arguments of ``fit`` to a sample."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.tags import MAX_GROUPS
+from sksurvtest.core.warnings import warn
+from sksurvtest.design.sample import Origin, SampleWithRows, tabulate
+from sksurvtest.reading.cautions import code_among_times
+from sksurvtest.reading.columns import read_counts, read_weights
+from sksurvtest.reading.covariates import read_covariates
+from sksurvtest.reading.follow_up import join_spells, read_entry, read_follow_up, restrict
+from sksurvtest.reading.frames import check_same_row_order
+from sksurvtest.reading.labels import check_text_order, encode_labels, read_labels
+from sksurvtest.reading.outcomes import read_outcomes, tolerance_of
+from sksurvtest.tables.rows import Rows
+
+
+def read_sample(
+    y: Any,
+    groups: Any,
+    *,
+    group_order: Any = None,
+    follow_up: Any = None,
+    min_groups: int = 2,
+    order_matters: bool = False,
+    **columns: Any,
+) -> SampleWithRows:
+    """Validate the arguments of ``fit``."""
+    rows, stratum_labels = _read_rows(y, groups, follow_up, **columns)
+    codes, labels = encode_labels("groups", rows.group, group_order)
+    check_grouping(labels, np.bincount(codes, rows.count), min_groups)
+    if order_matters and group_order is None and not getattr(rows.group, "ordered", False):
+        check_text_order(labels)
+    rows, origin = join_spells(replace(rows, group=codes)), Origin(stratum_labels)
+    cautions = [code_among_times(rows)]
+    if follow_up is not None:
+        rows, origin = _within(follow_up, rows, labels, origin)
+    sample = tabulate(rows, labels, origin)
+    if parts := sample.design.parts:
+        for part in parts:
+            part.check(rows, labels)
+        table = sample.table()
+        cautions += [part.caution(table, rows, labels, origin.cap) for part in parts]
+    if not (raised := tuple(filter(None, cautions))):
+        return sample
+    for caution in raised:
+        warn(caution)
+    return replace(sample, origin=replace(origin, cautions=raised))
+
+
+def _within(follow_up: Any, rows: Rows, labels: Array, origin: Origin) -> tuple[Rows, Origin]:
+    start, end = read_follow_up(follow_up)
+    capped, inside = restrict(rows, start, end)
+    kept = capped[inside]
+    if not (sizes := np.bincount(kept.group, kept.subjects, len(labels))).all():
+        raise ValueError(f"Nobody in group {listing(labels[sizes == 0])} is at risk during follow_up={follow_up!r}.")
+    outside = (np.bincount(rows.group, rows.subjects) - sizes).astype(np.int64)
+    return kept, replace(origin, landmark=start, cap=end, n_outside=outside)
+
+
+def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[Rows, Array | None]:
+    """The rows, which still have their groups' labels; and the labels of the strata."""
+    if getattr(getattr(groups, "dtype", None), "names", None):
+        raise TypeError("groups is a structured array. Are y and groups swapped? The order is (y, groups).")
+    time, event, right = read_outcomes(y)
+    n_rows, given = len(time), {name: value for name, value in arguments.items() if value is not None}
+    others = [name for name in given if name not in ("strata", "sample_weight", "covariates")]
+    if right is not None and (others or follow_up is not None):
+        other = others[0] if others else "follow_up"
+        raise ValueError(f"Interval censoring cannot be combined with {other}; only with strata and sample_weight.")
+    check_same_row_order(groups=groups, **given)
+    columns: dict[str, Any] = {"right": right, "tolerance": tolerance_of(y)}
+    stratum_labels = None
+    for name, values in given.items():
+        match name:
+            case "strata":
+                columns["stratum"], stratum_labels = encode_labels(name, read_labels(name, values, n_rows))
+            case "sample_weight":
+                columns["count"] = read_counts(values, n_rows)
+            case "covariates":
+                columns["covariates"] = read_covariates(name, values, n_rows)
+            case "time_enter":
+                columns["entry"], columns["tolerance"] = read_entry(values, time, event, columns["tolerance"])
+            case "probability_weight":
+                columns["weight"] = read_weights(values, n_rows)
+            case "clusters" | "subjects":  # the command line knows both
+                columns[name[:-1]] = encode_labels(name, read_labels(name, values, n_rows))[0]
+            case _:
+                raise TypeError(f"There is no argument {name!r}.")
+    rows = Rows(time, event, read_labels("groups", groups, n_rows), **columns)
+    return rows if rows.count is None or rows.count.all() else rows[rows.count > 0], stratum_labels
+
+
+def check_grouping(labels: Array, sizes: Array, min_groups: int) -> None:
+    if len(labels) < min_groups:
+        raise ValueError(f"groups holds only one group, {listing(labels)}; a comparison needs at least two.")
+    n_single = int(np.count_nonzero(sizes == 1))
+    if len(labels) > MAX_GROUPS or n_single > max(len(labels) / 2, 2):
+        raise ValueError(
+            f"groups looks like a continuous variable or an identifier: it has {len(labels)} labels "
+            f"(the limit is {MAX_GROUPS}), and {n_single} occur once. Bin it first, at cuts that are chosen without "
+            "looking at the outcomes; CutpointTest pays for a search."
+        )

@@ -1,0 +1,1 @@
+"""The risk table, the rows beneath it, and their influences."""

@@ -1,0 +1,63 @@
+"""Gathering the events of a large table into bins, so that resampling it costs the same at any size."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array, scatter
+from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.spells import Spells
+
+# With fewer in a stratum, weights that change over time would lose their shape.
+_MIN_BINS = 50
+
+
+def _bin_numbers(table: RiskTable, n_bins: int, min_bins: int) -> Array:
+    """Each cell's bin. There are about `n_bins`, with equal shares of the events, and `min_bins` in a stratum."""
+    grid, strata = table.grid, table.grid.cell_strata
+    events = table.pooled.counts[0, 0] * grid.is_event
+    in_bin = np.minimum(strata.spread(strata.totals(events)) / min_bins, events.sum() / n_bins)
+    bins = (strata.cumsum(events) - events) // np.maximum(in_bin, 1)
+    opens = np.zeros(len(events), bool)
+    opens[grid.event_cells] = grid.strata.previous(bins[grid.event_cells], -1) != bins[grid.event_cells]
+    opens[strata.bounds[:-1]] = True
+    return np.cumsum(opens) - 1
+
+
+def period_numbers(table: RiskTable, n_periods: int, min_periods: int) -> Array:
+    """The same for the event times, from 0 and without gaps."""
+    return np.unique(_bin_numbers(table, n_periods, min_periods)[table.grid.event_cells], return_inverse=True)[1]
+
+
+def _gather(table: RiskTable, n_bins: int) -> tuple[Grid, Array, Array]:
+    """The new grid, each cell's new cell, and the last new cell of its bin.
+
+    A bin's events go to its first time, and its censored subjects to its last.
+    """
+    grid, bins = table.grid, _bin_numbers(table, n_bins, min(_MIN_BINS, n_bins // 4))
+    starts, slots = np.flatnonzero(np.diff(bins, prepend=-1)), 2 * bins + ~table.grid.is_event
+    used = np.bincount(slots, minlength=2 * len(starts)) > 0
+    sources = np.column_stack([starts, np.append(starts[1:], len(bins)) - 1]).ravel()[used]
+    stratum = None if grid.stratum is None else grid.stratum[sources]
+    binned = Grid(grid.cell_times[sources], np.flatnonzero(used) % 2 == 0, stratum, grid.tolerance)
+    numbers = np.cumsum(used) - 1
+    return binned, numbers[slots], numbers[2 * bins + 1]
+
+
+def bin_events(table: RiskTable, n_bins: int) -> RiskTable:
+    """The observed table with about `n_bins` event times."""
+    grid, cells, _ = _gather(table, n_bins)
+    return RiskTable(grid, scatter(table.counts, cells, len(grid.cell_times)).astype(np.int64))
+
+
+def bin_spells(spells: Spells, table: RiskTable, n_bins: int) -> Spells:
+    """The same for rows. One that enters within a bin is at risk from the next, unless it fails in that one."""
+    grid, cells, bin_ends = _gather(table, n_bins)
+    exits = cells[spells.cells]
+    if spells.entry_cells is None:
+        return replace(spells, grid=grid, cells=exits)
+    entries = np.minimum(np.append(bin_ends, -1)[spells.entry_cells], exits - spells.rows.event)
+    if grid.stratum is not None:
+        entries = np.where(grid.stratum[entries] == spells.stratum, entries, -1)
+    return replace(spells, grid=grid, cells=exits, entry_cells=entries)

@@ -1,0 +1,221 @@
+"""A row's influence on a result: its weight times the derivative of the result by that weight.
+
+A robust variance is the sum of squared influences, and a cluster adds up its rows' first. Each is applied by
+running sums, never as a matrix of rows by times.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
+from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.tables.grid import Strata
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.spells import Spells
+
+# A unit that is nearly all of its group would have its influence blown up without bound.
+_MAX_LEVERAGE = 0.9
+_CHECKPOINTS = 12
+# In standard errors at 95%: a little beyond Student's law on the least degrees of freedom, which are 3.
+_WIDEST = 3.3
+
+
+def sandwich(influences: Array, counts: Array | None = None) -> Array:
+    """The covariance of some results, from their (..., results, units) influences; a unit may stand for several."""
+    return (influences if counts is None else influences * counts) @ influences.mT
+
+
+@dataclass(frozen=True, eq=False)
+class Influences:
+    """Those of some rows on a table. A unit is a cluster or, without clusters, a row."""
+
+    spells: Spells
+    members: Array  # (batch, groups, rows)
+    weights: Array  # (rows,)
+
+    @classmethod
+    def of(cls, spells: Spells, members: Array | None) -> "Influences":
+        return cls(spells, spells.members if members is None else members, spells.rows.weights)
+
+    @property
+    def clustered(self) -> bool:
+        return self.spells.rows.cluster is not None
+
+    # The steps of which every influence is made.
+
+    @cached_property
+    def loads(self) -> Array:
+        """(batch, groups, rows): what multiplies a derivative. A row's copies are one cluster's, or independent."""
+        return self.weights * (self.members if self.clustered else np.sqrt(self.members))
+
+    def at_event(self, values: Array) -> Array:
+        """From (..., times) to (..., rows): the value when a row fails, and 0 if it is censored."""
+        return pad_front(values, 0).take(self.spells.span[1] * self.spells.rows.event, axis=-1)
+
+    def while_at_risk(self, values: Array) -> Array:
+        """The sum of the values over a row's time at risk."""
+        sums, (start, stop) = pad_front(np.cumsum(values, axis=-1), 0), self.spells.span
+        return sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
+
+    def residuals(self, values: Array, hazard: Array) -> Array:
+        """The sum of the values times a row's observed less expected events."""
+        return self.at_event(values) - self.while_at_risk(values * hazard)
+
+    def by_unit(self, influences: Array) -> Array:
+        """From (..., rows) to (..., units)."""
+        if not self.clustered:
+            return influences
+        sums = self.spells.in_clusters @ influences.reshape(-1, influences.shape[-1]).T
+        return sums.T.reshape(*influences.shape[:-1], -1)
+
+    # The influences on what a table holds.
+
+    def on_scores(self, weights: Array, table: RiskTable) -> Array:
+        """(batch, weights x later groups, units), for (batch or 1, weights, times) weights."""
+        hazard, shares = table.pooled.hazard, table.at_risk[:, 1:] / table.pooled.divisor
+        influences = self.residuals(weights[:, :, None] * shares[:, None], hazard[:, None])
+        influences *= self.loads.sum(axis=1)[:, None, None]
+        influences -= self.residuals(weights, hazard)[:, :, None] * self.loads[:, None, 1:]
+        return self.by_unit(influences.reshape(len(influences), -1, influences.shape[-1]))
+
+    def on_curves(self, slopes: Array | float, table: RiskTable) -> Array:
+        """(batch, groups, units): on each group's sum of `slopes` times its steps in log survival."""
+        return self.by_unit(-self.residuals(ratio(slopes, table.at_risk - table.events), table.hazard) * self.loads)
+
+    def running_covariance(self, slopes: Array | float, table: RiskTable, first: slice, second: slice) -> Array:
+        """(batch, pairs, times): between two groups' such sums, up to each time.
+
+        A unit's influence is a level less a slope times its group's exposure. Both change only as its rows come and go.
+        """
+        strata, (start, stop), n_times = table.grid.strata, self.spells.span, len(table.times)
+        steps = ratio(slopes, table.at_risk - table.events)
+        exposure = strata.cumsum(steps * table.hazard)
+        loads, start = self.loads * (stop > start), np.minimum(start, n_times - 1)
+        at_entry = strata.previous(exposure, 0).take(start, axis=-1)
+        times, order, runs = self._changes(start, np.maximum(stop - 1, start))
+
+        def course(on_entry: Array, on_exit: Array) -> Array:
+            return runs.cumsum(np.concatenate([loads * on_entry, loads * on_exit], axis=-1).take(order, axis=-1))
+
+        def changes(one: Array, other: Array) -> Array:
+            products = one[:, first] * other[:, second]
+            return scatter(products - runs.previous(products, 0), times, n_times)
+
+        def while_followed(one: Array, other: Array) -> Array:
+            # A slope ends at 0, so summing from the end loses no digits where few are left.
+            return -strata.following(strata.reverse_cumsum(changes(one, other)), 0)
+
+        level = course(at_entry, self.residuals(steps, table.hazard) - at_entry)
+        slope = course(np.ones(1), -np.ones(1))
+        covariance = strata.cumsum(changes(level, level))
+        covariance -= (
+            while_followed(level, slope) * exposure[:, second] + while_followed(slope, level) * exposure[:, first]
+        )
+        covariance += while_followed(slope, slope) * exposure[:, first] * exposure[:, second]
+        has_begun = strata.cumsum(np.abs(steps) * table.events) > 0
+        return covariance * (has_begun[:, first] & has_begun[:, second])
+
+    def _changes(self, entries: Array, exits: Array) -> tuple[Array, Array, Strata]:
+        """All entries and exits by unit and time: their times, their order, and the runs of one unit in one stratum."""
+        times, n_rows = np.concatenate([entries, exits]), len(entries)
+        if self.spells.rows.cluster is None:
+            order = np.arange(2 * n_rows).reshape(2, -1).T.ravel()
+            return times[order], order, Strata(order % n_rows, 2 * n_rows)
+        units, stratum_of = np.tile(self.spells.rows.cluster, 2), self.spells.grid.stratum_numbers
+        order = np.argsort(units * len(stratum_of) + times, kind="stable")
+        runs = units[order] * (stratum_of[-1] + 1) + stratum_of[times[order]]
+        return times[order], order, Strata(runs, 2 * n_rows)
+
+    # How far the data's variances can be trusted.
+
+    @cached_property
+    def _totals(self) -> Array:
+        """(groups, units): the loads of the subjects."""
+        rows = self.spells.rows
+        return self.by_unit(self.loads[0] if rows.subject is None else self.loads[0] * (rows.subjects > 0))
+
+    @cached_property
+    def effective_sizes(self) -> Array:
+        """(groups,): Kish's number of equal units that would tell as much."""
+        rows = self.spells.rows
+        return np.bincount(rows.group, self.weights * rows.subjects) ** 2 / np.vecdot(self._totals, self._totals)
+
+    @cached_property
+    def stretched(self) -> "Influences":
+        """Each divided by the root of 1 less its leverage, since a heavy unit pulls the estimate towards itself."""
+        rows = self.spells.rows
+        heft = self.weights
+        if self.clustered:
+            heft = (self._totals @ self.spells.in_clusters)[rows.group, np.arange(len(heft))]
+        leverage = heft / np.bincount(rows.group, self.weights * rows.subjects)[rows.group]
+        return replace(self, weights=self.weights / np.sqrt(1 - np.minimum(leverage, _MAX_LEVERAGE)))
+
+    def roughness(self, influences: Array, stretched: Array, of_groups: bool = False) -> Roughness:
+        """Of the variances that come from (results, units) influences, given the same with `stretched` loads."""
+        if self.spells.rows.stored_df is not None:
+            return Roughness(np.ones(len(influences)), self.spells.rows.stored_df)
+        size = np.abs(stretched).max(axis=-1, keepdims=True)  # fourth powers must not underflow
+        plain, squares = ratio(influences, size) ** 2, ratio(stretched, size) ** 2
+        copies = 1 if self.clustered else self.spells.rows.counts
+        total, known = squares.sum(axis=-1), plain.any(axis=-1)
+        df = np.where(known, 3 * ratio(total**2, (squares**2 / copies).sum(axis=-1)), np.inf)
+        inflation = np.sqrt(np.where(known, ratio(total, plain.sum(axis=-1)), 1))
+        if self.clustered:
+            return Roughness(inflation, np.minimum(df, self._group_df if of_groups else self._contrast_df))
+        # One heavy row lowers the degrees of freedom and has a high leverage, and should not be paid for twice.
+        return Roughness(np.minimum(inflation, _WIDEST / Roughness(df=df).margin(0.95)), df)
+
+    @property
+    def _group_df(self) -> Array:
+        """Few clusters can look well behaved by chance, so their sizes set a limit."""
+        return np.maximum(self.effective_sizes - 1, 1)
+
+    @property
+    def _contrast_df(self) -> float:
+        """The same for a later group against the first: Welch's, for equal variances."""
+        parts, df = 1 / self.effective_sizes, self._group_df
+        pairs = (parts[0] + parts[1:]) ** 2 / (parts[0] ** 2 / df[0] + parts[1:] ** 2 / df[1:])
+        return float(pairs.min(initial=self._totals.shape[1] - 1))
+
+    def score_df(self, table: RiskTable) -> float:
+        """The degrees of freedom of the plain scores' variances."""
+        influences = self.on_scores(np.ones((1, 1, len(table.times))), table)[0]
+        return float(np.min(self.roughness(influences, influences).df))
+
+    def curve_margins(self, confidence_level: float, table: RiskTable) -> Array:
+        """(groups, times): the standard errors on each side of a curve, from a few times spread over its events."""
+        passed = np.cumsum(table.subjects.events[0], axis=-1)
+        shares, marks, factors = ratio(passed, passed[:, -1:]), np.linspace(0, 1, _CHECKPOINTS + 1)[1:], []
+        for mark in marks:
+            until = (pad_front(shares[:, :-1], 0) < mark)[None] * 1.0
+            own, stretched = (each.on_curves(until, table)[0] for each in (self, self.stretched))
+            factors.append(self.roughness(own, stretched, of_groups=True).margin(confidence_level))
+        return np.array(
+            [np.interp(share, marks, own) for share, own in zip(shares, np.transpose(factors), strict=True)]
+        )
+
+    # For the multiplier bootstrap of large data.
+
+    def period_covariance(self, periods: Array, table: RiskTable) -> Array:
+        """The covariance of each group's observed less expected events in each period, given each time's period.
+
+        A row's residuals are a point in the period of its exit, less a staircase up to it, and the opposite at its
+        entry. So they are sparse in points and staircases.
+        """
+        rows, n_periods = self.spells.rows, periods[-1] + 1
+        exposure = pad_front(np.cumsum(table.pooled.hazard[0, 0]), 0)
+        opening = exposure[np.searchsorted(periods, np.arange(n_periods + 1))]
+        loads, values, places = self.loads[0].sum(axis=0), [], []
+        for end, sign, events in zip(self.spells.span, (1, -1), (0, rows.event), strict=True):
+            period = periods[np.maximum(end - 1, 0)]
+            values += [loads * (events + sign * (exposure[end] - opening[period])), sign * loads]
+            places += [2 * n_periods * rows.group + period + offset for offset in (0, n_periods)]
+        shape = (len(loads), 2 * n_periods * table.n_groups)
+        terms = sparse.csr_array((np.ravel(values, "F"), np.ravel(places, "F"), 4 * np.arange(len(loads) + 1)), shape)
+        terms = self.spells.in_clusters @ terms if self.clustered else terms
+        basis = np.vstack([np.eye(n_periods), np.tri(n_periods, k=-1) * np.diff(opening)])
+        basis = np.kron(np.eye(table.n_groups), basis)
+        return basis.T @ (terms.T @ terms @ basis)

@@ -1,0 +1,91 @@
+"""The multiplier bootstrap: the observed table, with noise in place of the differences between the groups."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.tables.binning import period_numbers
+from sksurvtest.tables.influence import Influences
+from sksurvtest.tables.risk_table import MultiplierTable, RiskTable, signal
+from sksurvtest.tables.spells import Spells
+
+Draw: TypeAlias = Callable[[np.random.Generator, range], RiskTable]
+# From (batch, size) standard normals to their sums over those who fail, and over those at risk.
+Tally: TypeAlias = Callable[[Array], tuple[Array, Any]]
+
+_PERIODS, _MIN_PERIODS = 48, 4
+# Groups x periods. Beyond this, their covariance is slower than the rows.
+_MAX_COVARIANCE = 1500
+
+
+class UnitMultiplierTable(MultiplierTable):
+    """Each unit's residuals, over all its time at risk, share one multiplier. The data's variances standardize."""
+
+    def __init__(
+        self, observed: RiskTable, size: int, tally: Tally, generator: np.random.Generator, numbers: range
+    ) -> None:
+        super().__init__(observed, generator.standard_normal((len(numbers), size)))
+        # The residuals only estimate their own variance, so the noise is Student's, not normal.
+        df = min(observed.variance_df, 1e9)
+        self._failing, self._followed = tally(self.draws * np.sqrt(df / generator.chisquare(df, (len(numbers), 1))))
+
+    @signal
+    def _event_noise(self) -> Array:
+        return self._failing - self._followed * self.pooled.hazard
+
+    @signal
+    def _greenwood_noise(self) -> Array:
+        return (self._failing - self._followed * self.hazard) * ratio(1, self.at_risk - self.events)
+
+    @signal
+    def score_factors(self) -> tuple[Array, Array]:
+        return self.data.score_factors
+
+    @signal
+    def score_variance(self) -> Array:
+        return self.data.score_variance
+
+
+def unit_multipliers(observed: RiskTable, influences: Influences, binned: bool) -> Draw:
+    """A multiplier for each unit; for a binned table, noise of the same covariance, if that is quicker."""
+    spells, loads = influences.spells, influences.loads[0].sum(axis=0)
+    if binned:
+        periods = period_numbers(observed.subjects, _PERIODS, _MIN_PERIODS)
+        if observed.n_groups * (periods[-1] + 1) <= min(_MAX_COVARIANCE, len(loads)):
+            return partial(UnitMultiplierTable, observed, *_by_periods(periods, observed, influences))
+    # The rows that enter and leave together need only one term.
+    distinct, kinds = spells.alike(spells.rows.cluster, spells.rows.group)
+    if distinct.rows.cluster is None:
+        units, scales = np.arange(kinds.max() + 1), np.sqrt(np.bincount(kinds, loads**2))
+    else:
+        units, scales = np.unique(distinct.rows.cluster, return_inverse=True)[1], np.bincount(kinds, loads)
+    return partial(UnitMultiplierTable, observed, units.max() + 1, partial(_tally_units, distinct, units, scales))
+
+
+def _tally_units(spells: Spells, units: Array, scales: Array, draws: Array) -> tuple[Array, Array]:
+    return spells.failing_and_followed(draws.take(units, axis=-1) * scales)
+
+
+def _by_periods(periods: Array, observed: RiskTable, influences: Influences) -> tuple[int, Tally]:
+    """Noise whose sums over some periods have the units' covariance exactly, and which is independent within each."""
+    strengths, directions = np.linalg.eigh(influences.period_covariance(periods, observed))
+    # The symmetric root does not depend on the signs that LAPACK gives the directions.
+    root = directions * np.sqrt(np.maximum(strengths, 0)) @ directions.T
+    failing, followed = influences.spells.failing_and_followed((influences.loads**2).sum(axis=1))
+    # A group with no event in a period still has its share of the others'.
+    variances = failing[0] + 1e-6 * np.maximum(followed[0], 0) * observed.pooled.hazard[0]
+    starts = np.flatnonzero(np.diff(periods, prepend=-1))
+    shares = ratio(variances, np.add.reduceat(variances, starts, axis=-1)[:, periods])
+    return variances.size + len(root), partial(_tally_periods, np.sqrt(variances), shares, periods, starts, root)
+
+
+def _tally_periods(
+    deviations: Array, shares: Array, periods: Array, starts: Array, root: Array, draws: Array
+) -> tuple[Array, float]:
+    noise = draws[:, len(root) :].reshape(-1, *deviations.shape) * deviations
+    totals = (draws[:, : len(root)] @ root).reshape(len(draws), len(deviations), -1)
+    noise += shares * (totals - np.add.reduceat(noise, starts, axis=-1)).take(periods, axis=-1)
+    return noise, 0

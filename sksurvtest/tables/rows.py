@@ -1,0 +1,55 @@
+"""The validated rows of any kind of data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.precision import TIE_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Validated columns, with groups, strata, clusters and subjects as integer codes."""
+
+    time: Array  # of an interval, its left end
+    event: Array
+    group: Array
+    stratum: Array | None = None
+    count: Array | None = None
+    covariates: pd.DataFrame | None = None
+    entry: Array | None = None
+    weight: Array | None = None
+    right: Array | None = None
+    cluster: Array | None = None
+    subject: Array | None = None  # where a subject has several rows, which are then in order of time
+    stored_df: float | None = None  # of every interval, in what an earlier release pickled
+    tolerance: float = TIE_TOLERANCE  # the relative gap within which a parameter or an entry ties with a time
+
+    def __getitem__(self, keep: Array) -> "Rows":
+        columns = {name: column for name, column in vars(self).items() if hasattr(column, "__len__")}
+        return replace(self, **{name: getattr(column, "iloc", column)[keep] for name, column in columns.items()})
+
+    @property
+    def counts(self) -> Array:
+        return np.ones(len(self.time)) if self.count is None else self.count
+
+    @property
+    def subjects(self) -> Array:
+        """How many subjects each row adds to its group. Of a subject's rows there, the last one counts."""
+        if self.subject is None:
+            return self.counts
+        return (
+            self.counts
+            * ~pd.DataFrame({"subject": self.subject, "group": self.group}).duplicated(keep="last").to_numpy()
+        )
+
+    @property
+    def weights(self) -> Array:
+        """With a mean of 1, so that weights over time such as Peto's do not depend on their scale."""
+        return (
+            np.ones(len(self.time))
+            if self.weight is None
+            else self.weight / np.average(self.weight, weights=self.count)
+        )

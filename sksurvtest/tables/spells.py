@@ -1,0 +1,110 @@
+"""Rows on the grid: each is at risk from its entry, if it has one, to its exit cell."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sksurvtest.core.arrays import Array, distinct_rows, pad_front, scatter
+from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """A resample gives `members`, (batch, groups, rows): how many of each row it puts in each group."""
+
+    rows: Rows
+    n_groups: int
+    grid: Grid
+    cells: Array
+    entry_cells: Array | None  # the last cell of its stratum in which a row is not yet at risk; -1 if there is none
+
+    @property
+    def stratum(self) -> Array | None:
+        return self.rows.stratum
+
+    def count(self, members: Array | None = None) -> RiskTable:
+        """The table of the exits alone."""
+        return RiskTable(self.grid, self.tally(self.cells, self.rows.counts[None], members))
+
+    def tally(self, cells: Array, values: Array, members: Array | None = None) -> Array:
+        """(batch, groups, cells): the sums of the rows' (batch, rows) values, or else the numbers of the members."""
+        width = len(self.grid.cell_times) + 1
+        if members is not None:
+            return scatter(members, cells + 1, width)[..., 1:]
+        sums = scatter(values, self.rows.group * width + cells + 1, self.n_groups * width)
+        return sums.reshape(len(values), self.n_groups, width)[..., 1:]
+
+    def failing_and_followed(self, values: Array) -> tuple[Array, Array]:
+        """(batch, groups, times): the sums of the rows' values over those who fail, and over those at risk."""
+        exits = self.tally(self.cells, values)
+        net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values)
+        return self.grid.events(exits), self.grid.at_risk(net)
+
+    def take(self, keep: Array) -> "Spells":
+        entry_cells = None if self.entry_cells is None else self.entry_cells[keep]
+        return replace(self, rows=self.rows[keep], cells=self.cells[keep], entry_cells=entry_cells)
+
+    def alike(self, *keys: Array | None) -> tuple["Spells", Array]:
+        """One row of each kind that enters and leaves together and agrees in the keys; and each row's kind."""
+        examples, kinds = distinct_rows(*(key for key in (*keys, self.cells, self.entry_cells) if key is not None))
+        return self.take(examples), kinds
+
+    def kinds(self) -> tuple["Spells", Array]:
+        """The kinds of row that a resampler can tell apart, and their members in the data."""
+        distinct, kinds = self.alike(self.rows.cluster)
+        return distinct, members_of(kinds, self.rows, self.n_groups)
+
+    @cached_property
+    def members(self) -> Array:
+        """Those of the data."""
+        return (self.rows.counts * (self.rows.group == np.arange(self.n_groups)[:, None]))[None]
+
+    @cached_property
+    def span(self) -> tuple[Array, Array]:
+        """The first event time at which each row is at risk, and one past the last, as positions."""
+        passed = pad_front(np.cumsum(self.grid.is_event), 0)
+        bounds = self.grid.cell_strata.bounds
+        before = np.repeat(bounds[:-1] - 1, np.diff(bounds))[self.cells]
+        before = before if self.entry_cells is None else np.maximum(before, self.entry_cells)
+        return passed[before + 1], passed[self.cells + 1]
+
+    @cached_property
+    def in_clusters(self) -> sparse.csr_array:
+        """(clusters, rows): 1 where a row is in a cluster."""
+        codes = np.unique(np.asarray(self.rows.cluster), return_inverse=True)[1]
+        return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+
+
+def lay_out_spells(rows: Rows, n_groups: int, grid: Grid, cells: Array) -> Spells:
+    if rows.entry is None:
+        return Spells(rows, n_groups, grid, cells, None)
+    entry = rows.entry * (1 + grid.tolerance)
+    if grid.stratum is None or rows.stratum is None:
+        return Spells(rows, n_groups, grid, cells, np.minimum(_passed(grid.cell_times, entry) - 1, cells))
+    times = np.unique(grid.cell_times)
+    keys = grid.stratum * len(times) + np.searchsorted(times, grid.cell_times)
+    found = _passed(keys, rows.stratum * len(times) + _passed(times, entry) - 1) - 1
+    return Spells(
+        rows, n_groups, grid, cells, np.where(grid.stratum[found] == rows.stratum, np.minimum(found, cells), -1)
+    )
+
+
+def _passed(ordered: Array, values: Array) -> Array:
+    """How many of `ordered` each value has reached. A search in order stays in the processor's cache."""
+    order, positions = np.argsort(values), np.empty(len(values), np.intp)
+    positions[order] = np.searchsorted(ordered, values[order], side="right")
+    return positions
+
+
+def members_of(kinds: Array, rows: Rows, n_groups: int) -> Array:
+    """(1, groups, kinds): the subjects of each kind of row in each group."""
+    n_kinds = kinds.max() + 1
+    return (
+        np.bincount(rows.group * n_kinds + kinds, rows.count, n_groups * n_kinds)
+        .astype(np.int64)
+        .reshape(1, n_groups, -1)
+    )
