@@ -72,12 +72,18 @@ DESIGNS = [
     Clustered("30/30 clusters of about 6", whole((30, 6), (30, 6)), True),
     Clustered("15/15 clusters of about 12/3", whole((15, 12), (15, 3)), True),
     Clustered("8/30 clusters of about 15/3", whole((8, 15), (30, 3)), True),
+    Clustered("30/100 clusters of 1/3, unequal follow-up", whole((30, 1), (100, 3)), limits=UNEQUAL),
     Clustered("30/30 clusters of 8/2, unequal follow-up", whole((30, 8), (30, 2)), limits=UNEQUAL),
+    Clustered("35/35 clusters of about 40", whole((35, 40), (35, 40)), True, frailty=0.2),
     Clustered("8 centres of about 12 + 12", ((8, (12, 12)),), True),
     Clustered("30 centres of about 6 + 3, unequal follow-up", ((30, (6, 3)),), True, UNEQUAL),
     Clustered("30 pairs and 20/20 single rows", ((30, (1, 1)), *whole((20, 1), (20, 1)))),
     Clustered("40/160 single rows, unequal follow-up", whole((40, 1), (160, 1)), limits=UNEQUAL),
     Clustered("15/15/15 clusters of about 5", tuple((15, tuple(5 * row)) for row in np.eye(3, dtype=int)), True),
+    # These three played no part in setting the rules.
+    Clustered("12/20 clusters of about 9/4, fresh", whole((12, 9), (20, 4)), True),
+    Clustered("6/18 clusters of about 20/5, fresh", whole((6, 20), (18, 5)), True, frailty=0.3),
+    Clustered("20/25 clusters of about 3/9, fresh", whole((20, 3), (25, 9)), True, frailty=0.5),
     Clustered("60 pairs with weights", ((60, (1, 1)),), weighted=True),
     Clustered("25/25 clusters of about 5 with weights", whole((25, 5), (25, 5)), True, weighted=True),
 ]

@@ -16,6 +16,7 @@ def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskT
     of_the_law = [
         _too_few_data(name, tags, law, sample, table) or _ignored_follow_up(name, tags, law, table),
         _doubtful_scores(name, tags, law, sample, table),
+        _misleading_permutation(name, tags, law, table),
         _stray_group(law, sample, table),
     ]
     for doubt in filter(None, of_the_law):
@@ -43,6 +44,7 @@ def _too_few_data(name: str, tags: Tags, law: str, sample: Sample, table: RiskTa
         return None
     doubt = _UNRELIABLE.format(name, reasons.describe(shortfall, sample))
     better = tags.usual if tags.usual in table.laws - _LARGE_SAMPLE else rules.fallback(tags, table)
+    better = rules.unless_permutation_misleads(rules.Choice(better, ""), [tags], table).law
     if tags.resamples and better != law and (tags.multipliers or better not in _LARGE_SAMPLE):
         return f"{doubt} Use resampler={RESAMPLERS[better].__name__}()."
     return doubt
@@ -65,6 +67,12 @@ def _doubtful_scores(name: str, tags: Tags, law: str, sample: Sample, table: Ris
     if law != "asymptotic" or tags.family != "score" or not cause or table.has_sandwich:
         return None
     return f"{_UNRELIABLE.format(name, cause)} Use resampler=MultiplierBootstrap()."
+
+
+def _misleading_permutation(name: str, tags: Tags, law: str, table: RiskTable) -> str | None:
+    if law != "permutation" or (cause := facts.doubt_of_permutation(tags, table)) is None:
+        return None
+    return f"{cause}, so the p-value of {name} may be too small. Use resampler='auto', or 'separate' in a MultiTest."
 
 
 def _stray_group(law: str, sample: Sample, table: RiskTable) -> str | None:

@@ -84,6 +84,10 @@ def follow_up_differs(table: RiskTable) -> bool:
     return bool(chi_square_tail(*quadratic_form(*scores))[0] < 0.01)
 
 
+def doubt_of_permutation(tags: Tags, table: RiskTable) -> str | None:
+    return None if table._study is None else table._study.doubt_of_permutation(tags, table)
+
+
 def stray_group(table: RiskTable) -> int | None:
     """A group of one or two beside groups of a usual size."""
     sizes = table.subjects.sizes.ravel()

@@ -21,6 +21,10 @@ class Choice(NamedTuple):
 
 
 def for_one(tags: Tags, sample: Sample, table: RiskTable) -> Choice:
+    return unless_permutation_misleads(_by_the_rules(tags, sample, table), [tags], table)
+
+
+def _by_the_rules(tags: Tags, sample: Sample, table: RiskTable) -> Choice:
     return (
         _what_the_design_allows(tags, sample, table)
         or _a_tiny_group(tags, table)
@@ -32,19 +36,21 @@ def for_one(tags: Tags, sample: Sample, table: RiskTable) -> Choice:
 
 def for_battery(methods: Sequence[Tags], sample: Sample, table: RiskTable) -> Choice:
     """One law for all the members."""
-    if (choice := _what_the_design_allows(Tags(multipliers=True), sample, table)) is not None:
-        return choice
-    laws = {for_one(tags, sample, table).law for tags in methods}
+    any_test = Tags(multipliers=True)
+    if (choice := _what_the_design_allows(any_test, sample, table)) is not None:
+        return unless_permutation_misleads(choice, [any_test], table)
+    laws = {_by_the_rules(tags, sample, table).law for tags in methods}
     # It comes first because the tests that need it reject far too often with the others.
     if "conditional bootstrap" in laws:
         return Choice("conditional bootstrap", reasons.SHARED_FOLLOW_UP)
     if "multiplier bootstrap" in laws and all(_multipliers_suit(tags, sample, table) for tags in methods):
         return Choice("multiplier bootstrap", reasons.SHARED_MULTIPLIERS)
-    return Choice("permutation", reasons.shared_permutations(table))
+    return unless_permutation_misleads(Choice("permutation", reasons.shared_permutations(table)), methods, table)
 
 
 def _multipliers_suit(tags: Tags, sample: Sample, table: RiskTable) -> bool:
-    return tags.multipliers and for_one(tags._replace(usual="multiplier bootstrap"), sample, table).law != "permutation"
+    by_multipliers = tags._replace(usual="multiplier bootstrap")
+    return tags.multipliers and _by_the_rules(by_multipliers, sample, table).law != "permutation"
 
 
 def _what_the_design_allows(tags: Tags, sample: Sample, table: RiskTable) -> Choice | None:
@@ -56,11 +62,15 @@ def _what_the_design_allows(tags: Tags, sample: Sample, table: RiskTable) -> Cho
             return Choice("asymptotic", reasons.MULTIPLIERS_ARE_SLOW)
         return Choice("multiplier bootstrap", reasons.multipliers_for_want_of_permutation(traits))
     if not traits.trusts_limit_laws:
-        # Permutation withstands such a doubt for a test of one score, or of the largest of a few.
-        if tags.usual == "permutation" and (doubt := table._study.doubt_of_permutation(table)):
-            return Choice("multiplier bootstrap", doubt)
         return Choice("permutation", traits.why_resampled_so)
     return None
+
+
+def unless_permutation_misleads(choice: Choice, methods: Sequence[Tags], table: RiskTable) -> Choice:
+    if choice.law != "permutation" or not all(tags.multipliers for tags in methods):
+        return choice
+    doubts = filter(None, (facts.doubt_of_permutation(tags, table) for tags in methods))
+    return next((Choice("multiplier bootstrap", doubt) for doubt in doubts), choice)
 
 
 def _has_limit_law(tags: Tags, table: RiskTable) -> bool:

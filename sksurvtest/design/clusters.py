@@ -7,11 +7,14 @@ import pandas as pd
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
+from sksurvtest.core.tags import Tags
 from sksurvtest.design.part import Part, Traits, Units
 from sksurvtest.tables.influence import Influences, sandwich
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.spells import Spells
+
+_FEW_CLUSTERS, _CLEARLY = 30, 1.5
 
 
 class Clusters(Part):
@@ -45,6 +48,18 @@ class Clusters(Part):
         return Units.in_blocks(
             counts, blocks[examples], partial(_members, unit.ravel(), np.where(whole, members.sum(axis=1), 1))
         )
+
+    def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Spells) -> str | None:
+        """A group of few large clusters would mostly be dealt small ones, whose scores have far lighter tails."""
+        if tags.family != "score":
+            return None
+        counts = _n_clusters(layout.rows)
+        sizes, few = table.subjects.sizes.ravel() / counts, table.effective_sizes.ravel() < _FEW_CLUSTERS
+        stands_out = (_CLEARLY * counts[:, None] <= counts) & (sizes[:, None] >= _CLEARLY * sizes)
+        mostly_whole = counts.sum() < 1.25 * layout.in_clusters.shape[0]
+        if mostly_whole and (few & stands_out.any(axis=1)).any():
+            return "One group's clusters are fewer and larger than another's, which permutation ignores"
+        return None
 
     def check(self, rows: Rows, labels: Array) -> None:
         if (alone := _n_clusters(rows) == 1).any():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.tags import LAWS, Family
+from sksurvtest.core.tags import LAWS, Family, Tags
 from sksurvtest.tables.grid import Grid
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
@@ -69,8 +69,8 @@ class Part:
         """What is dealt, if not the rows within their strata."""
         return None
 
-    def doubt_of_permutation(self, table: RiskTable, layout: Any) -> str | None:
-        """Why permutation, though allowed, would mislead a search over times on these data."""
+    def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Any) -> str | None:
+        """Why permutation, though allowed, would mislead such a test on these data."""
         return None
 
     def check(self, rows: Rows, labels: Array) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.tags import LAWS
+from sksurvtest.core.tags import LAWS, Tags
 from sksurvtest.design.clusters import ChangingGroups, Clusters
 from sksurvtest.design.entry import DelayedEntry
 from sksurvtest.design.part import Part, Traits, Units
@@ -75,18 +75,18 @@ class Study:
         kinds, members = self.layout.kinds()
         own = (part.units(kinds, members) for part in self.design.parts)
         units = next(filter(None, own), None) or Units.in_blocks(members, kinds.stratum)
-        return Dealer(
-            units.table.given(_extent=members.size), partial(replace(self, layout=kinds)._deal, units, observed.pooled)
-        )
+        extent = 2 * members.size if observed.has_sandwich else members.size
+        tabulate = partial(replace(self, layout=kinds)._deal, units, observed.pooled)
+        return Dealer(units.table.given(_extent=extent), tabulate)
 
     def _deal(self, units: Units, pooled: RiskTable, drawn: RiskTable) -> RiskTable:
         table = self._tabulate(units.members(drawn.counts).astype(float))
         permuted = len(drawn.pooled.counts) == 1 and np.array_equal(drawn.pooled.counts, units.table.pooled.counts)
         return table.given(pooled=pooled) if permuted else table
 
-    def doubt_of_permutation(self, observed: RiskTable) -> str | None:
+    def doubt_of_permutation(self, tags: Tags, observed: RiskTable) -> str | None:
         return next(
-            filter(None, (part.doubt_of_permutation(observed, self.layout) for part in self.design.parts)), None
+            filter(None, (part.doubt_of_permutation(tags, observed, self.layout) for part in self.design.parts)), None
         )
 
     def multipliers(self, observed: RiskTable) -> Draw | None:

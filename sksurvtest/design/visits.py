@@ -3,6 +3,7 @@
 import numpy as np
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.tags import Tags
 from sksurvtest.design.part import Part, Traits
 from sksurvtest.tables.intervals import Intervals, lay_out_intervals
 from sksurvtest.tables.risk_table import RiskTable
@@ -42,8 +43,10 @@ class IntervalCensoring(Part):
             _limit_covariance=layout.permutation_covariance,
         )
 
-    def doubt_of_permutation(self, table: RiskTable, layout: Intervals) -> str | None:
+    def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Intervals) -> str | None:
         """An outnumbered group whose events lie in clearly narrower intervals than the largest group's."""
+        if tags.usual != "permutation":  # one score withstands it, and so does the largest of a few
+            return None
         widths, sizes = layout.mean_widths(), table.sizes.ravel()
         if ((1.5 * sizes < sizes.max()) & (widths < 0.75 * widths[sizes.argmax()])).any():
             return "A smaller group is seen more often than the others, which permutation ignores"

@@ -19,6 +19,8 @@ Tally: TypeAlias = Callable[[Array], tuple[Array, Any]]
 _PERIODS, _MIN_PERIODS = 48, 4
 # Groups x periods. Beyond this, their covariance is slower than the rows.
 _MAX_COVARIANCE = 1500
+# A score over its own sandwich cannot be far out, so the noise of few clusters needs no heavy tails.
+_SANDWICH_DF = 60
 
 
 class UnitMultiplierTable(MultiplierTable):
@@ -29,7 +31,7 @@ class UnitMultiplierTable(MultiplierTable):
     ) -> None:
         super().__init__(observed, generator.standard_normal((len(numbers), size)))
         # The residuals only estimate their own variance, so the noise is Student's, not normal.
-        df = min(observed.variance_df, 1e9)
+        df = np.clip(observed.variance_df, _SANDWICH_DF if observed.has_sandwich else 0, 1e9)
         self._failing, self._followed = tally(self.draws * np.sqrt(df / generator.chisquare(df, (len(numbers), 1))))
 
     @signal
@@ -51,6 +53,7 @@ class UnitMultiplierTable(MultiplierTable):
 
 def unit_multipliers(observed: RiskTable, influences: Influences, binned: bool) -> Draw:
     """A multiplier for each unit; for a binned table, noise of the same covariance, if that is quicker."""
+    influences = influences.stretched if influences.clustered else influences
     spells, loads = influences.spells, influences.loads[0].sum(axis=0)
     if binned:
         periods = period_numbers(observed.subjects, _PERIODS, _MIN_PERIODS)

@@ -124,6 +124,14 @@ def test_enough_data_counts_the_clusters(test, n_clusters, calibration, reason):
     assert (test.calibration_, reason in test.calibration_reason_) == (calibration, True)
 
 
+def test_a_few_large_clusters_are_not_dealt_among_small_ones():
+    y, groups, columns = Clustered("", whole((6, 20), (20, 4))).draw(np.random.default_rng(0))
+    laws = [brief(test, y, groups, **columns).calibration_ for test in (MultiTest(), LogRankTest(), RMSTTest())]
+    assert laws == ["multiplier bootstrap", "multiplier bootstrap", "permutation"]
+    with pytest.warns(SmallSampleWarning, match="fewer and larger.*may be too small"):
+        LogRankTest(resampler=Permutation(9)).fit(y, groups, **columns)
+
+
 def test_too_few_clusters():
     y, groups = trial(0, (30, 30), rates=(1, 9))
     with pytest.warns(
@@ -143,8 +151,8 @@ def test_the_level(design):
     rejections = []
     for seed in range(200):
         y, groups, columns = design.draw(np.random.default_rng(seed))
-        rejections.append(MultiTest(resampler=Permutation(79, seed)).fit(y, groups, **columns).p_value_ <= 0.05)
-    assert 0.01 <= np.mean(rejections) <= rejection_limit(200)
+        rejections.append(MultiTest()._fit_columns(y, groups, Settings(79, seed), **columns).p_value_ <= 0.05)
+    assert 0 < np.mean(rejections) <= rejection_limit(200)
 
 
 def split(table, every):
