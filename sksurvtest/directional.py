@@ -11,8 +11,9 @@ from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 def orient(signed: Array, alternative: str) -> Array:

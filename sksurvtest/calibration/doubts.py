@@ -25,12 +25,13 @@ def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskT
         warn(doubt)
 
 
-def warn_if_out_of_reach(least_p_value: float, n_permutations: int) -> None:
-    """After all the permutations of some clusters."""
-    if least_p_value > _LEVEL:
+def warn_if_out_of_reach(least_p_value: float, n_permutations: int, exact: bool) -> None:
+    """Few clusters have few permutations; and with no more clusters than contrasts, all give one statistic."""
+    if least_p_value > (_LEVEL if exact else max(_LEVEL, 5 / n_permutations)):
         warn(
-            f"The clusters are too few to show a difference at the 5% level: their {n_permutations} permutations give "
-            f"no p-value below {least_p_value:.3g}, whatever the effect. A large p-value here says nothing.",
+            f"The clusters are too few to show a difference at the 5% level: {n_permutations:,} permutations give no "
+            f"p-value below {least_p_value:.3g}, whatever the effect, so a large one says nothing. If they are centres "
+            "that each hold all the groups, strata compare the groups within those very centres.",
             SmallSampleWarning,
         )
 

@@ -8,8 +8,9 @@ from sksurvtest.core.arrays import Array, pad_front, quadratic_form, ratio
 from sksurvtest.core.limit_laws import chi_square_tail
 from sksurvtest.core.tags import WALD, Tags
 from sksurvtest.design.sample import Sample
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import Grid
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
 
 _NEIGHBOURS = 10

@@ -142,16 +142,18 @@ def for_large_data(
     """The law, and the table to resample."""
     binned = sample.binned(table)
     is_linear = all(tags.multipliers and tags.period == Tags().period for tags in methods)
-    if is_linear and "permutation" in table.laws and _scores_are_gaussian(sample, table, binned):
+    if is_linear and "permutation" in table.laws and _scores_are_gaussian(methods, sample, table, binned):
         choice = Choice("multiplier bootstrap", reasons.GAUSSIAN)
     if binned.counts.size > table.counts.size * 0.9 and table._study is None:  # as with many small strata
         return choice, table
     return choice._replace(reason=reasons.in_bins(choice.reason, len(binned.times))), binned
 
 
-def _scores_are_gaussian(sample: Sample, table: RiskTable, binned: RiskTable) -> bool:
+def _scores_are_gaussian(methods: Sequence[Tags], sample: Sample, table: RiskTable, binned: RiskTable) -> bool:
     if table.has_sandwich:  # few cuts are tried, and none early
         return facts.shortfall(Tags(needs=SCORE._replace(subjects=EARLY_SCORE.subjects)), sample, table) is None
+    if any(facts.shortfall(tags, sample, table) for tags in methods):
+        return False
     if table.expected_events.min() >= _MANY_EVENTS:
         return True
     # Bins do not shorten the dealing of whole rows, so there fewer events must do.

@@ -75,8 +75,8 @@ def calibrate(
 
     exact = plan.resampler._run(plan.table, tallies, limits, settled)
     p_values = np.array([_rank(method, table, tally, exact) for method, tally in zip(methods, tallies, strict=True)])
-    if exact and table.has_sandwich:
-        warn_if_out_of_reach(p_values.min(), p_values.shape[1])
+    if plan.law == "permutation" and table.has_sandwich:
+        warn_if_out_of_reach(p_values.min(), p_values.shape[1], exact)
     return p_values
 
 

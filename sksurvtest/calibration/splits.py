@@ -21,8 +21,8 @@ from sksurvtest.resampling.halving import count_cells
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import batch_size
+from sksurvtest.tables.influence import cell_scores
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.scores import cell_scores
 from sksurvtest.tables.weights import weight_values
 
 # Where a limit law meets a method's needs, simulation shows it to hold down to here.

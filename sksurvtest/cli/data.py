@@ -46,6 +46,8 @@ class Data(NamedTuple):
             message = re.sub(r"position (\d+)", lambda found: f"row {self.row_numbers[int(found[1])]}", str(error))
             for role, argument in _ARGUMENTS.items():
                 message = message.replace(argument, f"--{role}")
+            if "subjects" in self.columns and "clusters" not in self.columns:
+                message = message.replace("take clusters", "take several spells for one --id")
             raise ValueError(message) from None
 
 

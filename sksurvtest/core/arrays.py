@@ -1,5 +1,6 @@
 """Array helpers that every statistic uses."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -91,7 +92,7 @@ def true_intervals(times: Array, flags: Array, end: float) -> list[tuple[float, 
 
 def scatter(values: Array, slots: Array, width: int) -> Array:
     """Add up the last axis of `values` into `width` slots."""
-    flat = values.reshape(-1, len(slots))
+    flat = values.reshape(math.prod(values.shape[:-1]), len(slots))
     places = slots + width * np.arange(len(flat))[:, None]
     return np.bincount(places.ravel(), flat.ravel(), len(flat) * width).reshape(*values.shape[:-1], width)
 

@@ -15,10 +15,15 @@ from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
 from sksurvtest.resampling.resampler import Tally
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 # With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
 _DEFAULT_MIN_AT_RISK = 10
+
+
+class FlatCurveError(ValueError):
+    """A curve has no variance in the band's period."""
 
 
 def _difference_variances(table: RiskTable) -> Array:
@@ -122,7 +127,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         if not self._variances(table).any():
             varies = table.times[(_difference_variances(table)[0] > 0) & (table.times <= table.follow_up_end)]
             usable = f"{show_time(varies[0])} to {show_time(table.follow_up_end[0])}" if len(varies) else "empty"
-            raise ValueError(
+            raise FlatCurveError(
                 f"A curve has no variance from t1={show_time(self.t1)} to t2={show_time(self._end(table).item())}, "
                 f"so there is no band. The usable range for t1 and t2 is {usable}."
             )

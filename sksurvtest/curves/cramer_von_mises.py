@@ -10,8 +10,9 @@ from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import brownian_square_integral_tail
 from sksurvtest.core.parameters import check_option
 from sksurvtest.core.tags import Tags
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 _LABELS = {"nelson-aalen": "Cumulative hazard gap", "logrank": "Expected - observed"}
 

@@ -14,8 +14,9 @@ from sksurvtest.core.tags import WALD, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.influence import sandwich
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
 

@@ -14,7 +14,8 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up, value_at
 from sksurvtest.design.sample import Sample
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class _Transform(NamedTuple):

@@ -12,7 +12,8 @@ from sksurvtest.core.tags import EARLY_SCORE, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class KolmogorovSmirnovTest(BaseSurvivalTest):

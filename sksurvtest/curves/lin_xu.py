@@ -12,7 +12,8 @@ from sksurvtest.core.parameters import check_number, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import time_to_next
 from sksurvtest.design.sample import Sample
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class LinXuTest(BaseSurvivalTest):

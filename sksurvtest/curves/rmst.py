@@ -18,7 +18,8 @@ from sksurvtest.curves.follow_up import (
     strata_are_matched_sets,
 )
 from sksurvtest.design.sample import Sample
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class RMSTTest(EstimateTest):

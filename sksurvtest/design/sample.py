@@ -148,7 +148,9 @@ class SampleWithRows(Sample):
     @property
     def n_subjects(self) -> int:
         """One who changes groups is in the size of each."""
-        return super().n_subjects if self.rows.subject is None else len(np.unique(self.rows.subject))
+        if self.rows.subject is None:
+            return super().n_subjects
+        return int(self.rows.counts[np.unique(self.rows.subject, return_index=True)[1]].sum())
 
     def without_rows(self) -> Sample:
         if self.design.parts:

@@ -18,7 +18,8 @@ from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import CoxFit, Likelihood, fit_cox, one_sided_limit
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.reading.columns import read_times
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
 
 
@@ -47,6 +48,9 @@ def ratio_table(labels: Array, table: RiskTable, chosen: Array | None, confidenc
 def _score_z(table: RiskTable, chosen: Array, group: int) -> Array:
     likelihood = Likelihood(table, chosen, np.isin(np.arange(table.n_groups), [0, group])[None])
     shares = likelihood.shares(np.zeros((1, table.n_groups)))[0]
+    if table.has_sandwich:
+        residuals = likelihood.residuals(table._influences, np.zeros((1, table.n_groups)))[0, group - 1]
+        return standardize(likelihood.score(shares)[0, group - 1], residuals @ residuals)
     worth = (table.effective_sizes / table.sizes)[0, [0, group]].min()
     return standardize(
         likelihood.score(shares)[0, group - 1], likelihood.information(shares)[0, group - 1, group - 1] / worth

@@ -8,9 +8,10 @@ from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.hazard_ratio import overall_fit
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.influence import sandwich
 from sksurvtest.tables.information import NO_VARIANCE
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class ProportionalHazardsTest(BaseSurvivalTest):

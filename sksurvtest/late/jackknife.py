@@ -13,8 +13,9 @@ from sksurvtest.core.arrays import Array, pad_front, ratio
 from sksurvtest.core.parameters import check_array_size, show_time
 from sksurvtest.reading.columns import read_times
 from sksurvtest.reading.outcomes import read_survival, tolerance_of
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import build_grid
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 @once_per_table

@@ -17,8 +17,9 @@ from sksurvtest.directional import ChiSquareTest, orient
 from sksurvtest.late.period import LateTest
 from sksurvtest.logrank.components import component_table
 from sksurvtest.presentation.claims import Scale, favoured, scale_of_weights
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import score_evidence, weighted_scores
 from sksurvtest.tables.weights import Weight, check_weight, weight_values
 

@@ -11,7 +11,8 @@ from sksurvtest.directional import ChiSquareTest
 from sksurvtest.late.jackknife import jackknife_multiples
 from sksurvtest.late.period import LateTest
 from sksurvtest.presentation.claims import Scale
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class PseudoValueTest(LateTest, ChiSquareTest):

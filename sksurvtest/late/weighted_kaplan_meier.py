@@ -12,7 +12,8 @@ from sksurvtest.curves.follow_up import step_widths
 from sksurvtest.directional import NormalTest
 from sksurvtest.late.period import LateTest
 from sksurvtest.presentation.claims import Scale, favoured
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class WeightedKaplanMeierTest(LateTest, NormalTest):

@@ -11,7 +11,8 @@ from sksurvtest.core.parameters import check_option
 from sksurvtest.likelihood.window import DIRECTIONS, Window, WindowTest, usable_times
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value, tail_shares
 from sksurvtest.resampling.resampler import Tally
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 @once_per_table

@@ -17,7 +17,8 @@ from sksurvtest.likelihood.window import DIRECTIONS, WindowTest, pointwise_stati
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.resampling.p_values import critical_value
 from sksurvtest.resampling.resampler import Tally
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 
 class LikelihoodTest(WindowTest):

@@ -10,7 +10,8 @@ from sksurvtest.core.parameters import check_integer, check_probability, check_w
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.likelihood.history import pointwise_deviance
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sksurvtest.core.arrays import Array, quadratic_form, reverse_cumsum
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import (
     complete_covariance,
     pair_covariances,

@@ -16,7 +16,8 @@ from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, Form
 from sksurvtest.logrank.components import component_evidence, component_table
 from sksurvtest.presentation.claims import Scale, scale_of_weights
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
 from sksurvtest.tables.weights import Weight, check_weights, stack_weights, use_ranks_alone, weight_name
 

@@ -16,7 +16,8 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import fit_cox
 from sksurvtest.logrank.cuts import Cuts, evaluate_cuts, search_cuts, sum_before
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_increments, weighted_scores
 from sksurvtest.tables.weights import Weight, check_weight, weight_values
 

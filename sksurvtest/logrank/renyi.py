@@ -12,8 +12,9 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale, scale_of_weights
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import score_evidence, weighted_increments, weighted_scores
 from sksurvtest.tables.weights import Weight, check_weight, needs_of, use_ranks_alone, weight_values
 

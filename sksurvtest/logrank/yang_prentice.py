@@ -12,8 +12,9 @@ from sksurvtest.core.tags import EXTREME, Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import Sample
 from sksurvtest.logrank.max_combo import MaximumTest
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import Strata
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 _LOG_RATIO_BOUND = float(np.log(100))
 # The odds are the exponential of a cumulative hazard; past this, only their being huge matters.

@@ -34,7 +34,8 @@ def join_spells(rows: Rows) -> Rows:
     Clusters are taken for subjects if none of them is ever at risk twice at one time.
     """
     subject = rows.cluster if rows.subject is None else rows.subject
-    if subject is None or rows.entry is None or (rows.counts != 1).any():
+    # The copies of a counted row are at risk together, so its cluster is no one subject.
+    if subject is None or rows.entry is None or (rows.subject is None and (rows.counts != 1).any()):
         return replace(rows, subject=None)
     order = np.lexsort((rows.time, rows.entry, subject))
     ordered, entry = replace(rows, subject=subject)[order], rows.entry[order]
@@ -43,7 +44,7 @@ def join_spells(rows: Rows) -> Rows:
     if not same.any() or (same & (gaps < -slack)).any():
         return replace(rows, subject=None)
     goes_on = same & (gaps <= slack) & ~ordered.event[:-1]
-    for column in (ordered.group, ordered.stratum, ordered.weight, ordered.cluster, ordered.covariates):
+    for column in (ordered.group, ordered.stratum, ordered.count, ordered.weight, ordered.cluster, ordered.covariates):
         if column is not None:
             values = np.asarray(column).reshape(len(order), -1)
             goes_on &= (values[1:] == values[:-1]).all(axis=1)

@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import SmallSampleWarning, collected_warnings, warn
-from sksurvtest.curves.band import SurvivalDifferenceBand
+from sksurvtest.curves.band import FlatCurveError, SurvivalDifferenceBand
 from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_within_follow_up, strata_are_matched_sets
@@ -34,6 +34,10 @@ _SPELLS = "The rows look like spells of fewer subjects, so the sizes count rows,
 _SPELLS_ADVICE = (
     "Many rows start where another ends, as a subject's spells do. If that is what they are, name the subject "
     "as clusters (--id on the command line), so that sizes and resamples count subjects."
+)
+_SPELLS_IN_CLUSTERS = (
+    "Many rows start where another ends, as a subject's spells do, but the clusters hold more than one subject. The "
+    "tests and intervals allow for that. For sizes to count subjects, join each subject's spells (or give --id)."
 )
 _MATCHED = (
     "The strata are too small to have curves, so the restricted means and the differences in survival ignore them. If "
@@ -81,11 +85,13 @@ class Analysis:
         found.notes = list(dict.fromkeys(found.notes))
 
     @contextmanager
-    def _optional(self, part: str, cause: str = "") -> Iterator[None]:
+    def _optional(self, part: str) -> Iterator[None]:
         try:
             yield
+        except FlatCurveError:
+            self.found.notes.append(f"{part} left out: a curve is flat for as long as both have enough at risk.")
         except ValueError as error:
-            self.found.notes.append(f"{part} left out: {cause or str(error).split('. ')[0].rstrip('.')}.")
+            self.found.notes.append(f"{part} left out: {str(error).split('. ')[0].rstrip('.')}.")
 
     def _fit(self, test: Any, sample: SampleWithRows, settings: Settings | None = None) -> Any:
         with collected_warnings() as raised:
@@ -118,8 +124,8 @@ class Analysis:
         if groups.look_like_spells(self.sample.rows):
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
-            found.cautions.append(_SPELLS_ADVICE)
-            warn(_SPELLS_ADVICE)
+            found.cautions.append(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
+            warn(found.cautions[-1])
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             warn(problem)
@@ -192,7 +198,7 @@ class Analysis:
                 spared = label if events[0] else labels[0]
                 found.notes.append(f"The band of {label} was left out, since {spared} had no event.")
                 continue
-            with self._optional(f"The band of {label} was", "a curve is flat for as long as both have enough at risk"):
+            with self._optional(f"The band of {label} was"):
                 pair = self.pooled if len(labels) == 2 else self.pooled.select([0, group])
                 found.crossings[label] = crossing_times(pair.table())
                 band = self._fit(

@@ -1,5 +1,7 @@
 """Each group's own estimates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -21,9 +23,10 @@ def with_limits(name: str, estimate: object, lower: object, upper: object) -> di
 def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
     """From the Kaplan-Meier curve of the censoring, counted from any entry."""
     durations = rows.time if rows.entry is None else np.maximum(rows.time - rows.entry, 0)
-    if rows.subject is not None:  # a subject's spells in a group add up, and end as the last does
-        totals, last = pd.Series(durations).groupby([rows.subject, rows.group]).transform("sum"), rows.subjects > 0
-        rows, durations = rows[last], totals.to_numpy()[last]
+    if rows.subject is not None:  # in each of its groups a subject counts with all its spells, and ends as the last
+        by_subject = pd.DataFrame({"duration": durations, "event": rows.event}).groupby(rows.subject)
+        once, ends = rows.subjects > 0, by_subject["event"].transform("last").to_numpy()
+        rows, durations = replace(rows, event=ends)[once], by_subject["duration"].transform("sum").to_numpy()[once]
     grid, cells = build_grid(durations, ~rows.event)
     if not len(grid.times):
         return [np.inf] * n_groups

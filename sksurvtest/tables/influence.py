@@ -28,6 +28,14 @@ def sandwich(influences: Array, counts: Array | None = None) -> Array:
     return (influences if counts is None else influences * counts) @ influences.mT
 
 
+def cell_scores(weight: Array, pooled: RiskTable) -> Array:
+    """(batch, cells): expected minus observed, where a row is only its cell. A group's score sums its subjects'."""
+    expected, observed = np.zeros((2, max(len(weight), len(pooled.counts)), pooled.counts.shape[-1]))
+    expected[:, pooled.grid.event_cells] = (weight * pooled.hazard)[:, 0]
+    observed[:, pooled.grid.event_cells] = weight[:, 0]
+    return pooled.grid.cell_strata.cumsum(expected) - observed
+
+
 @dataclass(frozen=True, eq=False)
 class Influences:
     """Those of some rows on a table. A unit is a cluster or, without clusters, a row."""
@@ -164,21 +172,20 @@ class Influences:
         df = np.where(known, 3 * ratio(total**2, (squares**2 / copies).sum(axis=-1)), np.inf)
         inflation = np.sqrt(np.where(known, ratio(total, plain.sum(axis=-1)), 1))
         if self.clustered:
-            return Roughness(inflation, np.minimum(df, self._group_df if of_groups else self._contrast_df))
-        # One heavy row lowers the degrees of freedom and has a high leverage, and should not be paid for twice.
-        return Roughness(np.minimum(inflation, _WIDEST / Roughness(df=df).margin(0.95)), df)
+            df = np.minimum(df, self._cluster_df(of_groups))
+        if self.spells.rows.weight is not None:
+            # One heavy row both lowers the degrees of freedom and has a high leverage. It is not paid for twice.
+            inflation = np.clip(_WIDEST / Roughness(df=df).margin(0.95), 1, np.maximum(inflation, 1))
+        return Roughness(inflation, df)
 
-    @property
-    def _group_df(self) -> Array:
-        """Few clusters can look well behaved by chance, so their sizes set a limit."""
-        return np.maximum(self.effective_sizes - 1, 1)
-
-    @property
-    def _contrast_df(self) -> float:
-        """The same for a later group against the first: Welch's, for equal variances."""
-        parts, df = 1 / self.effective_sizes, self._group_df
+    def _cluster_df(self, of_groups: bool) -> Array:
+        """Few clusters can look well behaved by chance, so their sizes set a limit; for a contrast, Welch's."""
+        sizes = replace(self, weights=np.ones(len(self.weights))).effective_sizes
+        parts, df = 1 / sizes, np.maximum(sizes - 1, 1)
+        if of_groups:
+            return df
         pairs = (parts[0] + parts[1:]) ** 2 / (parts[0] ** 2 / df[0] + parts[1:] ** 2 / df[1:])
-        return float(pairs.min(initial=self._totals.shape[1] - 1))
+        return pairs.min(initial=self.spells.in_clusters.shape[0] - 1)
 
     def score_df(self, table: RiskTable) -> float:
         """The degrees of freedom of the plain scores' variances."""

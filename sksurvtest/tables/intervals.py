@@ -7,10 +7,10 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, distinct_rows, pad_front, ratio, scatter
 from sksurvtest.tables.grid import Grid, Strata, build_grid
+from sksurvtest.tables.influence import cell_scores
 from sksurvtest.tables.multipliers import Draw, UnitMultiplierTable
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.scores import cell_scores
 from sksurvtest.tables.spells import members_of
 from sksurvtest.tables.turnbull import fit_turnbull
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.tables.binning import period_numbers
+from sksurvtest.tables.caching import signal
 from sksurvtest.tables.influence import Influences
-from sksurvtest.tables.risk_table import MultiplierTable, RiskTable, signal
+from sksurvtest.tables.risk_table import MultiplierTable, RiskTable
 from sksurvtest.tables.spells import Spells
 
 Draw: TypeAlias = Callable[[np.random.Generator, range], RiskTable]

@@ -1,66 +1,19 @@
 """The batched risk table, of which every statistic is a function."""
 
 from collections.abc import Callable
-from functools import partial, wraps
-from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.limit_laws import Roughness, log_log_limits
 from sksurvtest.core.tags import LAWS
+from sksurvtest.tables.caching import derived, once_per_table, signal, stated
 from sksurvtest.tables.grid import Grid
 
-Value = TypeVar("Value")
-Arguments = ParamSpec("Arguments")
-
-
-class derived(Generic[Value]):
-    """A quantity of the counts, computed once. Tables that only add noise to the data share it."""
-
-    def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
-
-    def __get__(self, table: Any, owner: Any = None) -> Value:
-        if table is None:
-            return self  # type: ignore[return-value]
-        value = self._value(table)
-        table.__dict__[self.name] = value
-        return value
-
-    def _value(self, table: "RiskTable") -> Value:
-        return self.compute(table) if table.data is table else getattr(table.data, self.name)
-
-
-class stated(derived[Value]):
-    """A quantity that has its usual value, unless a part of the design states another."""
-
-    def __init__(self, usual: Value) -> None:
-        super().__init__(lambda _: usual)
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-
-class signal(derived[Value]):
-    """A quantity that multipliers replace by noise, computed once for each table."""
-
-    def _value(self, table: "RiskTable") -> Value:
-        return self.compute(table)
-
-
-def once_per_table(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """Remember a function's result on the table that is its last positional argument."""
-
-    @wraps(function)
-    def remembered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        table: Any = args[-1]
-        key = (function.__module__, function.__qualname__, *args[:-1])
-        if key not in table.memory:
-            table.memory[key] = function(*args, **kwargs)
-        return table.memory[key]
-
-    return remembered
+# What may be stated of each group, and adds up over them.
+_ADDITIVE = {"at_risk", "_census"}
 
 
 class Dealer(NamedTuple):
@@ -137,14 +90,10 @@ class RiskTable:
         pooled = RiskTable(self.grid, self.counts.sum(axis=1, keepdims=True))
         if not self._stated:
             return pooled
-        sums = {
-            name: own.sum(axis=1, keepdims=True) for name, own in self._stated.items() if name in ("at_risk", "_census")
-        }
-        return (
-            pooled.given(**sums)
-            if self._subjects is None
-            else pooled.given(**sums, tie_correction=self._subjects.pooled.tie_correction)
-        )
+        sums = {name: self._stated[name].sum(axis=1, keepdims=True) for name in self._stated.keys() & _ADDITIVE}
+        if self._subjects is not None:  # ties are between subjects, whatever their weights
+            sums["tie_correction"] = self._subjects.pooled.tie_correction
+        return pooled.given(**sums)
 
     @derived
     def sizes(self) -> Array:

@@ -6,7 +6,8 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 # Up to here, a batch of resamples is quickest by way of each pair of groups.
 _FEW_GROUPS = 12
@@ -87,14 +88,6 @@ def weighted_increments(weight: Array, table: RiskTable) -> tuple[Array, Array]:
     """The weighted scores and their covariance at each distinct time, added over strata."""
     add_strata = table.grid.add_strata
     return add_strata(weight * table.score), add_strata(weight[:, None] ** 2 * covariance_increments(table))
-
-
-def cell_scores(weight: Array, pooled: RiskTable) -> Array:
-    """(batch, cells): expected minus observed for a subject of each cell. A group's score sums its subjects'."""
-    expected, observed = np.zeros((2, max(len(weight), len(pooled.counts)), pooled.counts.shape[-1]))
-    expected[:, pooled.grid.event_cells] = (weight * pooled.hazard)[:, 0]
-    observed[:, pooled.grid.event_cells] = weight[:, 0]
-    return pooled.grid.cell_strata.cumsum(expected) - observed
 
 
 def score_evidence(weight: Array, table: RiskTable, labels: Array, **marks: float) -> Evidence:

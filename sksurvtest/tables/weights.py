@@ -10,7 +10,8 @@ from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import check_number, check_option, check_time
 from sksurvtest.core.tags import EARLY_SCORE, SCORE, Needs
 from sksurvtest.core.warnings import warn
-from sksurvtest.tables.risk_table import RiskTable, once_per_table
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.risk_table import RiskTable
 
 Weight: TypeAlias = str | Callable[[RiskTable], Any]
 

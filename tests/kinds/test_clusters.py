@@ -124,6 +124,32 @@ def test_enough_data_counts_the_clusters(test, n_clusters, calibration, reason):
     assert (test.calibration_, reason in test.calibration_reason_) == (calibration, True)
 
 
+def test_no_more_clusters_than_contrasts():
+    y, groups = trial(0, (60,) * 4, rates=(1, 3, 9, 27))
+    with pytest.warns(SmallSampleWarning, match="too few to show a difference.*strata"):
+        brief(LogRankTest(), y, groups, clusters=np.arange(240) % 3)
+
+
+@pytest.mark.filterwarnings("ignore:A few weights")
+def test_one_heavy_weight_in_a_cluster_of_its_own():
+    data, weights = trial(0, (80, 80), rates=(1, 3)), np.append(500, np.ones(159))
+    alone, clustered = (
+        HazardRatioTest().fit(*data, probability_weight=weights, clusters=own) for own in (None, range(160))
+    )
+    assert clustered.confidence_interval_ == pytest.approx(alone.confidence_interval_)
+
+
+@pytest.mark.filterwarnings("ignore:The hazard ratio")
+def test_a_group_or_a_period_without_events():
+    y, groups = trial(0, (40, 40))
+    y["event"][40:] = False
+    test = HazardRatioTest(resampler="asymptotic").fit(y, groups, clusters=np.arange(80) // 2)
+    assert test.contrasts_["z"].item() ** 2 == pytest.approx(robust_statistic(y, groups, np.arange(80) // 2))
+    y = make_survival([1, 2, 3, 4, 5, 5, 8, 9], [0, 0, 0, 0, 1, 1, 1, 1])
+    periods = HazardRatioTest([6], resampler="asymptotic").fit(y, np.arange(8) // 4, clusters=np.arange(8)).periods_
+    assert periods["ci_upper"].tolist() == [np.inf] * 2
+
+
 def test_a_few_large_clusters_are_not_dealt_among_small_ones():
     y, groups, columns = Clustered("", whole((6, 20), (20, 4))).draw(np.random.default_rng(0))
     laws = [brief(test, y, groups, **columns).calibration_ for test in (MultiTest(), LogRankTest(), RMSTTest())]
@@ -197,7 +223,8 @@ def test_subjects_who_change_groups_are_not_permuted():
     found = report(spells, clusters=spells["id"])
     n_changed = spells.loc[spells["group"], "id"].nunique()
     assert (found.n_samples_, found.summary()["n_samples"].tolist()) == (90, [90, n_changed])
-    assert found.calibration_ == "multiplier bootstrap"
+    assert (found.calibration_, found.summary()["median_follow_up"].iloc[0]) == ("multiplier bootstrap", 2799)
+    assert "The band of True was left out: Nobody in group True is at risk" in found.conclusion_
     y = make_survival(spells["time"], spells["event"])
     display = plot_survival(y, spells["group"], time_enter=spells["start"], clusters=spells["id"], times=[180])
     assert sum(int(text.get_text()) for text in display.at_risk_ax_.texts) == np.sum(frame("gastric")["time"] >= 180)
