@@ -1,7 +1,6 @@
 """The level, coverage and power of the tests on matched sets, clusters and centres."""
 
 import zlib
-from typing import NamedTuple
 
 import joblib
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.base import clone
 
 import sksurvtest as st
 from benchmarks.levels import CHUNK, GOALS, percent
+from benchmarks.other_designs import Clustered, whole
 from benchmarks.report import markdown, parse_options, publish
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import collected_warnings
@@ -26,36 +26,6 @@ INTERVALS = {
     "RMST difference": st.RMSTTest(0.8, resampler="asymptotic"),
     "Fixed-time difference": st.FixedTimeTest(0.6, "identity", resampler="asymptotic"),
 }
-
-
-class Clustered(NamedTuple):
-    """Each cluster has a gamma frailty of mean 1, which multiplies its rows' hazards. Censoring is uniform."""
-
-    name: str
-    layout: tuple  # of each sort of cluster: how many, and each group's mean number of rows in one
-    uneven: bool = False  # sizes then vary from cluster to cluster, about as much as their mean
-    limits: tuple = (4, 4, 4)
-    frailty: float = 1.0  # its variance
-    hazard_ratio: float = 1.0
-    weighted: bool = False
-
-    def draw(self, generator):
-        sizes = np.vstack([np.tile(means, (count, 1)) for count, means in self.layout])
-        if self.uneven:
-            scales = generator.exponential(size=(len(sizes), 1))
-            sizes = (sizes > 0) * (1 + generator.poisson(np.maximum(sizes - 1, 0) * scales))
-        clusters, groups = (np.repeat(index.ravel(), sizes.ravel()) for index in np.indices(sizes.shape))
-        hazards = generator.gamma(1 / self.frailty, self.frailty, len(sizes))[clusters] * self.hazard_ratio**groups
-        times = generator.exponential(1 / hazards)
-        limits = generator.uniform(0, np.take(self.limits, groups))
-        weights = generator.lognormal(0, 0.5, len(groups)) if self.weighted else None
-        y = st.make_survival(np.minimum(times, limits), times <= limits)
-        return y, groups, {"clusters": clusters, "probability_weight": weights}
-
-
-def whole(first, second):
-    """Clusters that lie in one group: how many each group has, and their mean size."""
-    return (first[0], (first[1], 0)), (second[0], (0, second[1]))
 
 
 UNEQUAL = (1.5, 8)

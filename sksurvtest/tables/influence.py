@@ -21,6 +21,8 @@ _MAX_LEVERAGE = 0.9
 _CHECKPOINTS = 12
 # In standard errors at 95%: a little beyond Student's law on the least degrees of freedom, which are 3.
 _WIDEST = 3.3
+# With fewer, one heavy row would hide any effect, whether or not it bears on the score.
+_LEAST_DF_OF_WEIGHTS = 6
 
 
 def sandwich(influences: Array, counts: Array | None = None) -> Array:
@@ -188,9 +190,17 @@ class Influences:
         return pairs.min(initial=self.spells.in_clusters.shape[0] - 1)
 
     def score_df(self, table: RiskTable) -> float:
-        """The degrees of freedom of the plain scores' variances."""
+        """The degrees of freedom of the plain scores' variances.
+
+        A score is skewed by the heavy rows that happened to have small residuals, which only their weights show.
+        Satterthwaite's figure for those is halved, because residuals have a kurtosis of about 5, not 3.
+        """
         influences = self.on_scores(np.ones((1, 1, len(table.times))), table)[0]
-        return float(np.min(self.roughness(influences, influences).df))
+        df, rows = float(np.min(self.roughness(influences, influences).df)), self.spells.rows
+        if self.clustered:
+            return df
+        second, fourth = (np.bincount(rows.group, rows.counts * self.weights**power) for power in (2, 4))
+        return min(df, max(float(ratio(second**2, fourth).min()) / 2, _LEAST_DF_OF_WEIGHTS))
 
     def curve_margins(self, confidence_level: float, table: RiskTable) -> Array:
         """(groups, times): the standard errors on each side of a curve, from a few times spread over its events."""

@@ -54,7 +54,7 @@ class UnitMultiplierTable(MultiplierTable):
 
 def unit_multipliers(observed: RiskTable, influences: Influences, binned: bool) -> Draw:
     """A multiplier for each unit; for a binned table, noise of the same covariance, if that is quicker."""
-    influences = influences.stretched if influences.clustered else influences
+    influences = influences.stretched
     spells, loads = influences.spells, influences.loads[0].sum(axis=0)
     if binned:
         periods = period_numbers(observed.subjects, _PERIODS, _MIN_PERIODS)

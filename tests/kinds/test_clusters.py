@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.clusters import Clustered, whole
+from benchmarks.other_designs import Clustered, whole
 from sksurvtest import (
     Bootstrap,
     HazardRatioTest,

@@ -313,7 +313,7 @@ def test_one_heavy_weight_does_not_blow_up_the_intervals():
     ratio = HazardRatioTest().fit(y, top, probability_weight=weights)
     assert ratio.confidence_interval_ == pytest.approx((1.51, 2.63), rel=0.03)  # R's coxph, with the sandwich
     assert ratio.p_value_ < 0.001
-    assert MultiTest()._fit_columns(y, top, Settings(999), probability_weight=weights).p_value_ < 0.01
+    assert MultiTest()._fit_columns(y, top, Settings(999), probability_weight=weights).p_value_ < 0.05
     for test in (HazardRatioTest(), RMSTTest(1, resampler="asymptotic")):
         row = test.fit(Y, GROUPS, probability_weight=changed(WEIGHTS, 300)).contrasts_.iloc[0]
         limits = (
