@@ -9,16 +9,16 @@ import pandas as pd
 
 from sksurvtest import datasets
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.cli.cells import Column, Table, as_code, fold, tidy
+from sksurvtest.cli.cells import Column, Table, fold, tidy
 from sksurvtest.cli.codes import read_labels
 from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
-from sksurvtest.cli.faults import account, unread, usable_rows
+from sksurvtest.cli.faults import unread, usable_rows
 from sksurvtest.cli.files import read_table
 from sksurvtest.cli.numbers import with_numbers
 from sksurvtest.cli.outcomes import Clock, Outcomes, read_intervals, read_right_censored
-from sksurvtest.cli.roles import AMOUNTS, OUTCOME, TIMES, Roles, read_roles
-from sksurvtest.cli.subjects import check_spells, one_row_each, point_out_repeats, rows_agree, subject_numbers
-from sksurvtest.cli.where import Condition, kept_rows, read_conditions
+from sksurvtest.cli.roles import AMOUNTS, TIMES, Roles, read_roles
+from sksurvtest.cli.selection import group_text, select_rows
+from sksurvtest.cli.subjects import check_spells
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
@@ -27,6 +27,7 @@ from sksurvtest.reading import labels
 from sksurvtest.reading.outcomes import make_interval_survival, make_survival
 
 _ARGUMENTS = {"enter": "time_enter", "weight": "probability_weight", "count": "sample_weight"}
+_FACTORS = {"strata": "strata", "cluster": "clusters"}
 
 
 class Data(NamedTuple):
@@ -60,21 +61,19 @@ def read_data(options: argparse.Namespace) -> Data:
     roles = read_roles(options, None if options.file else name)
     path = options.file or Path(datasets.__file__).parent / "data" / f"{name}.csv"
     table = read_table(path, list(dict.fromkeys(roles.names())), options.encoding, options.sheet)
-    cells = _select_rows(table, _read_columns(table, roles, options), roles, options)
+    cells = select_rows(table, _read_columns(table, roles, options), roles, options.where)
     outcomes = _read_outcomes(cells, roles, options)
     values, faults = outcomes.values, outcomes.faults
     for role, meaning in AMOUNTS.items():
         for column in map(cells.__getitem__, roles[role]):
             values[role] = column.values
             faults += unread(column, values[role].isna(), meaning)
-    factors = pd.concat([read_labels(cells[name]) for name in roles.names("group", "strata")], axis=1)
+    factors = pd.DataFrame({name: read_labels(cells[name]) for name in roles.names("group", "strata", "cluster")})
     for column in factors:
         faults += unread(cells[column], factors[column].isna(), "a label")
-    for column in map(cells.__getitem__, roles.names("id", "cluster")):
+    for column in map(cells.__getitem__, roles["id"]):
         faults += unread(column, ~column.text.isin(column.present()), "an identifier")
-    usable = usable_rows(faults, _group_text(factors[roles["group"]]), outcomes.status, options.drop_missing)
-    if roles["id"] and roles["enter"]:
-        check_spells(cells[roles["id"][0]], values["enter"].where(usable), values["time"])
+    usable = usable_rows(faults, group_text(factors[roles["group"]]), outcomes.status, options.drop_missing)
 
     # Single precision tells how closely a time can tie with another.
     single = [role for role in TIMES if not roles["origin"] and any(cells[name].is_single for name in roles[role])]
@@ -82,11 +81,11 @@ def read_data(options: argparse.Namespace) -> Data:
     factors = factors[usable]
     groups = _read_groups(factors[roles["group"]], cells, options.group_order)
     columns: dict[str, Any] = {argument: numbers[role] for role, argument in _ARGUMENTS.items() if role in numbers}
-    columns |= {"strata": factors[roles["strata"]]} if roles["strata"] else {}
-    units = {"clusters": roles["cluster"], "subjects": roles["id"] if roles["enter"] else []}
-    for argument, names in units.items():
-        if names:
-            columns[argument] = pd.DataFrame({name: cells[name].each(tidy)[usable] for name in names})
+    columns |= {argument: factors[roles[role]] for role, argument in _FACTORS.items() if roles[role]}
+    if roles["id"] and roles["enter"]:
+        identifier = cells[roles["id"][0]]
+        check_spells(identifier, values["enter"].where(usable), values["time"])
+        columns["subjects"] = identifier.each(tidy)[usable]
     columns |= {} if options.follow_up is None else {"follow_up": _read_follow_up(options.follow_up)}
     return Data(str(options.file or name), numbers, groups, columns, _design(roles, options), factors.index)
 
@@ -98,57 +97,6 @@ def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> di
     columns |= zip(dates, with_dates([columns[name] for name in dates]), strict=True)
     numeric = [name for name in roles.names(*TIMES, *AMOUNTS) if name not in dates]
     return columns | {name: with_numbers(columns[name], options.decimal, table.delimiter) for name in numeric}
-
-
-def _select_rows(
-    table: Table, columns: dict[str, Column], roles: Roles, options: argparse.Namespace
-) -> dict[str, Column]:
-    """The rows that --where keeps, and one for each subject or spell."""
-    conditions, rows = read_conditions(options.where, table), columns[roles["group"][0]].text.index
-    if roles["id"]:
-        conditions = _for_subjects(conditions, columns[roles["id"][0]], list(columns.values()))
-    kept = kept_rows(conditions, rows)
-    outcome = set(map(fold, roles.names(*OUTCOME)))
-    others = kept_rows([condition for condition in conditions if fold(condition.column.name) not in outcome], rows)
-    if (others & ~kept).any():
-        _check_selection_by_outcome(~kept[others], columns, roles)
-    sources = rows[kept].to_series()
-    taken = {name: column.take(sources) for name, column in columns.items()}
-    if not roles["id"]:
-        point_out_repeats(table, sources, roles.names(), spells=bool(roles["enter"]))
-        return taken
-    identifier = taken.pop(roles["id"][0])
-    merged = one_row_each(identifier, list(taken.values()), spells=bool(roles["enter"]))
-    return {column.name: column for column in merged}
-
-
-def _for_subjects(conditions: list[Condition], identifier: Column, columns: list[Column]) -> list[Condition]:
-    """Where a subject's rows only fill each other's gaps, what one of them says holds for the subject."""
-    subject = subject_numbers(identifier)
-    widened = [condition.by_subject(subject) for condition in conditions]
-    if not any(widened):
-        return conditions
-    of_rows = [condition for condition, wide in zip(conditions, widened, strict=True) if wide is None]
-    rows = subject.index[kept_rows(of_rows, subject.index)].to_series()
-    if not rows_agree(subject[rows], [column.take(rows) for column in columns]):
-        return conditions
-    return [*of_rows, *filter(None, widened)]
-
-
-def _check_selection_by_outcome(lost: pd.Series, columns: dict[str, Column], roles: Roles) -> None:
-    rows = lost.index.to_series()
-    groups = _group_text(pd.DataFrame({name: columns[name].take(rows).each(tidy) for name in roles["group"]}))
-    column = columns[roles.names("event", "right")[0]].take(rows)
-    if roles["event"]:
-        known, status = ~column.empty(), column.each(lambda cell: f"with {column.name} {tidy(cell)!r}")
-        codes = column.each(as_code)
-    else:
-        known = pd.Series(True, lost.index)
-        codes = status = column.values.notna().map({True: "with an event", False: "censored"})
-    counts = account(lost, groups, status)
-    if codes[known & ~lost].nunique() == 1 < codes.nunique():
-        raise ValueError(f"--where leaves only one status, which would bias the result. It takes out: {counts}.")
-    warn(f"--where leaves out {lost.sum()} row(s) by their outcome, which can bias the result ({counts}).")
 
 
 def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Namespace) -> Outcomes:
@@ -172,11 +120,6 @@ def _unit(options: argparse.Namespace) -> Any:
     if unit not in DAYS_IN:
         raise ValueError(f"With --origin, --unit must be one of {listing(DAYS_IN)}; got {options.unit!r}.")
     return unit
-
-
-def _group_text(factors: pd.DataFrame) -> pd.Series:
-    first, *others = (factors[name].astype(object) for name in factors)
-    return first.str.cat(others, sep=", ") if others and factors.notna().any().all() else first
 
 
 def _read_groups(factors: pd.DataFrame, cells: dict[str, Column], order: list[str] | None) -> pd.Categorical:
@@ -205,9 +148,6 @@ def _read_follow_up(arguments: list[str]) -> tuple[float | None, ...]:
 
 def _design(roles: Roles, options: argparse.Namespace) -> dict[str, Any]:
     single = ("enter", "weight", "count", "left", "right", "id", "origin")
-    given = {role: roles[role][0] for role in single if roles[role]} | {
-        "cluster": roles["cluster"],
-        "where": options.where,
-        "unit": _unit(options),
-    }
+    given: dict[str, Any] = {role: roles[role][0] for role in single if roles[role]}
+    given |= {"cluster": roles["cluster"], "where": options.where, "unit": _unit(options)}
     return {"strata": roles["strata"]} | {name: value for name, value in given.items() if value}

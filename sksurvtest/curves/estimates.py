@@ -19,8 +19,6 @@ from sksurvtest.tables.influence import sandwich
 from sksurvtest.tables.risk_table import RiskTable
 
 EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
-
-
 _TRUSTED = Roughness()
 
 
