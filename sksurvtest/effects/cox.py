@@ -91,7 +91,8 @@ class CoxFit(NamedTuple):
         if (influences := self.likelihood.table._influences) is None:
             return Roughness()
         residuals = (self.likelihood.residuals(own, self.log_ratios) for own in (influences, influences.stretched))
-        return influences.roughness(*((self.inverse_information @ own)[0] for own in residuals))
+        plain, stretched = ((self.inverse_information @ own)[0] for own in residuals)
+        return influences.roughness(plain, stretched, most_df=influences.weights_df())
 
 
 def fit_cox(table: RiskTable, chosen: Array | None = None) -> CoxFit:

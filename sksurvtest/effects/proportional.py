@@ -68,7 +68,7 @@ class ProportionalHazardsTest(BaseSurvivalTest):
         if (influences := table._influences) is not None:
             over_time, overall = (likelihood.residuals(influences, fit.log_ratios, own) for own in (elapsed, None))
             residuals = over_time - slopes.mT @ overall
-            covariance, roughness = sandwich(residuals), influences.roughness(residuals[0], residuals[0])
+            covariance, roughness = sandwich(residuals), influences.score_roughness(residuals[0])
         return *quadratic_form(likelihood.score(shares, elapsed), covariance * np.outer(varies, varies)), roughness
 
     def compute_statistic(self, table: RiskTable) -> Array:

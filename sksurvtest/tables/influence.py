@@ -163,7 +163,9 @@ class Influences:
         leverage = heft / np.bincount(rows.group, self.weights * rows.subjects)[rows.group]
         return replace(self, weights=self.weights / np.sqrt(1 - np.minimum(leverage, _MAX_LEVERAGE)))
 
-    def roughness(self, influences: Array, stretched: Array, of_groups: bool = False) -> Roughness:
+    def roughness(
+        self, influences: Array, stretched: Array, of_groups: bool = False, most_df: float = np.inf
+    ) -> Roughness:
         """Of the variances that come from (results, units) influences, given the same with `stretched` loads."""
         if self.spells.rows.stored_df is not None:
             return Roughness(np.ones(len(influences)), self.spells.rows.stored_df)
@@ -172,6 +174,7 @@ class Influences:
         copies = 1 if self.clustered else self.spells.rows.counts
         total, known = squares.sum(axis=-1), plain.any(axis=-1)
         df = np.where(known, 3 * ratio(total**2, (squares**2 / copies).sum(axis=-1)), np.inf)
+        df = np.minimum(df, most_df)
         inflation = np.sqrt(np.where(known, ratio(total, plain.sum(axis=-1)), 1))
         if self.clustered:
             df = np.minimum(df, self._cluster_df(of_groups))
@@ -189,18 +192,25 @@ class Influences:
         pairs = (parts[0] + parts[1:]) ** 2 / (parts[0] ** 2 / df[0] + parts[1:] ** 2 / df[1:])
         return pairs.min(initial=self.spells.in_clusters.shape[0] - 1)
 
-    def score_df(self, table: RiskTable) -> float:
-        """The degrees of freedom of the plain scores' variances.
+    def weights_df(self, share: float = 1) -> float:
+        """A limit for scores and hazard ratios: a share of Satterthwaite's figure for the weights.
 
-        A score is skewed by the heavy rows that happened to have small residuals, which only their weights show.
-        Satterthwaite's figure for those is halved, because residuals have a kurtosis of about 5, not 3.
+        They are skewed by the heavy rows that happened to have small residuals, which only their weights show.
         """
-        influences = self.on_scores(np.ones((1, 1, len(table.times))), table)[0]
-        df, rows = float(np.min(self.roughness(influences, influences).df)), self.spells.rows
         if self.clustered:
-            return df
+            return np.inf
+        rows = self.spells.rows
         second, fourth = (np.bincount(rows.group, rows.counts * self.weights**power) for power in (2, 4))
-        return min(df, max(float(ratio(second**2, fourth).min()) / 2, _LEAST_DF_OF_WEIGHTS))
+        return max(share * float(ratio(second**2, fourth).min()), _LEAST_DF_OF_WEIGHTS)
+
+    def score_roughness(self, influences: Array) -> Roughness:
+        """Scores are not stretched. Their limit is halved instead, for residuals have a kurtosis of about 5, not 3."""
+        return self.roughness(influences, influences, most_df=self.weights_df(1 / 2))
+
+    def score_df(self, table: RiskTable) -> float:
+        """The degrees of freedom of the plain scores' variances."""
+        influences = self.on_scores(np.ones((1, 1, len(table.times))), table)[0]
+        return float(np.min(self.score_roughness(influences).df))
 
     def curve_margins(self, confidence_level: float, table: RiskTable) -> Array:
         """(groups, times): the standard errors on each side of a curve, from a few times spread over its events."""

@@ -311,8 +311,10 @@ def test_one_heavy_weight_does_not_blow_up_the_intervals():
     X, y, top = X[known], y[known], X["flc.grp"][known].astype(int) == 10
     weights = propensity_weights(X[["age", "sex"]].assign(creatinine=np.log(X["creatinine"])), top)
     ratio = HazardRatioTest().fit(y, top, probability_weight=weights)
-    assert ratio.confidence_interval_ == pytest.approx((1.51, 2.63), rel=0.03)  # R's coxph, with the sandwich
-    assert ratio.p_value_ < 0.001
+    from_r = np.log([1.51, 2.63])  # coxph, with the sandwich; the heavy weight leaves us 6 degrees of freedom
+    widened = from_r.mean() + (from_r - from_r.mean()) * stats.t.ppf(0.975, 6) / 1.96
+    assert ratio.confidence_interval_ == pytest.approx(np.exp(widened), rel=0.03)
+    assert ratio.p_value_ == pytest.approx(2 * stats.t.sf(4.84, 6), rel=0.2)
     assert MultiTest()._fit_columns(y, top, Settings(999), probability_weight=weights).p_value_ < 0.05
     for test in (HazardRatioTest(), RMSTTest(1, resampler="asymptotic")):
         row = test.fit(Y, GROUPS, probability_weight=changed(WEIGHTS, 300)).contrasts_.iloc[0]
