@@ -17,6 +17,7 @@ def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskT
         _too_few_data(name, tags, law, sample, table) or _ignored_follow_up(name, tags, law, table),
         _doubtful_scores(name, tags, law, sample, table),
         _misleading_permutation(name, tags, law, table),
+        _outlasted(name, tags, table),
         _stray_group(law, sample, table),
     ]
     for doubt in filter(None, of_the_law):
@@ -68,6 +69,18 @@ def _doubtful_scores(name: str, tags: Tags, law: str, sample: Sample, table: Ris
     if law != "asymptotic" or tags.family != "score" or not cause or table.has_sandwich:
         return None
     return f"{_UNRELIABLE.format(name, cause)} Use resampler=MultiplierBootstrap()."
+
+
+def _outlasted(name: str, tags: Tags, table: RiskTable) -> str | None:
+    if tags.family != "score" or tags.needs == EARLY_SCORE or table._study is None:
+        return None
+    cause = table._study.doubt_if_follow_up_differs(table)
+    if cause is None or not facts.follow_up_differs(table):
+        return None
+    return (
+        f"The p-value of {name} may be too small, since follow-up differs between the groups and {cause}. "
+        "Use the unweighted LogRankTest, or RMSTTest."
+    )
 
 
 def _misleading_permutation(name: str, tags: Tags, law: str, table: RiskTable) -> str | None:

@@ -61,6 +61,13 @@ class Clusters(Part):
             return "One group's clusters are fewer and larger than another's, which permutation ignores"
         return None
 
+    def doubt_if_follow_up_differs(self, table: RiskTable, layout: Spells) -> str | None:
+        counts = _n_clusters(layout.rows)
+        sizes = table.subjects.sizes.ravel() / counts
+        if ((_CLEARLY * counts[:, None] <= counts) & (_CLEARLY * sizes[:, None] <= sizes)).any():
+            return "one group's clusters are fewer and smaller than another's"
+        return None
+
     def check(self, rows: Rows, labels: Array) -> None:
         if (alone := _n_clusters(rows) == 1).any():
             raise ValueError(

@@ -73,6 +73,10 @@ class Part:
         """Why permutation, though allowed, would mislead such a test on these data."""
         return None
 
+    def doubt_if_follow_up_differs(self, table: RiskTable, layout: Any) -> str | None:
+        """Why no null law would then suit a test that looks at late times."""
+        return None
+
     def check(self, rows: Rows, labels: Array) -> None:
         """Refuse data that cannot be analysed."""
 

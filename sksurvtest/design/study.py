@@ -89,6 +89,10 @@ class Study:
             filter(None, (part.doubt_of_permutation(tags, observed, self.layout) for part in self.design.parts)), None
         )
 
+    def doubt_if_follow_up_differs(self, observed: RiskTable) -> str | None:
+        doubts = (part.doubt_if_follow_up_differs(observed, self.layout) for part in self.design.parts)
+        return next(filter(None, doubts), None)
+
     def multipliers(self, observed: RiskTable) -> Draw | None:
         """None where each group's events at each time can have a multiplier of their own."""
         if observed._influences is not None:

@@ -158,6 +158,16 @@ def test_a_few_large_clusters_are_not_dealt_among_small_ones():
         LogRankTest(resampler=Permutation(9)).fit(y, groups, **columns)
 
 
+def test_a_few_small_clusters_with_short_follow_up_get_a_warning(recwarn):
+    unlike, alike = (Clustered("", whole((30, 1), (100, 3)), limits=limits) for limits in [(1.5, 8), (4, 4)])
+    for design, test in [(alike, MultiTest()), (unlike, LogRankTest()), (unlike, RMSTTest(0.8))]:
+        y, groups, columns = design.draw(np.random.default_rng(0))
+        test.set_params(resampler=Permutation(99, 0)).fit(y, groups, **columns)
+    assert not recwarn.list
+    with pytest.warns(SmallSampleWarning, match="too small.*fewer and smaller"):
+        MultiTest(resampler=Permutation(99, 0)).fit(y, groups, **columns)
+
+
 def test_too_few_clusters():
     y, groups = trial(0, (30, 30), rates=(1, 9))
     with pytest.warns(
