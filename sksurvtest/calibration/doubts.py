@@ -72,9 +72,9 @@ def _doubtful_scores(name: str, tags: Tags, law: str, sample: Sample, table: Ris
 
 
 def _outlasted(name: str, tags: Tags, table: RiskTable) -> str | None:
-    if tags.family != "score" or tags.needs == EARLY_SCORE or table._study is None:
+    if tags.family != "score" or tags.needs == EARLY_SCORE:
         return None
-    cause = table._study.doubt_if_follow_up_differs(table)
+    cause = facts.doubt_if_follow_up_differs(table)
     if cause is None or not facts.follow_up_differs(table):
         return None
     return (

@@ -89,6 +89,10 @@ def doubt_of_permutation(tags: Tags, table: RiskTable) -> str | None:
     return None if table._study is None else table._study.doubt_of_permutation(tags, table)
 
 
+def doubt_if_follow_up_differs(table: RiskTable) -> str | None:
+    return None if table._study is None else table._study.doubt_if_follow_up_differs(table)
+
+
 def stray_group(table: RiskTable) -> int | None:
     """A group of one or two beside groups of a usual size."""
     sizes = table.subjects.sizes.ravel()

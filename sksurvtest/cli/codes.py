@@ -41,7 +41,7 @@ def _truth_table(found: set[str]) -> dict[str, float]:
 def _usual_coding(column: Column, codes: pd.Series, spelling: dict[str, str]) -> dict[str, float]:
     truth = _truth_table(set(spelling))
     if _PLAIN_EVENTS.fullmatch(fold(column.labels.get("1", ""))):
-        return {as_code(column.labels.get(code, code)): float(code) for code in "01"} | _others(column, spelling)
+        return _labelled_coding(column, spelling)
     unknown = [code for code in spelling if code not in truth]
     # Stray text among plain 0s and 1s is an unreadable cell. Anything else is a coding that we must not guess.
     is_stray = codes.map(truth).nunique() == 2 and not any(code in _TRUTH or code[-1:].isdigit() for code in unknown)
@@ -51,12 +51,12 @@ def _usual_coding(column: Column, codes: pd.Series, spelling: dict[str, str]) ->
     return truth
 
 
-def _others(column: Column, spelling: dict[str, str]) -> dict[str, float]:
+def _labelled_coding(column: Column, spelling: dict[str, str]) -> dict[str, float]:
     """Beside a labelled 0 and 1, any other code leaves it open what an event is."""
-    known = {as_code(column.labels.get(code, code)) for code in "01"}
+    known = {as_code(column.labels.get(code, code)): float(code) for code in "01"}
     if others := [cell for code, cell in spelling.items() if code not in known and not is_no_answer(cell)]:
         raise ValueError(_unknown_coding(column, spelling, column.each(tidy).isin(others).idxmax()))
-    return {}
+    return known
 
 
 def _unknown_coding(column: Column, spelling: dict[str, str], row: int) -> str:

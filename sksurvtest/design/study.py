@@ -85,9 +85,8 @@ class Study:
         return table.given(pooled=pooled) if permuted else table
 
     def doubt_of_permutation(self, tags: Tags, observed: RiskTable) -> str | None:
-        return next(
-            filter(None, (part.doubt_of_permutation(tags, observed, self.layout) for part in self.design.parts)), None
-        )
+        doubts = (part.doubt_of_permutation(tags, observed, self.layout) for part in self.design.parts)
+        return next(filter(None, doubts), None)
 
     def doubt_if_follow_up_differs(self, observed: RiskTable) -> str | None:
         doubts = (part.doubt_if_follow_up_differs(observed, self.layout) for part in self.design.parts)

@@ -183,9 +183,13 @@ class Influences:
             inflation = np.clip(_WIDEST / Roughness(df=df).margin(0.95), 1, np.maximum(inflation, 1))
         return Roughness(inflation, df)
 
+    @cached_property
+    def _effective_clusters(self) -> Array:
+        return replace(self, weights=np.ones(len(self.weights))).effective_sizes
+
     def _cluster_df(self, of_groups: bool) -> Array:
         """Few clusters can look well behaved by chance, so their sizes set a limit; for a contrast, Welch's."""
-        sizes = replace(self, weights=np.ones(len(self.weights))).effective_sizes
+        sizes = self._effective_clusters
         parts, df = 1 / sizes, np.maximum(sizes - 1, 1)
         if of_groups:
             return df
