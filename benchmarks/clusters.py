@@ -1,19 +1,12 @@
 """The level, coverage and power of the tests on matched sets, clusters and centres."""
 
-import zlib
-
-import joblib
 import numpy as np
-import pandas as pd
-from sklearn.base import clone
 
 import sksurvtest as st
-from benchmarks.levels import CHUNK, GOALS, percent
+from benchmarks.levels import GOALS, percent
 from benchmarks.other_designs import Clustered, whole
 from benchmarks.report import markdown, parse_options, publish
-from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.warnings import collected_warnings
-from sksurvtest.simulation.cache import CODE_VERSION
+from benchmarks.trials import coverage, decisions, measure
 
 TESTS = {
     "MultiTest()": st.MultiTest(),
@@ -64,44 +57,17 @@ EFFECTS = [
 ]
 
 
-def fitted(test, y, groups, columns, seed):
-    """None where the data do not allow the test, as when a group's follow-up ends before tau."""
-    try:
-        return clone(test)._fit_columns(y, groups, Settings(199, seed, nested=True), **columns)
-    except ValueError:
-        return None
-
-
-def run_chunk(design, start, version):
-    """`version` serves only as part of the cache's key."""
-    generator, rows = np.random.default_rng([zlib.crc32(design.name.encode()), start]), []
-    for _ in range(CHUNK):
-        (y, groups, columns), seed, row = design.draw(generator), int(generator.integers(2**63)), {}
-        with collected_warnings():
-            for name, test in TESTS.items():
-                if (result := fitted(test, y, groups, columns, seed)) is not None:
-                    row[name] = result.p_value_ <= 0.05
-            for name, test in INTERVALS.items():
-                if (result := fitted(test, y, groups, columns, seed)) is not None:
-                    first = result.contrasts_.iloc[0]
-                    row[name] = first["ci_lower"] <= (name == "Hazard ratio") <= first["ci_upper"]
-            ignoring = fitted(st.MultiTest(), y, groups, columns | {"clusters": None}, seed)
-        rows.append(row | {"ignoring the clusters": ignoring.p_value_ <= 0.05})
-    return pd.DataFrame(rows, dtype=float).assign(design=design.name)
-
-
-def measure(designs, options):
-    run = joblib.Memory(options.cache, verbose=0).cache(run_chunk)
-    chunks = [(design, start) for design in designs for start in range(0, options.replications, CHUNK)]
-    trials = joblib.Parallel(options.jobs)(joblib.delayed(run)(*chunk, CODE_VERSION) for chunk in chunks)
-    return pd.concat(trials).groupby("design", sort=False).mean()
+def one_trial(design, generator):
+    (y, groups, columns), seed = design.draw(generator), int(generator.integers(2**63))
+    row = decisions(TESTS, y, groups, columns, seed) | coverage(INTERVALS, y, groups, columns)
+    return row | decisions({"ignoring the clusters": st.MultiTest()}, y, groups, columns | {"clusters": None}, seed)
 
 
 def main():
     options = parse_options(__doc__, replications=2000, parts=["levels", "power"])
     shown = [*TESTS, "ignoring the clusters"]
     if "levels" in options.only:
-        rates = measure(DESIGNS, options)
+        rates = measure(one_trial, DESIGNS, options)
         levels = (100 * rates[shown]).map("{:.0f}".format).assign(**rates[list(TESTS)].map(percent, alpha=0.05))
         publish(options, "clusters.md", "levels", markdown(levels))
         publish(options, "clusters.md", "coverage", markdown((100 * rates[list(INTERVALS)]).map("{:.1f}".format)))
@@ -110,7 +76,10 @@ def main():
         )
     if "power" in options.only:
         publish(
-            options, "clusters.md", "power", markdown((100 * measure(EFFECTS, options)[shown]).map("{:.0f}".format))
+            options,
+            "clusters.md",
+            "power",
+            markdown((100 * measure(one_trial, EFFECTS, options)[shown]).map("{:.0f}".format)),
         )
 
 

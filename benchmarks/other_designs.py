@@ -1,4 +1,4 @@
-"""Simulated studies with delayed entry, confounding, visits or clusters."""
+"""Simulated studies with delayed entry, confounding, visits, clusters or covariates."""
 
 from typing import NamedTuple
 
@@ -115,3 +115,43 @@ class Clustered(NamedTuple):
 def whole(first, second):
     """Clusters that lie in one group: how many each group has, and their mean size."""
     return (first[0], (first[1], 0)), (second[0], (0, second[1]))
+
+
+class Adjusted(NamedTuple):
+    """Normal covariates, of which the first adds `slope` times itself to the log hazard. Censoring is uniform."""
+
+    name: str
+    sizes: tuple  # only about, under confounding
+    n_covariates: int = 1
+    slope: float = 0.7
+    log_odds: float = 0  # what the first covariate adds to those of the last group against the first
+    limits: tuple = (4, 4, 4)
+    wrong: str = ""  # "curved": its square counts as much; "fading": it counts only until time 0.3
+    hazard_ratios: tuple = (1, 1)  # of the second group, before and after time 0.5
+    step: float = 0
+    weighted: bool = False  # by the estimated propensities
+
+    def draw(self, generator):
+        X = generator.standard_normal((sum(self.sizes), self.n_covariates))
+        x, groups = X[:, 0], np.repeat(np.arange(len(self.sizes)), self.sizes)
+        if self.log_odds:
+            logits = np.log(self.sizes) + self.log_odds * np.outer(x, np.linspace(0, 1, len(self.sizes)))
+            groups = (generator.random((len(x), 1)) > softmax(logits, axis=1).cumsum(axis=1)).sum(axis=1)
+        risks = np.exp(self.slope * (x + x**2 - 1 if self.wrong == "curved" else x))
+        early, late = (risks * np.where(groups == 1, ratio, 1) for ratio in self.hazard_ratios)
+        change, late = (0.3, late / risks) if self.wrong == "fading" else (0.5, late)
+        spent = generator.exponential(size=len(x))
+        times = np.where(spent < early * change, spent / early, change + (spent - early * change) / late)
+        limits = generator.uniform(0, np.take(self.limits, groups))
+        if self.step:
+            times, limits = np.ceil(times / self.step) * self.step, np.ceil(limits / self.step) * self.step
+        weights = st.propensity_weights(X, groups) if self.weighted else None
+        y = st.make_survival(np.minimum(times, limits), times <= limits)
+        return y, groups, {"covariates": X, "probability_weight": weights}
+
+    def difference(self, times):
+        """The second group's survival less the first's, over everyone's covariates, if the model is right."""
+        x, shares = np.polynomial.hermite_e.hermegauss(40)
+        risks, (early, late) = np.exp(self.slope * x)[:, None], self.hazard_ratios
+        spent = early * np.minimum(times, 0.5) + late * np.maximum(np.subtract(times, 0.5), 0)
+        return shares @ (np.exp(-risks * spent) - np.exp(-risks * times)) / shares.sum()

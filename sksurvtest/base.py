@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from sksurvtest.calibration.choice import Settings, check_resampler
-from sksurvtest.calibration.run import calibrate
+from sksurvtest.calibration.run import calibrate, check_takes_covariates
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
@@ -15,6 +15,7 @@ from sksurvtest.plotting.results import draw_null_distribution
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row, title
+from sksurvtest.reading.adjustment import adjusted
 
 
 class BaseSurvivalTest(Method, Comparison):
@@ -122,6 +123,9 @@ class BaseSurvivalTest(Method, Comparison):
         check_resampler(self.resampler)
 
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
+        if sample.rows.covariates is not None:
+            check_takes_covariates(type(self).__name__, self._tags())
+            sample = adjusted(sample, self._tags().adjustment)
         self._record(sample)
         calibrate([self], sample, self.resampler, settings)
 

@@ -71,6 +71,7 @@ class Comparison(BaseEstimator, ABC):
         *,
         strata: Any = None,
         sample_weight: Any = None,
+        covariates: Any = None,
         clusters: Any = None,
         time_enter: Any = None,
         probability_weight: Any = None,
@@ -89,6 +90,9 @@ class Comparison(BaseEstimator, ABC):
             Compare only within these strata, of one column or several. A test that cannot do so refuses them.
         sample_weight : array-like of shape (n_samples,), optional
             How many subjects each row stands for.
+        covariates : array-like or DataFrame of shape (n_samples, n_covariates), optional
+            Baseline columns to adjust for; text and categorical ones are coded against their first level. Tests of
+            hazards use Cox's model. Tests of curves reweight each group to the covariates of all the subjects.
         clusters : array-like of shape (n_samples,), optional
             Labels of the rows that are not independent: a patient's eyes or spells, a matched set, a centre.
             Variances and resamples then follow the clusters.
@@ -109,6 +113,7 @@ class Comparison(BaseEstimator, ABC):
             groups,
             strata=strata,
             sample_weight=sample_weight,
+            covariates=covariates,
             clusters=clusters,
             time_enter=time_enter,
             probability_weight=probability_weight,
@@ -134,8 +139,6 @@ class Comparison(BaseEstimator, ABC):
             self._check_all()
             tags = self._tags()
             sample = read_sample(y, groups, group_order=self._group_order(), order_matters=tags.ordered, **columns)
-            if sample.rows.covariates is not None and not tags.covariates:
-                raise ValueError("No test here takes covariates; PseudoValueRegressionTest does.")
             self._fit_sample(sample, settings or Settings())
         return self
 
@@ -144,7 +147,7 @@ class Comparison(BaseEstimator, ABC):
 
     @abstractmethod
     def _tags(self) -> Tags:
-        """What it takes. Of a composition, only `max_groups`, `covariates` and `ordered` mean anything."""
+        """What it takes. Of a composition, only `max_groups` and `ordered` mean anything."""
 
     @abstractmethod
     def _check_all(self) -> None:
@@ -172,49 +175,6 @@ class Comparison(BaseEstimator, ABC):
     def _overall(self) -> pd.DataFrame:
         """The overall result, as one row of a summary."""
         return result_row(0, self.statistic_, self._p_value(), self.calibration_, "any")
-
-
-class CovariateComparison(Comparison):
-    """A comparison that can adjust for covariates, or can hold a test that does."""
-
-    def fit(
-        self,
-        y: Any,
-        groups: Any,
-        *,
-        strata: Any = None,
-        sample_weight: Any = None,
-        covariates: Any = None,
-        clusters: Any = None,
-        time_enter: Any = None,
-        probability_weight: Any = None,
-        follow_up: Any = None,
-    ) -> Self:
-        """Compare the groups.
-
-        Parameters
-        ----------
-        y, groups, strata, sample_weight, clusters, time_enter, probability_weight, follow_up
-            As for :meth:`BaseSurvivalTest.fit`.
-        covariates : array-like or DataFrame of shape (n_samples, n_covariates), optional
-            What :class:`PseudoValueRegressionTest` adjusts for. Text and categorical columns are
-            coded against their first level.
-
-        Returns
-        -------
-        self
-        """
-        return self._fit_columns(
-            y,
-            groups,
-            strata=strata,
-            sample_weight=sample_weight,
-            covariates=covariates,
-            clusters=clusters,
-            time_enter=time_enter,
-            probability_weight=probability_weight,
-            follow_up=follow_up,
-        )
 
 
 def check_test(test: Any, name: str = "test") -> None:

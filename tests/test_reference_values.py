@@ -24,6 +24,13 @@ def parse(value):
     return getattr(sksurvtest, call[1])(*json.loads(f"[{call[2]}]")) if call else value
 
 
+def argument(table, value):
+    """A column, several joined by "+", or a JSON value."""
+    if "+" in value:
+        return table[value.split("+")]
+    return table[value] if value in table else json.loads(value)
+
+
 @pytest.mark.filterwarnings("ignore:The no-crossings check", "ignore:The Yang-Prentice")
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(list(row.values())[:5]))
 def test_reference_value(row):
@@ -31,10 +38,12 @@ def test_reference_value(row):
     # The values do not depend on the resamples.
     if row["test"] == "SurvivalReport":
         test.test = sksurvtest.LogRankTest(resampler="asymptotic")
-    elif row["attribute"] != "p_value_" and test._tags().resamples:
-        test.resampler = sksurvtest.Permutation(1, random_state=0) if "probability" not in row["fit"] else "asymptotic"
+    elif "probability" in row["fit"] or "covariates" in row["fit"]:
+        test.resampler = "asymptotic"
+    elif row["attribute"] != "p_value_" and test._tags().resamples and hasattr(test, "resampler"):
+        test.resampler = sksurvtest.Permutation(1, random_state=0)
     table, given = frame(row["dataset"]), dict(part.split("=") for part in row["fit"].split(";") if part)
-    columns = {name: table[value] if value in table else json.loads(value) for name, value in given.items()}
+    columns = {name: argument(table, value) for name, value in given.items()}
     fitted = test._fit_columns(*load(row["dataset"]), Settings(n_resamples=1), **columns)
     value = eval(f"fitted.{row['attribute']}", {"fitted": fitted})
     assert value == pytest.approx(float(row["value"]), abs=float(row["tolerance"]), rel=0)

@@ -40,8 +40,9 @@ def warn_if_out_of_reach(least_p_value: float, n_permutations: int, exact: bool)
 def _too_few_data(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
     if law not in _LARGE_SAMPLE:
         return None
-    if law == "multiplier bootstrap" and (table._influences is not None or not table.independent_increments):
-        tags = tags._replace(needs=EARLY_SCORE)  # the multipliers of units allow for their fewness
+    of_units = table._influences is not None or not table.independent_increments
+    if (law == "multiplier bootstrap" and of_units) or sample.design.traits.limit_laws_allow_for_size:
+        tags = tags._replace(needs=EARLY_SCORE)  # these laws allow for the fewness of the units
     if (shortfall := facts.shortfall(tags, sample, table)) is None:
         return None
     doubt = _UNRELIABLE.format(name, reasons.describe(shortfall, sample))

@@ -15,6 +15,8 @@ from sksurvtest.tables.scores import weighted_scores
 
 _NEIGHBOURS = 10
 _THIN = 10
+# With fewer, Wald's test in Cox's model rejects too often.
+_EVENTS_FOR_A_TERM = 20
 
 
 def _expected_events(tags: Tags, table: RiskTable) -> Array:
@@ -41,7 +43,7 @@ def unmet_needs(tags: Tags, table: RiskTable) -> tuple[Array, Array]:
 
 
 class Shortfall(NamedTuple):
-    of: Literal["units", "early risk set", "events", "events in the period", "ties"]
+    of: Literal["units", "early risk set", "events", "events in the period", "terms", "ties"]
     group: int = 0
     found: float = 0
     total: float = 0
@@ -60,6 +62,10 @@ def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> Shortfall | None:
         expected, group = _expected_events(tags, table)[0], int(few_events.argmax())
         whole = tags.period == Tags().period
         return Shortfall("events" if whole else "events in the period", group, expected[group], expected.sum())
+    if table._modelled is not None and tags.family == "effect":
+        n_terms, n_events = len(table._modelled.spells.regressors), sample.n_events.sum()
+        if n_events < _EVENTS_FOR_A_TERM * n_terms:
+            return Shortfall("terms", found=n_terms, total=n_events)
     # A sum of squares with a few large terms is skewed.
     if tags.trusts_ties and tags.usual == "asymptotic" and has_heavy_ties(table):
         return Shortfall("ties")

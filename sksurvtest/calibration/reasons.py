@@ -22,6 +22,7 @@ _SHORTFALLS = {
     "early risk set": "group {group} has under {found:.0f} at risk at an early event time",
     "events": "group {group} expects {found:.3g} of the {total:,.0f} event(s)",
     "events in the period": "group {group} expects {found:.3g} of the {total:,.0f} event(s) in the period tested",
+    "terms": "the covariates have {found:.0f} term(s) for {total:,.0f} event(s)",
     "ties": "a tenth of the events are at one time",
 }
 

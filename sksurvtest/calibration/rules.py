@@ -27,6 +27,7 @@ def for_one(tags: Tags, sample: Sample, table: RiskTable) -> Choice:
 def _by_the_rules(tags: Tags, sample: Sample, table: RiskTable) -> Choice:
     return (
         _what_the_design_allows(tags, sample, table)
+        or _scores_that_are_permuted(tags, sample)
         or _a_tiny_group(tags, table)
         or _the_usual_resampler(tags, table)
         or _too_few_data(tags, sample, table)
@@ -56,7 +57,7 @@ def _multipliers_suit(tags: Tags, sample: Sample, table: RiskTable) -> bool:
 def _what_the_design_allows(tags: Tags, sample: Sample, table: RiskTable) -> Choice | None:
     traits = sample.design.traits
     if "permutation" not in table.laws:
-        if not tags.multipliers:
+        if not tags.multipliers or (traits.limit_laws_allow_for_size and _has_limit_law(tags, table)):
             return Choice("asymptotic", reasons.limit_law_for_want_of_permutation(traits))
         if _has_limit_law(tags, table) and _multipliers_are_slow(tags, sample, table):
             return Choice("asymptotic", reasons.MULTIPLIERS_ARE_SLOW)
@@ -80,6 +81,11 @@ def _has_limit_law(tags: Tags, table: RiskTable) -> bool:
 def _multipliers_are_slow(tags: Tags, sample: Sample, table: RiskTable) -> bool:
     in_bins = 2 * (sample.design.traits.bins or 0) * table.n_groups * sample.n_strata
     return table.counts.size > _AFFORDABLE and not (gets_bins(tags, sample) and in_bins <= _AFFORDABLE)
+
+
+def _scores_that_are_permuted(tags: Tags, sample: Sample) -> Choice | None:
+    reason = sample.design.traits.why_scores_are_permuted
+    return Choice("permutation", reason) if reason and tags.family == "score" else None
 
 
 def _a_tiny_group(tags: Tags, table: RiskTable) -> Choice | None:

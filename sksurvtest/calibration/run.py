@@ -101,6 +101,11 @@ def observe(method: Method, tags: Tags, sample: Sample, table: RiskTable) -> Non
     method._describe(sample, table)
 
 
+def check_takes_covariates(name: str, tags: Tags) -> None:
+    if tags.adjustment is None:
+        raise ValueError(f"{name} does not take covariates; PseudoValueRegressionTest, {TAKERS['covariates']} do.")
+
+
 def monte_carlo_error(p_value: float, n_resamples: int, exact: bool) -> float:
     return 0.0 if exact else float(np.sqrt(p_value * (1 - p_value) / n_resamples))
 

@@ -1,6 +1,5 @@
 """Several rows for one subject: making one of them, or pointing them out."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +8,8 @@ import pandas as pd
 from sksurvtest.cli.cells import Column, Table, as_code, fold, tidy
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.labels import names_an_identifier
 
-_PERSON = "(subj(ect)?|pat(ient)?|pt|participant|person|case|record|animal|individual)"
-_IDENTIFIER = re.compile(
-    rf"id|[pe]id|mrn|usubjid|subject|patient|(submitter|study)id|患者(id|编号|番号)|(unique|bcr|cases)?{_PERSON}s?(submitter)?"
-    r"(id|identifier|no|nr|num|number|code|barcode)"
-)
 _FEW_VALUES, _FEW_SUBJECTS = 30, 10
 
 
@@ -95,7 +90,7 @@ def point_out_repeats(table: Table, rows: pd.Series, used: Sequence[str], spells
     """Warn if a column that is plainly an identifier repeats among these rows."""
     is_redcap = any(name.startswith("redcap_") for name in table.names)  # its first column is the record
     for position, name in enumerate(table.names):
-        is_named_so = _IDENTIFIER.fullmatch(re.sub(r"[\W_]", "", fold(name))) or (is_redcap and position == 0)
+        is_named_so = names_an_identifier(fold(name)) or (is_redcap and position == 0)
         if not is_named_so or fold(name) in map(fold, used):
             continue
         subject = subject_numbers(table.read(position).take(rows))

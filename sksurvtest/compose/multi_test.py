@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings, check_resampler
-from sksurvtest.calibration.run import calibrate, monte_carlo_error
-from sksurvtest.comparison import CovariateComparison, as_fitted
+from sksurvtest.calibration.run import calibrate, check_takes_covariates, monte_carlo_error
+from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.compose.corrections import CORRECTIONS, bonferroni, weighted, westfall_young
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
@@ -28,6 +28,7 @@ from sksurvtest.plotting.results import draw_p_values
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import with_decisions
+from sksurvtest.reading.adjustment import adjusted
 
 Members = dict[str, BaseSurvivalTest]
 
@@ -49,7 +50,7 @@ def short_name(cls: type) -> str:
     return cls.__name__.removesuffix("Test").lower() or "test"
 
 
-class MultiTest(CovariateComparison):
+class MultiTest(Comparison):
     """Several tests of the same data, with one valid p-value for them all.
 
     Every member sees the same resamples, so the correction for trying several tests is only as
@@ -192,10 +193,10 @@ class MultiTest(CovariateComparison):
         members = {name: test._p_value() for name, test in self.named_tests_.items()}
         check_flag("curves", curves)
         if curves:
-            adjusted = (
+            texts = (
                 PValue(p, own.is_bound).equation() for p, own in zip(self._adjusted_, members.values(), strict=True)
             )
-            caption = "\n".join(["Adjusted", *(f"{name}: {p}" for name, p in zip(members, adjusted, strict=True))])
+            caption = "\n".join(["Adjusted", *(f"{name}: {p}" for name, p in zip(members, texts, strict=True))])
             return draw_survival(self._sample_, ax, Evidence(caption=caption), ("Overall", self._p_value()), **options)
         if options:
             raise TypeError(f"{listing(options)} applies only with curves=True.")
@@ -260,7 +261,6 @@ class MultiTest(CovariateComparison):
         members = [test._tags() for test in self._members().values()]
         return Tags(
             max_groups=min(tags.max_groups for tags in members),
-            covariates=any(tags.covariates for tags in members),
             ordered=any(tags.ordered for tags in members),
         )
 
@@ -275,11 +275,12 @@ class MultiTest(CovariateComparison):
         return PValue(self.p_value_, is_bound, getattr(self, "asymptotic_p_value_", None))
 
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
-        self._record(sample)
         own = self.tests is None
         self.named_tests_ = Bunch(**{name: test if own else clone(test) for name, test in self._members().items()})
         tests, shares = list(self.named_tests_.values()), self._shares()
         shared = self.resampler not in ("separate", "asymptotic")
+        sample = _adjusted_for_all(sample, tests, shared)
+        self._record(sample)
         self.correction_ = self.correction if self.correction != "auto" else "westfall-young" if shared else "holm"
         # A member with a small part of alpha needs many resamples before it can show anything.
         if self.correction_ != "westfall-young" or shares is not None or len(tests) > _MAX_TO_STOP_EARLY:
@@ -315,6 +316,21 @@ class MultiTest(CovariateComparison):
         self.null_distribution_ = weighted(p_values, self._shares())[:, 0 if tests[0]._exact_ else 1 :].min(axis=0)
         self._correlation_ = _correlation(p_values)
         return p_values
+
+
+def _adjusted_for_all(sample: SampleWithRows, tests: list[BaseSurvivalTest], shared: bool) -> SampleWithRows:
+    """The sample as all the members adjust it. If they differ, each will do so for itself."""
+    if sample.rows.covariates is None:
+        return sample
+    for test in tests:
+        check_takes_covariates(type(test).__name__, test._tags())
+    ways = {test._tags().adjustment for test in tests}
+    if len(ways) > 1 and shared:
+        raise ValueError(
+            "With covariates, tests of hazards use a model and tests of curves reweight the groups, so they cannot "
+            "share resamples. Use resampler='separate'."
+        )
+    return adjusted(sample, ways.pop()) if len(ways) == 1 else sample
 
 
 def _correlation(rows: Array) -> Array:

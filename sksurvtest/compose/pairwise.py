@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.comparison import Comparison, CovariateComparison, agreed_order, as_fitted, check_test
+from sksurvtest.comparison import Comparison, agreed_order, as_fitted, check_test
 from sksurvtest.compose.corrections import CORRECTIONS
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.parameters import check_option, check_probability, listing, show_time
@@ -23,7 +23,7 @@ from sksurvtest.presentation.tables import result_row, with_decisions
 from sksurvtest.reading.labels import as_label
 
 
-class PairwiseTest(CovariateComparison):
+class PairwiseTest(Comparison):
     """Run a test on all pairs of groups, or on each group against a reference, and adjust.
 
     Parameters

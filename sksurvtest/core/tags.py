@@ -10,6 +10,8 @@ LAWS: frozenset[str] = frozenset(get_args(Law))
 
 # What a statistic reads of the table. Each part of a design says which of these it serves.
 Family: TypeAlias = Literal["score", "late score", "effect", "other"]
+# How covariates are allowed for: by Cox's model, by reweighting the groups, or by a model of the test's own.
+Adjustment: TypeAlias = Literal["hazards", "curves", "own"]
 
 
 class Needs(NamedTuple):
@@ -38,7 +40,7 @@ class Tags(NamedTuple):
     max_groups: int = MAX_GROUPS
     strata: bool = False
     family: Family = "other"
-    covariates: bool = False
+    covariates: Adjustment | None = None  # every score allows for them by "hazards"
     resamples: bool = True
     multipliers: bool = False
 
@@ -59,3 +61,7 @@ class Tags(NamedTuple):
     costly: bool = False  # a resample of the subjects costs a hundred times the usual
     trusts_censoring: bool = False  # it is biased if follow-up differs between the groups
     trusts_ties: bool = False  # it takes a run of tied events in one group for evidence
+
+    @property
+    def adjustment(self) -> Adjustment | None:
+        return "hazards" if self.family == "score" else self.covariates

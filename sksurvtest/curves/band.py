@@ -101,6 +101,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
             ._replace(
                 max_groups=2,
                 family="effect",
+                covariates="curves",
                 multipliers=True,
                 usual="multiplier bootstrap",
                 needs=EXTREME,

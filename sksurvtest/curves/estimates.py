@@ -49,6 +49,14 @@ def effect_columns(effects: pd.DataFrame) -> dict[str, float]:
     }
 
 
+class NormalEffects(NamedTuple):
+    """The later groups' effects, on the scale on which they are normal."""
+
+    values: Array
+    errors: Array  # (effects, units), whose products are the covariances. With clusters, the units are those.
+    roughness: Roughness
+
+
 class EffectTest(ChiSquareTest):
     """A test that reports each later group's effect against the reference."""
 
@@ -56,6 +64,10 @@ class EffectTest(ChiSquareTest):
     @abstractmethod
     def contrasts_(self) -> pd.DataFrame:
         """A row for each later group."""
+
+    @abstractmethod
+    def _normal_effects(self, table: RiskTable) -> NormalEffects:
+        """Those of the data."""
 
     def _rough_limit_law(self, table: RiskTable, roughness: Roughness) -> Array:
         """The p-value that goes with the intervals."""
@@ -100,6 +112,7 @@ class EstimateTest(EffectTest):
                 strata=True,
                 needs=WALD,
                 family="effect",
+                covariates="curves",
                 fallback=("permutation", "conditional bootstrap"),
                 any_split=False,
                 binnable=True,
@@ -138,18 +151,29 @@ class EstimateTest(EffectTest):
         errors = self._errors(table)
         return self._values(table)[0] * self._unit(table), np.sqrt(np.vecdot(errors, errors)) * self._unit(table)
 
+    def _on_normal_scale(self, estimates: Array) -> Array:
+        return estimates
+
+    def _effect_errors(self, errors: Array, table: RiskTable) -> Array:
+        """From the (groups, units) influences on the data's values to those on its effects."""
+        unit = np.squeeze(self._unit(table))
+        return _less_the_first(errors * self._effect_slopes(self._values(table)[0][0] * unit)[..., None] * unit)
+
     @once_per_table
     def _spread(self, table: RiskTable) -> Spread:
-        ((values,), slopes), unit = self._values(table), np.squeeze(self._unit(table))
-        influences, effect_slopes = table._influences, self._effect_slopes(values * unit)[..., None]
-        own = self._errors(table)[0]
-        effects = _less_the_first(own * effect_slopes * unit)
+        influences, own = table._influences, self._errors(table)[0]
+        effects = self._effect_errors(own, table)
         errors = np.hypot.reduce(effects, axis=-1, initial=0)  # squares could overflow
         if influences is None:
             return Spread(errors)
-        stretched = influences.stretched.on_curves(slopes, table)[0]
-        of_effects = influences.roughness(*(_less_the_first(each * effect_slopes) for each in (own, stretched)))
+        stretched = influences.stretched.on_curves(self._values(table)[1], table)[0]
+        of_effects = influences.roughness(effects, self._effect_errors(stretched, table))
         return Spread(errors, influences.roughness(own, stretched, of_groups=True), of_effects)
+
+    def _normal_effects(self, table: RiskTable) -> NormalEffects:
+        values = self._on_normal_scale(self._group_estimates(table)[0][0])
+        errors = self._effect_errors(self._errors(table)[0], table)
+        return NormalEffects(values[1:] - values[0], errors, self._spread(table).effects)
 
     def _limit_law(self, table: RiskTable) -> Array | None:
         if table.has_sandwich:
@@ -183,7 +207,7 @@ class EstimateTest(EffectTest):
     @property
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
-        return self._effects(self._by_group_[0])
+        return self._effects(self._on_normal_scale(self._by_group_[0]))
 
     def _effects(self, estimates: Array) -> pd.DataFrame:
         index, spread = pd.Index(self.groups_[1:], name="group"), self._fitted_spread()

@@ -162,11 +162,13 @@ class RMSTTest(EstimateTest):
     def rmst_(self) -> pd.Series:
         return self.group_estimates_["estimate"].rename("rmst")
 
+    def _on_normal_scale(self, estimates: Array) -> Array:
+        return np.log(estimates) if self.contrast == "ratio" else estimates
+
     def _effects(self, estimates: Array) -> pd.DataFrame:
-        if self.contrast == "difference":
-            return super()._effects(estimates)
-        effects = super()._effects(np.log(estimates))
-        effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS])
+        effects = super()._effects(estimates)
+        if self.contrast == "ratio":
+            effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS])
         return effects
 
     def _lack_of_information(self, table: RiskTable) -> str | None:

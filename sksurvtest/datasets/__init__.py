@@ -1,4 +1,4 @@
-"""Ten classic studies, each with its source."""
+"""Classic studies, each with its source."""
 
 from importlib.resources import files
 from typing import Any
@@ -11,6 +11,7 @@ __all__ = [
     "load_alloauto",
     "load_bmt",
     "load_channing",
+    "load_colon",
     "load_cosmesis",
     "load_gastric",
     "load_kidney",
@@ -226,6 +227,36 @@ def load_channing(*, as_frame: bool = False) -> Any:
     462
     """
     return _load("channing", as_frame)
+
+
+def load_colon(*, as_frame: bool = False) -> Any:
+    """Days of survival after surgery for colon cancer, by the adjuvant treatment that was randomised.
+
+    929 patients: "levamisole", "levamisole+5FU" and "observation". The table also has their ``sex`` and ``age``; whether
+    the tumour obstructed the colon, perforated it or adhered to nearby organs (``obstruct``, ``perfor``, ``adhere``);
+    its local ``extent``, from 1 to 4; a long wait after surgery (``surg``); and over four positive nodes (``node4``).
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return the whole table instead.
+
+    Returns
+    -------
+    (y, groups) or DataFrame
+
+    References
+    ----------
+    Moertel et al. (1990), by way of the R package survival.
+
+    Examples
+    --------
+    >>> from sksurvtest.datasets import load_colon
+    >>> y, groups = load_colon()
+    >>> len(y)
+    929
+    """
+    return _load("colon", as_frame)
 
 
 def load_cosmesis(*, as_frame: bool = False) -> Any:

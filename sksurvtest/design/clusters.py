@@ -9,7 +9,8 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.part import Part, Traits, Units
-from sksurvtest.tables.influence import Influences, sandwich
+from sksurvtest.design.weighting import influences_of
+from sksurvtest.tables.influence import score_sandwich
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.spells import Spells
@@ -29,16 +30,16 @@ class Clusters(Part):
         return rows.cluster is not None
 
     def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
-        influences = Influences.of(layout, members)
+        influences = influences_of(layout, members)
         return table.given(
             independent_increments=False,
             _influences=influences,
-            _score_covariance=partial(_score_covariance, influences),
+            _score_covariance=partial(score_sandwich, influences),
         )
 
     def units(self, kinds: Spells, members: Array) -> Units:
         """Permute what was assigned: a cluster in one group is dealt whole, and any other is shuffled within itself."""
-        cluster = np.unique(np.asarray(kinds.rows.cluster), return_inverse=True)[1]
+        cluster = kinds.clusters
         stratum = np.zeros(len(cluster), np.intp) if kinds.stratum is None else kinds.stratum
         whole, blocks = ~_is_mixed(cluster, members[0]), _blocks(cluster, stratum, members[0])
         # A unit is a whole cluster, or one kind of row of a mixed one. They must be in the order of their blocks.
@@ -100,10 +101,6 @@ class ChangingGroups(Part):
 
     def is_in(self, rows: Rows) -> bool:
         return rows.subject is not None and bool(np.count_nonzero(rows.subjects) > len(np.unique(rows.subject)))
-
-
-def _score_covariance(influences: Influences, weights: Array, table: RiskTable) -> Array:
-    return sandwich(influences.on_scores(weights, table))
 
 
 def _members(unit: Array, sizes: Array, counts: Array) -> Array:

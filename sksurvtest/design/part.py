@@ -17,6 +17,7 @@ class Traits(NamedTuple):
 
     exact_times: bool = True  # curves are product limits, with variances, and there are hazard ratios
     trusts_limit_laws: bool = True  # whether "auto" may take one
+    limit_laws_allow_for_size: bool = False  # so that "auto" prefers them to multipliers
     bins: int | None = 2000  # into how many the events of large data may be gathered
     bins_from: int = 6000  # the cells, or with any part the subjects, beyond which data are large
     risk_sets_grow: bool = False
@@ -27,6 +28,7 @@ class Traits(NamedTuple):
     ties: str = "Efron's ties"
     variance: str = ""  # what follows the ties, in the words on Cox's model
     why_resampled_so: str = ""  # where the part rules out permutation, or the limit laws
+    why_scores_are_permuted: str = ""  # if they are, however many the data
     doubt_of_scores: str = ""  # why their limit law may be unreliable at any size, without a sandwich
 
 

@@ -153,7 +153,7 @@ class SampleWithRows(Sample):
         return int(self.rows.counts[np.unique(self.rows.subject, return_index=True)[1]].sum())
 
     def without_rows(self) -> Sample:
-        if self.design.parts:
+        if self.design.parts or self.rows.covariates is not None:
             return replace(self)  # which leaves behind all that was worked out from the rows
         return Sample(self.labels, self.grid, self.counts, origin=self.origin)
 
@@ -161,6 +161,10 @@ class SampleWithRows(Sample):
         if self.grid.stratum is None:
             return self
         return tabulate(replace(self.rows, stratum=None), self.labels, self.origin)
+
+    def with_rows(self, rows: Rows) -> "SampleWithRows":
+        """The same subjects, times and groups, with other columns."""
+        return replace(self, rows=rows)
 
     def regroup(self, groups: Array, labels: Array | None = None) -> "SampleWithRows":
         """The same subjects in the groups numbered 0, 1, ..."""

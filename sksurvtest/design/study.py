@@ -9,6 +9,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.tags import LAWS, Tags
 from sksurvtest.design.clusters import ChangingGroups, Clusters
+from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
 from sksurvtest.design.entry import DelayedEntry
 from sksurvtest.design.part import Part, Traits, Units
 from sksurvtest.design.visits import IntervalCensoring
@@ -18,8 +19,16 @@ from sksurvtest.tables.multipliers import Draw, unit_multipliers
 from sksurvtest.tables.risk_table import Dealer, RiskTable
 from sksurvtest.tables.rows import Rows
 
-# In the order in which they act: outcome, observation, weight, unit.
-PARTS = (IntervalCensoring(), DelayedEntry(), ProbabilityWeights(), Clusters(), ChangingGroups())
+# In the order in which they act: outcome, observation, weight, adjustment, unit.
+PARTS = (
+    IntervalCensoring(),
+    DelayedEntry(),
+    ProbabilityWeights(),
+    BalancingWeights(),
+    RelativeRisks(),
+    Clusters(),
+    ChangingGroups(),
+)
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,6 @@ class Study:
 
     def multipliers(self, observed: RiskTable) -> Draw | None:
         """None where each group's events at each time can have a multiplier of their own."""
-        if observed._influences is not None:
-            return unit_multipliers(observed, observed._influences, self.is_binned)
+        if (influences := observed._influences or observed._modelled) is not None:
+            return unit_multipliers(observed, influences, self.is_binned)
         return None if observed.independent_increments else self.layout.multipliers(observed)

@@ -5,10 +5,19 @@ import numpy as np
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import listing
 from sksurvtest.design.part import Part, Traits
+from sksurvtest.tables.balance import BalancedInfluences
 from sksurvtest.tables.influence import Influences
+from sksurvtest.tables.risk_model import ModelInfluences
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.spells import Spells
+
+
+def influences_of(layout: Spells, members: Array | None) -> Influences:
+    """With covariates, a row also bears on the weights or on the model that were fitted to them."""
+    if layout.rows.prior_weight is not None:
+        return BalancedInfluences.of(layout, members)
+    return (Influences if layout.rows.model is None else ModelInfluences).of(layout, members)
 
 
 class ProbabilityWeights(Part):
@@ -25,9 +34,10 @@ class ProbabilityWeights(Part):
         doubt_of_scores="Xie and Liu's variance ignores how weights go with risk",
     )
     methods = "Subjects were weighted ({xie2005}), and the weights were taken as known."
+    remedy = "Consider overlap weights (estimand='overlap'), or a narrower population."
 
     def is_in(self, rows: Rows) -> bool:
-        return rows.weight is not None
+        return rows.weight is not None and rows.prior_weight is None
 
     def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
         rows, weights, pooled = layout.rows, layout.rows.weights, table.pooled
@@ -44,7 +54,7 @@ class ProbabilityWeights(Part):
             # Xie and Liu's.
             _event_variances=np.maximum(squares, 0) * (at_risk > 0) * (pooled.hazard * pooled.tie_correction),
             _worth=_effective_sizes(rows) / np.bincount(rows.group, weights * rows.subjects),
-            _influences=Influences.of(layout, members),
+            _influences=influences_of(layout, members),
         )
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
@@ -61,7 +71,7 @@ class ProbabilityWeights(Part):
         return (
             f"A few weights dominate group {listing([labels[group]])}: one subject has {share[group]:.0%} of its "
             f"weight, and its {sizes[group]:,.0f} subjects count as {effective[group]:.1f}. Its curve rests on those "
-            "few, and tests lose power. Consider overlap weights (estimand='overlap'), or a narrower population."
+            f"few, and tests lose power. {self.remedy}"
         )
 
     def columns(self, table: RiskTable, rows: Rows) -> dict[str, Array]:

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.comparison import as_fitted
-from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import Roughness, normal_tail
 from sksurvtest.core.parameters import check_probability, listing, show_time
 from sksurvtest.core.tags import EARLY_SCORE, Tags
 from sksurvtest.core.warnings import warn
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, EffectTest, effect_columns, effect_table
+from sksurvtest.curves.estimates import EFFECT_COLUMNS, EffectTest, NormalEffects, effect_columns, effect_table
 from sksurvtest.design.sample import Sample
-from sksurvtest.effects.cox import CoxFit, Likelihood, fit_cox, one_sided_limit
+from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, fit_cox
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.reading.columns import read_times
 from sksurvtest.tables.caching import once_per_table
@@ -28,33 +28,43 @@ def overall_fit(table: RiskTable) -> CoxFit:
     return fit_cox(table)
 
 
-def ratio_table(labels: Array, table: RiskTable, chosen: Array | None, confidence_level: float) -> pd.DataFrame:
-    """Each later group's hazard ratio to the first, over the chosen event times."""
-    fit = overall_fit(table) if chosen is None else fit_cox(table, chosen)
-    chosen = np.ones(len(table.times), bool) if chosen is None else chosen
-    errors, index = np.sqrt(np.maximum(fit.covariance[0].diagonal(), 0)), pd.Index(labels[1:], name="group")
-    effects = effect_table(index, fit.log_ratios[0, 1:], errors, confidence_level, fit.roughness())
-    for group in np.flatnonzero(fit.limits[0]).tolist():
-        limit = fit.limits[0, group]
-        other = -np.inf if np.isnan(limit) else one_sided_limit(table, chosen, group, limit, confidence_level)
-        ends = [-np.inf, np.inf] if np.isnan(limit) else sorted([limit, other])
-        # Wald's test breaks down here, so the score test of the two groups stands in.
-        z = _score_z(table, chosen, group)
-        effects.iloc[group - 1] = [limit, np.inf, *ends, z, max(normal_tail(np.abs(z), True), np.finfo(float).tiny)]
+def _as_ratios(effects: pd.DataFrame) -> pd.DataFrame:
+    """From the log scale. A positive z then means a lower hazard."""
     effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS].mask(effects[EFFECT_COLUMNS] > 700, np.inf))
     return effects.assign(z=0.0 - effects["z"])
 
 
-def _score_z(table: RiskTable, chosen: Array, group: int) -> Array:
-    likelihood = Likelihood(table, chosen, np.isin(np.arange(table.n_groups), [0, group])[None])
-    shares = likelihood.shares(np.zeros((1, table.n_groups)))[0]
-    if table.has_sandwich:
-        residuals = likelihood.residuals(table._influences, np.zeros((1, table.n_groups)))[0, group - 1]
-        return standardize(likelihood.score(shares)[0, group - 1], residuals @ residuals)
-    worth = (table.effective_sizes / table.sizes)[0, [0, group]].min()
-    return standardize(
-        likelihood.score(shares)[0, group - 1], likelihood.information(shares)[0, group - 1, group - 1] / worth
+def _errors(fit: CoxFit) -> Array:
+    return np.sqrt(np.maximum(fit.covariance()[0].diagonal(), 0))
+
+
+def ratio_table(labels: Array, fit: CoxFit, periods: list[Array], confidence_level: float) -> pd.DataFrame:
+    """Each later group's hazard ratio to the first, in each period in turn."""
+    index, ratios = pd.Index(np.tile(labels[1:], len(periods)), name="group"), slice(fit.limits.size)
+    effects = effect_table(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.roughness(ratios))
+    for row in np.flatnonzero(fit.limits[0]).tolist():
+        period, later = divmod(row, len(labels) - 1)
+        limit, pair = fit.limits[0, row], Pair(fit.table, periods[period], later + 1)
+        ends = [-np.inf, np.inf] if np.isnan(limit) else sorted([limit, pair.other_limit(limit, confidence_level)])
+        z = pair.score_z()
+        effects.iloc[row] = [limit, np.inf, *ends, z, max(normal_tail(np.abs(z), True), np.finfo(float).tiny)]
+    return _as_ratios(effects)
+
+
+def covariate_table(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
+    """The covariates' own ratios, for one unit of each. One that is not finite gets no limits and no test."""
+    modelled, own = fit.table._modelled, slice(fit.limits.size, None)
+    if modelled is None:
+        return effect_table(pd.Index([], name="covariate"), np.zeros(0), np.zeros(0), confidence_level)
+    model, coefficients = modelled.spells.rows.model, fit.maximum.coefficients[0, own]
+    variances = fit.maximum.inverse_information[0].diagonal()[own] * np.ptp(modelled.spells.regressors, axis=1) ** 2
+    errors = np.where(variances > VAST_VARIANCE, np.inf, _errors(fit)[own])
+    index = pd.Index(model.names, name="covariate")
+    effects = effect_table(
+        index, coefficients / model.scales, errors / model.scales, confidence_level, fit.roughness(own)
     )
+    effects.loc[np.isinf(errors), "estimate"] = np.copysign(np.inf, coefficients[np.isinf(errors)])
+    return _as_ratios(effects)
 
 
 class HazardRatioTest(EffectTest):
@@ -62,7 +72,7 @@ class HazardRatioTest(EffectTest):
 
     If hazards are not proportional, the overall ratio is an average that depends on the follow-up: see
     :class:`ProportionalHazardsTest`. Ties are Efron's; with probability weights they are Breslow's. With
-    weights or clusters the variance is the sandwich.
+    weights or clusters the variance is the sandwich. With covariates, the ratio compares subjects who have the same.
 
     Parameters
     ----------
@@ -88,7 +98,11 @@ class HazardRatioTest(EffectTest):
         As for :class:`RMSTTest`, with the later group's hazard over the reference's as the effect.
     periods_ : DataFrame
         The same for each period and later group, with its ``start``, ``stop`` and ``n_events``. Those
-        still at risk in a later period are no longer comparable as randomised.
+        still at risk in a later period are no longer comparable as randomised. The periods share the
+        covariates' effects.
+    covariate_ratios_ : DataFrame
+        The same for one unit of each covariate, or for a level against the first. A level with no events gets a
+        ratio of 0 and an interval without limits.
 
     References
     ----------
@@ -122,7 +136,7 @@ class HazardRatioTest(EffectTest):
         self.confidence_level = confidence_level
 
     def _tags(self) -> Tags:
-        takes = super()._tags()._replace(strata=True, family="effect", multipliers=False)
+        takes = super()._tags()._replace(strata=True, family="effect", covariates="hazards", multipliers=False)
         return takes._replace(needs=EARLY_SCORE._replace(outnumbered=20), any_split=False, binnable=True)
 
     def _breaks(self) -> Array:
@@ -143,42 +157,71 @@ class HazardRatioTest(EffectTest):
         return [(max(start, 0), stop, (table.times > start) & (table.times <= stop)) for start, stop in pairwise(edges)]
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
-        fit = overall_fit(table)
+        fit, later = overall_fit(table), table.n_groups - 1
+        contrasts, covariance = -fit.log_ratios, fit.covariance()[:, :later, :later]
         if (finite := (fit.limits == 0).all(axis=1)).all():
-            return -fit.log_ratios[:, 1:], fit.covariance
-        scores, covariance = weighted_scores(np.ones((1, 1, len(table.times))), table)
-        return np.where(finite[:, None], -fit.log_ratios[:, 1:], scores), np.where(
-            finite[:, None, None], fit.covariance, covariance
-        )
+            return contrasts, covariance
+        scores, of_scores = weighted_scores(np.ones((1, 1, len(table.times))), table)
+        return np.where(finite[:, None], contrasts, scores), np.where(finite[:, None, None], covariance, of_scores)
 
     def _limit_law(self, table: RiskTable) -> Array | None:
         if table._influences is None:
             return super()._limit_law(table)
         fit = overall_fit(table)
-        return self._rough_limit_law(table, Roughness(1.0, table.variance_df) if fit.limits.any() else fit.roughness())
+        roughness = Roughness(1.0, table.variance_df) if fit.limits.any() else fit.roughness(slice(fit.limits.size))
+        return self._rough_limit_law(table, roughness)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
         if (odd := overall_fit(table).limits[0] != 0).any() and self.df_:
+            cause = "one group has no event while the other is at risk"
+            if table._modelled is not None:
+                cause += ", or the groups and covariates together foretell the events"
             warn(
-                f"The hazard ratio of group(s) {listing(sample.labels[odd])} is 0, infinite or undefined, since one "
-                "group has no event while the other is at risk. The statistic is the log-rank test's."
+                f"The hazard ratio of group(s) {listing(sample.labels[1:][odd])} is 0, infinite or undefined, since "
+                f"{cause}. The statistic is the log-rank test's."
             )
+        if table._modelled is not None:  # the model is too dear to fit again at each look
+            self._tables_ = self._tables(table)
+
+    def _tables(self, table: RiskTable) -> tuple[pd.DataFrame, pd.DataFrame]:
+        fit, always = overall_fit(table), np.ones(len(table.times), bool)
+        return ratio_table(self.groups_, fit, [always], self.confidence_level), covariate_table(
+            fit, self.confidence_level
+        )
+
+    def _fitted_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        return getattr(self, "_tables_", None) or self._tables(self._sample_.table())
 
     @property
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
-        return ratio_table(self.groups_, self._sample_.table(), None, self.confidence_level)
+        return self._fitted_tables()[0].copy()
+
+    @property
+    @as_fitted
+    def covariate_ratios_(self) -> pd.DataFrame:
+        return self._fitted_tables()[1].copy()
 
     @property
     @as_fitted
     def periods_(self) -> pd.DataFrame:
-        table, parts = self._sample_.table(), []
-        for start, stop, chosen in self._periods(table):
-            events = (table.subjects.events[0] @ chosen).astype(np.int64)
-            ratios = ratio_table(self.groups_, table, chosen, self.confidence_level).reset_index()
-            parts.append(pd.DataFrame({"start": start, "stop": stop, "n_events": events[0] + events[1:]}).join(ratios))
-        return pd.concat(parts, ignore_index=True)
+        table = self._sample_.table()
+        starts, stops, chosen = map(list, zip(*self._periods(table), strict=True))
+        events = (np.array(chosen) @ table.subjects.events[0].T).astype(np.int64)
+        columns = {"start": np.repeat(starts, table.n_groups - 1), "stop": np.repeat(stops, table.n_groups - 1)}
+        ratios = ratio_table(self.groups_, fit_cox(table, chosen), chosen, self.confidence_level).reset_index()
+        return pd.DataFrame({**columns, "n_events": (events[:, :1] + events[:, 1:]).ravel()}).join(ratios)
+
+    def _normal_effects(self, table: RiskTable) -> NormalEffects:
+        fit = overall_fit(table)
+        ratios = slice(fit.limits.size)
+        if table._influences is None:
+            strengths, directions = np.linalg.eigh(fit.covariance()[0, ratios, ratios])
+            errors = directions * np.sqrt(np.maximum(strengths, 0))
+        else:
+            errors = fit.influences(table._influences)[0, ratios]
+        return NormalEffects((fit.log_ratios + fit.limits)[0], errors, fit.roughness(ratios))
 
     def _scale(self) -> Scale:
         return "survival"  # the estimate has the sign of the log-rank score

@@ -19,7 +19,7 @@ class ProportionalHazardsTest(BaseSurvivalTest):
 
     It is the score test, at the fitted ratios, for a change with 1 - S(t-), where S is the pooled curve
     without strata. It describes the data: choosing another test by its result is not valid, and a large
-    p-value does not show that hazards are proportional.
+    p-value does not show that hazards are proportional. With covariates, only the groups' ratios are checked.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ class ProportionalHazardsTest(BaseSurvivalTest):
     """
 
     def _tags(self) -> Tags:
-        takes = super()._tags()._replace(strata=True, family="effect", resamples=False)
+        takes = super()._tags()._replace(strata=True, family="effect", covariates="hazards", resamples=False)
         return takes._replace(usual="asymptotic", needs=STEADY._replace(subjects=20), any_split=False)
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
@@ -58,18 +58,17 @@ class ProportionalHazardsTest(BaseSurvivalTest):
     @once_per_table
     def _form(self, table: RiskTable) -> tuple[Array, Array, Roughness]:
         fit, elapsed, roughness = overall_fit(table), self._elapsed_, Roughness()
-        likelihood = fit.likelihood
-        shares = likelihood.shares(fit.log_ratios)[0]
-        level, cross, change = (likelihood.information(shares, elapsed**power) for power in range(3))
-        slopes = np.linalg.pinv(level, hermitian=True) @ cross
-        covariance = change - cross @ slopes
+        (likelihood,), (point,), groups = fit.periods, fit.maximum.points, slice(table.n_groups - 1)
+        cross, change = (likelihood.information(point, elapsed**power)[:, groups] for power in (1, 2))
+        slopes = cross @ fit.maximum.inverse_information
+        covariance = change[..., groups] - slopes @ cross.mT
         # With one event time there is no change to see, but for rounding error.
-        varies = covariance[0].diagonal() > 1e-9 * change[0].diagonal()
+        varies = (covariance[0].diagonal() > 1e-9 * change[0].diagonal()) & (fit.limits[0] == 0)
         if (influences := table._influences) is not None:
-            over_time, overall = (likelihood.residuals(influences, fit.log_ratios, own) for own in (elapsed, None))
-            residuals = over_time - slopes.mT @ overall
+            residuals = fit.residuals(influences, elapsed)[:, groups] - slopes @ fit.residuals(influences)
             covariance, roughness = sandwich(residuals), influences.score_roughness(residuals[0])
-        return *quadratic_form(likelihood.score(shares, elapsed), covariance * np.outer(varies, varies)), roughness
+        score = likelihood.score(point, elapsed)[:, groups]
+        return *quadratic_form(score, covariance * np.outer(varies, varies)), roughness
 
     def compute_statistic(self, table: RiskTable) -> Array:
         return self._form(table)[0]

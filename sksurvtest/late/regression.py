@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.comparison import CovariateComparison, as_fitted
+from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, quadratic_form
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.limit_laws import chi_square_tail
@@ -31,7 +31,7 @@ from sksurvtest.reading.covariates import code_covariates
 from sksurvtest.tables.risk_table import RiskTable
 
 
-class PseudoValueRegressionTest(CovariateComparison, LateTest, ChiSquareTest):
+class PseudoValueRegressionTest(LateTest, ChiSquareTest):
     """Test the group effect on survival at a few times after t0, adjusted for covariates.
 
     The model is log(-log S(t)) = intercept(t) + group + covariates, fitted to jackknife pseudo-values
@@ -110,7 +110,7 @@ class PseudoValueRegressionTest(CovariateComparison, LateTest, ChiSquareTest):
             super()
             ._tags()
             ._replace(
-                covariates=True,
+                covariates="own",
                 resamples=False,
                 multipliers=False,
                 needs=STEADY._replace(subjects=20),

@@ -152,19 +152,20 @@ class PartitionedLogRankTest(CutTest):
             "before the cut": (self._sample_.starts.min(), self.cut_time_),
             "from the cut on": (self.cut_time_, np.inf),
         }
-        for side, (start, stop) in sides.items():
-            chosen = (table.times >= start) & (table.times < stop)
+        periods = [(table.times >= start) & (table.times < stop) for start, stop in sides.values()]
+        for (side, (start, stop)), chosen in zip(sides.items(), periods, strict=True):
             scores, covariance = weighted_scores(weight_values(self.weight, table) * chosen, table)
             row = {"start": start, "stop": stop, "n_events": round((table.subjects.events[0] @ chosen).sum())}
             row["statistic"] = quadratic_form(scores, covariance)[0].item()
             if table.n_groups == 2:
                 row["z"] = standardize(scores, covariance).item()
-            if self._sample_.design.traits.exact_times:
-                fit = fit_cox(table, chosen)
-                names = [f"hazard_ratio{f'[{label}]' * (table.n_groups > 2)}" for label in self.groups_[1:]]
-                row |= zip(names, np.exp(fit.log_ratios + fit.limits)[0, 1:], strict=True)
             rows[side] = row
-        return pd.DataFrame.from_dict(rows, "index").assign(descriptive=True).rename_axis("segment")
+        segments = pd.DataFrame.from_dict(rows, "index")
+        if self._sample_.design.traits.exact_times:
+            fit = fit_cox(table, periods)
+            names = [f"hazard_ratio[{label}]" for label in self.groups_[1:]] if table.n_groups > 2 else ["hazard_ratio"]
+            segments[names] = np.exp(fit.log_ratios + fit.limits).reshape(2, -1)
+        return segments.assign(descriptive=True).rename_axis("segment")
 
     def _simulated_limit_law(self, table: RiskTable) -> float | None:
         if not table.independent_increments:

@@ -18,12 +18,21 @@ _AMOUNT = re.compile(
     r"(?P<stem>\D*?)(?:(?P<below>[<≤]|under|below)|(?P<above>[>≥]|over|above))?[=(\[ ]*"
     r"(?P<number>(?:(?<!\w)-)?\d+(?:[.,]\d+)?) ?(?P<unit>[^\W\d]*)"
 )
+_PERSON = "(subj(ect)?|pat(ient)?|pt|participant|person|case|record|animal|individual)"
+_IDENTIFIER = re.compile(
+    rf"id|[pe]id|mrn|usubjid|subject|patient|(submitter|study)id|患者(id|编号|番号)|(unique|bcr|cases)?{_PERSON}s?(submitter)?"
+    r"(id|identifier|no|nr|num|number|code|barcode)"
+)
 _GRADES = {
     **dict.fromkeys(["none", "never", "placebo", "control", "vehicle"], 0),
     **dict.fromkeys(["low", "mild", "small", "early", "former", "well", "good"], 1),
     **dict.fromkeys(["medium", "mid", "middle", "intermediate", "moderate", "moderately"], 2),
     **dict.fromkeys(["high", "severe", "large", "late", "current", "poor", "poorly"], 3),
 }
+
+
+def names_an_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
 
 
 def read_labels(name: str, values: Any, n_rows: int) -> Any:

@@ -6,6 +6,7 @@ running sums, never as a matrix of rows by times.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,7 @@ from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.spells import Spells
 
 # A unit that is nearly all of its group would have its influence blown up without bound.
-_MAX_LEVERAGE = 0.9
+MAX_LEVERAGE = 0.9
 _CHECKPOINTS = 12
 # In standard errors at 95%: a little beyond Student's law on the least degrees of freedom, which are 3.
 _WIDEST = 3.3
@@ -47,12 +48,21 @@ class Influences:
     weights: Array  # (rows,)
 
     @classmethod
-    def of(cls, spells: Spells, members: Array | None) -> "Influences":
+    def of(cls, spells: Spells, members: Array | None) -> Self:
         return cls(spells, spells.members if members is None else members, spells.rows.weights)
 
     @property
     def clustered(self) -> bool:
         return self.spells.rows.cluster is not None
+
+    @property
+    def links_groups(self) -> bool:
+        """Whether a unit may bear on the estimates of several groups."""
+        return self.clustered
+
+    @property
+    def n_units(self) -> int:
+        return self.spells.in_clusters.shape[0] if self.clustered else len(self.weights)
 
     # The steps of which every influence is made.
 
@@ -61,18 +71,13 @@ class Influences:
         """(batch, groups, rows): what multiplies a derivative. A row's copies are one cluster's, or independent."""
         return self.weights * (self.members if self.clustered else np.sqrt(self.members))
 
-    def at_event(self, values: Array) -> Array:
-        """From (..., times) to (..., rows): the value when a row fails, and 0 if it is censored."""
-        return pad_front(values, 0).take(self.spells.span[1] * self.spells.rows.event, axis=-1)
-
-    def while_at_risk(self, values: Array) -> Array:
-        """The sum of the values over a row's time at risk."""
-        sums, (start, stop) = pad_front(np.cumsum(values, axis=-1), 0), self.spells.span
-        return sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
-
-    def residuals(self, values: Array, hazard: Array) -> Array:
+    def residuals(self, values: Array, hazard: Array, risks: Array | float = 1.0) -> Array:
         """The sum of the values times a row's observed less expected events."""
-        return self.at_event(values) - self.while_at_risk(values * hazard)
+        return self.spells.at_event(values) - risks * self.spells.while_at_risk(values * hazard)
+
+    def null_hazard(self, table: RiskTable) -> tuple[Array, Array | float]:
+        """The hazard if the groups are alike, and each row's relative risk."""
+        return table.pooled.hazard, 1.0
 
     def by_unit(self, influences: Array) -> Array:
         """From (..., rows) to (..., units)."""
@@ -81,14 +86,18 @@ class Influences:
         sums = self.spells.in_clusters @ influences.reshape(-1, influences.shape[-1]).T
         return sums.T.reshape(*influences.shape[:-1], -1)
 
+    def by_row(self, values: Array) -> Array:
+        """From (..., units) to (..., rows)."""
+        return values.take(self.spells.clusters, axis=-1) if self.clustered else values
+
     # The influences on what a table holds.
 
     def on_scores(self, weights: Array, table: RiskTable) -> Array:
         """(batch, weights x later groups, units), for (batch or 1, weights, times) weights."""
-        hazard, shares = table.pooled.hazard, table.at_risk[:, 1:] / table.pooled.divisor
-        influences = self.residuals(weights[:, :, None] * shares[:, None], hazard[:, None])
+        (hazard, risks), shares = self.null_hazard(table), table.at_risk[:, 1:] / table.pooled.divisor
+        influences = self.residuals(weights[:, :, None] * shares[:, None], hazard[:, None], risks)
         influences *= self.loads.sum(axis=1)[:, None, None]
-        influences -= self.residuals(weights, hazard)[:, :, None] * self.loads[:, None, 1:]
+        influences -= self.residuals(weights, hazard, risks)[:, :, None] * self.loads[:, None, 1:]
         return self.by_unit(influences.reshape(len(influences), -1, influences.shape[-1]))
 
     def on_curves(self, slopes: Array | float, table: RiskTable) -> Array:
@@ -161,7 +170,7 @@ class Influences:
         if self.clustered:
             heft = (self._totals @ self.spells.in_clusters)[rows.group, np.arange(len(heft))]
         leverage = heft / np.bincount(rows.group, self.weights * rows.subjects)[rows.group]
-        return replace(self, weights=self.weights / np.sqrt(1 - np.minimum(leverage, _MAX_LEVERAGE)))
+        return replace(self, weights=self.weights / np.sqrt(1 - np.minimum(leverage, MAX_LEVERAGE)))
 
     def roughness(
         self, influences: Array, stretched: Array, of_groups: bool = False, most_df: float = np.inf
@@ -228,25 +237,39 @@ class Influences:
             [np.interp(share, marks, own) for share, own in zip(shares, np.transpose(factors), strict=True)]
         )
 
-    # For the multiplier bootstrap of large data.
+    # For the multiplier bootstrap.
+
+    def tally(self, draws: Array) -> tuple[Array, Array | float]:
+        """From (batch, units) multipliers to their sums over those who fail, and over those at risk."""
+        return self.spells.failing_and_followed(self.by_row(draws) * self.loads[0].sum(axis=0))
 
     def period_covariance(self, periods: Array, table: RiskTable) -> Array:
-        """The covariance of each group's observed less expected events in each period, given each time's period.
+        """The covariance of each group's observed less expected events in each period, given each time's period."""
+        terms, basis = self._period_terms(periods, table)
+        return basis.T @ (terms.T @ terms @ basis)
+
+    def _period_terms(self, periods: Array, table: RiskTable) -> tuple[sparse.csr_array, Array]:
+        """Two factors of the (units, groups x periods) residuals.
 
         A row's residuals are a point in the period of its exit, less a staircase up to it, and the opposite at its
         entry. So they are sparse in points and staircases.
         """
         rows, n_periods = self.spells.rows, periods[-1] + 1
-        exposure = pad_front(np.cumsum(table.pooled.hazard[0, 0]), 0)
+        hazard, risks = self.null_hazard(table)
+        exposure = pad_front(np.cumsum(hazard[0, 0]), 0)
         opening = exposure[np.searchsorted(periods, np.arange(n_periods + 1))]
         loads, values, places = self.loads[0].sum(axis=0), [], []
         for end, sign, events in zip(self.spells.span, (1, -1), (0, rows.event), strict=True):
             period = periods[np.maximum(end - 1, 0)]
-            values += [loads * (events + sign * (exposure[end] - opening[period])), sign * loads]
+            values += [loads * (events + sign * risks * (exposure[end] - opening[period])), sign * risks * loads]
             places += [2 * n_periods * rows.group + period + offset for offset in (0, n_periods)]
         shape = (len(loads), 2 * n_periods * table.n_groups)
         terms = sparse.csr_array((np.ravel(values, "F"), np.ravel(places, "F"), 4 * np.arange(len(loads) + 1)), shape)
         terms = self.spells.in_clusters @ terms if self.clustered else terms
         basis = np.vstack([np.eye(n_periods), np.tri(n_periods, k=-1) * np.diff(opening)])
-        basis = np.kron(np.eye(table.n_groups), basis)
-        return basis.T @ (terms.T @ terms @ basis)
+        return terms, np.kron(np.eye(table.n_groups), basis)
+
+
+def score_sandwich(influences: Influences, weights: Array, table: RiskTable) -> Array:
+    """The robust covariance of weighted scores."""
+    return sandwich(influences.on_scores(weights, table))

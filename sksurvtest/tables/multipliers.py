@@ -11,7 +11,6 @@ from sksurvtest.tables.binning import period_numbers
 from sksurvtest.tables.caching import signal
 from sksurvtest.tables.influence import Influences
 from sksurvtest.tables.risk_table import MultiplierTable, RiskTable
-from sksurvtest.tables.spells import Spells
 
 Draw: TypeAlias = Callable[[np.random.Generator, range], RiskTable]
 # From (batch, size) standard normals to their sums over those who fail, and over those at risk.
@@ -54,23 +53,29 @@ class UnitMultiplierTable(MultiplierTable):
 
 def unit_multipliers(observed: RiskTable, influences: Influences, binned: bool) -> Draw:
     """A multiplier for each unit; for a binned table, noise of the same covariance, if that is quicker."""
-    influences = influences.stretched
-    spells, loads = influences.spells, influences.loads[0].sum(axis=0)
-    if binned:
+    rows = influences.spells.rows
+    if binned and rows.prior_weight is None:  # balancing weights bear on the curves, not on these residuals
         periods = period_numbers(observed.subjects, _PERIODS, _MIN_PERIODS)
-        if observed.n_groups * (periods[-1] + 1) <= min(_MAX_COVARIANCE, len(loads)):
-            return partial(UnitMultiplierTable, observed, *_by_periods(periods, observed, influences))
-    # The rows that enter and leave together need only one term.
-    distinct, kinds = spells.alike(spells.rows.cluster, spells.rows.group)
-    if distinct.rows.cluster is None:
-        units, scales = np.arange(kinds.max() + 1), np.sqrt(np.bincount(kinds, loads**2))
-    else:
-        units, scales = np.unique(distinct.rows.cluster, return_inverse=True)[1], np.bincount(kinds, loads)
-    return partial(UnitMultiplierTable, observed, units.max() + 1, partial(_tally_units, distinct, units, scales))
+        if observed.n_groups * (periods[-1] + 1) <= min(_MAX_COVARIANCE, len(rows.time)):
+            return partial(UnitMultiplierTable, observed, *_by_periods(periods, observed, influences.stretched))
+    merged = _merged(influences)
+    return partial(UnitMultiplierTable, observed, merged.n_units, merged.tally)
 
 
-def _tally_units(spells: Spells, units: Array, scales: Array, draws: Array) -> tuple[Array, Array]:
-    return spells.failing_and_followed(draws.take(units, axis=-1) * scales)
+def _merged(influences: Influences) -> Influences:
+    """The rows that are alike need only one term, and then their order does not matter."""
+    spells, rows = influences.spells, influences.spells.rows
+    if rows.regressors is not None:
+        distinct = (
+            spells
+            if influences.clustered
+            else spells.alike(rows.group, rows.weight if rows.prior_weight is None else rows.prior_weight)[0]
+        )
+        return influences.of(distinct, None).stretched
+    distinct, kinds = spells.alike(rows.cluster, rows.group)
+    loads = influences.stretched.loads[0].sum(axis=0)
+    scales = np.bincount(kinds, loads) if influences.clustered else np.sqrt(np.bincount(kinds, loads**2))
+    return Influences(distinct, (distinct.members > 0) * 1.0, scales)
 
 
 def _by_periods(periods: Array, observed: RiskTable, influences: Influences) -> tuple[int, Tally]:

@@ -213,6 +213,7 @@ class RiskTable:
     _worth: stated[Any] = stated(1.0)  # (groups,): the unweighted events that one weighted event tells as much as
     _event_variances: stated[Array | None] = stated(None)  # of each group's events, if they vary independently
     _influences: stated[Any] = stated(None)  # from which the variances of estimates then come
+    _modelled: stated[Any] = stated(None)  # the rows and their influences, if covariates give them relative risks
     _score_covariance: stated[Any] = stated(None)  # a function of the weights and the table
     _limit_covariance: stated[Any] = stated(None)  # the same, for the limit law alone
 
@@ -223,7 +224,7 @@ class RiskTable:
 
     @property
     def subjects(self) -> "RiskTable":
-        """The table without probability weights."""
+        """The table without probability weights or relative risks."""
         return self.data if self._subjects is None else self._subjects
 
     @derived
@@ -239,7 +240,7 @@ class RiskTable:
     @property
     def has_sandwich(self) -> bool:
         """Whether the groups' estimates may be correlated, and even the scores have a robust covariance."""
-        return self._influences is not None and self._influences.clustered
+        return self._influences is not None and self._influences.links_groups
 
     def running_variance(self, slopes: Array | float) -> Array:
         """The variance of the sum, up to each time, of `slopes` times the steps in log survival."""

@@ -10,6 +10,15 @@ from sksurvtest.core.precision import TIE_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
+class Model:
+    """Cox's model of the regressors alone."""
+
+    names: list[str]
+    scales: Array  # a regressor is its covariate over this, less a constant
+    coefficients: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Rows:
     """Validated columns, with groups, strata, clusters and subjects as integer codes."""
 
@@ -24,6 +33,11 @@ class Rows:
     right: Array | None = None
     cluster: Array | None = None
     subject: Array | None = None  # where a subject has several rows, which are then in order of time
+    subgroups: pd.DataFrame | None = None
+    # Once the covariates are adjusted for: their (rows, terms) columns, and a model or the weights before balancing.
+    regressors: Array | None = None
+    model: Model | None = None
+    prior_weight: Array | None = None
     stored_df: float | None = None  # of every interval, in what an earlier release pickled
     tolerance: float = TIE_TOLERANCE  # the relative gap within which a parameter or an entry ties with a time
 

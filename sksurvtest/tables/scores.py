@@ -19,15 +19,19 @@ def weighted_scores(weights: Array, table: RiskTable) -> tuple[Array, Array]:
     Returns the sums, (batch, size), and their covariance, (batch or 1, size, size), where size runs
     over the weights and, within each, over all groups but the first.
     """
+    sums = (weights @ table.score.mT).reshape(-1, weights.shape[1] * (table.n_groups - 1))
+    covariance = table.own_covariance(weights)
+    return sums, usual_covariance(weights, table) if covariance is None else covariance
+
+
+def usual_covariance(weights: Array, table: RiskTable) -> Array:
+    """The sum of that at each time."""
     n_weights, n_times = weights.shape[1:]
     size = n_weights * (table.n_groups - 1)
-    sums = (weights @ table.score.mT).reshape(-1, size)
-    if (covariance := table.own_covariance(weights)) is not None:
-        return sums, covariance
     if table.n_groups == 2 or (table.n_groups <= _FEW_GROUPS and len(table.counts) > 1):
         products = (weights[:, :, None] * weights[:, None]).reshape(-1, n_weights**2, n_times)
         if table.n_groups == 2:
-            return sums, (products @ table.score_variance.mT).reshape(-1, size, size)
+            return (products @ table.score_variance.mT).reshape(-1, size, size)
         by_pair = pair_covariances(table) @ np.ascontiguousarray(products.mT)
         by_group = by_pair.reshape(len(by_pair), -1, n_weights, n_weights)[:, pair_numbers(table.n_groups)]
     else:
@@ -38,7 +42,7 @@ def weighted_scores(weights: Array, table: RiskTable) -> tuple[Array, Array]:
         cross = left @ right.mT
         by_group = -(cross + cross.mT).reshape(-1, n_weights, table.n_groups, n_weights, table.n_groups)
         by_group = by_group.transpose(0, 2, 4, 1, 3)
-    return sums, complete_covariance(by_group).transpose(0, 3, 1, 4, 2).reshape(-1, size, size)
+    return complete_covariance(by_group).transpose(0, 3, 1, 4, 2).reshape(-1, size, size)
 
 
 @once_per_table

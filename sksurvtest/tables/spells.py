@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -44,19 +45,48 @@ class Spells:
         net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values)
         return self.grid.events(exits), self.grid.at_risk(net)
 
+    def over_risk_sets(self, values: Array) -> tuple[Array, Array]:
+        """The same for (..., rows) values, whatever the rows' groups."""
+        exits = scatter(values, self.cells, len(self.grid.cell_times))
+        net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values, values)
+        return self.grid.events(exits), self.grid.at_risk(net)
+
+    def at_event(self, values: Array) -> Array:
+        """From (..., times) to (..., rows): the value when a row fails, and 0 if it is censored."""
+        return pad_front(values, 0).take(self.span[1] * self.rows.event, axis=-1)
+
+    def while_at_risk(self, values: Array) -> Array:
+        """The sum of the values over a row's time at risk."""
+        sums, (start, stop) = pad_front(np.cumsum(values, axis=-1), 0), self.span
+        return sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
+
     def take(self, keep: Array) -> "Spells":
         entry_cells = None if self.entry_cells is None else self.entry_cells[keep]
         return replace(self, rows=self.rows[keep], cells=self.cells[keep], entry_cells=entry_cells)
 
     def alike(self, *keys: Array | None) -> tuple["Spells", Array]:
-        """One row of each kind that enters and leaves together and agrees in the keys; and each row's kind."""
-        examples, kinds = distinct_rows(*(key for key in (*keys, self.cells, self.entry_cells) if key is not None))
-        return self.take(examples), kinds
+        """One counted row for all that agree in the keys, their spells and any regressors; and each row's kind."""
+        keys = (*keys, self.cells, self.entry_cells, *self.regressors)
+        examples, kinds = distinct_rows(*(key for key in keys if key is not None))
+        distinct = self.take(examples)
+        counts = np.bincount(kinds, self.rows.count).astype(np.int64)
+        return replace(distinct, rows=replace(distinct.rows, count=counts)), kinds
 
     def kinds(self) -> tuple["Spells", Array]:
         """The kinds of row that a resampler can tell apart, and their members in the data."""
         distinct, kinds = self.alike(self.rows.cluster)
         return distinct, members_of(kinds, self.rows, self.n_groups)
+
+    @cached_property
+    def memory(self) -> dict[Any, Any]:
+        """For `once_per_table`."""
+        return {}
+
+    @cached_property
+    def regressors(self) -> Array:
+        """(terms, rows)."""
+        columns = self.rows.regressors
+        return np.zeros((0, len(self.cells))) if columns is None else np.ascontiguousarray(columns.T)
 
     @cached_property
     def members(self) -> Array:
@@ -73,10 +103,14 @@ class Spells:
         return passed[before + 1], passed[self.cells + 1]
 
     @cached_property
+    def clusters(self) -> Array:
+        """Each row's, numbered without gaps."""
+        return np.unique(np.asarray(self.rows.cluster), return_inverse=True)[1]
+
+    @cached_property
     def in_clusters(self) -> sparse.csr_array:
         """(clusters, rows): 1 where a row is in a cluster."""
-        codes = np.unique(np.asarray(self.rows.cluster), return_inverse=True)[1]
-        return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+        return sparse.csr_array((np.ones(len(self.cells)), (self.clusters, np.arange(len(self.cells)))))
 
 
 def lay_out_spells(rows: Rows, n_groups: int, grid: Grid, cells: Array) -> Spells:

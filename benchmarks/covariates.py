@@ -1,0 +1,75 @@
+"""The level, coverage and power of the tests that adjust for covariates."""
+
+import numpy as np
+
+import sksurvtest as st
+from benchmarks.clusters import INTERVALS, TESTS, UNEQUAL
+from benchmarks.levels import percent
+from benchmarks.other_designs import Adjusted
+from benchmarks.report import markdown, parse_options, publish
+from benchmarks.trials import coverage, decisions, fit_each, measure
+
+DESIGNS = [
+    Adjusted("25/25", (25, 25)),
+    Adjusted("25/25, 5 covariates", (25, 25), 5),
+    Adjusted("200/200, 5 covariates", (200, 200), 5),
+    Adjusted("30/120, 3 covariates", (30, 120), 3),
+    Adjusted("50/50/50, 3 covariates", (50, 50, 50), 3),
+    Adjusted("50/50, 15 covariates", (50, 50), 15),
+    Adjusted("200/200, 15 covariates", (200, 200), 15),
+    Adjusted("100/100, a curved effect", (100, 100), wrong="curved"),
+    Adjusted("100/100, a strong effect that fades", (100, 100), slope=1.5, wrong="fading"),
+    Adjusted("100/100, 3 covariates, unequal follow-up", (100, 100), 3, limits=UNEQUAL),
+    Adjusted("30/120, unequal follow-up", (30, 120), limits=UNEQUAL),
+    Adjusted("Confounded, 40/40", (40, 40), log_odds=1),
+    Adjusted("Confounded, 150/150, 5 covariates", (150, 150), 5, log_odds=1),
+    Adjusted("Confounded, 200/50, 3 covariates", (200, 50), 3, log_odds=0.7),
+    Adjusted("Confounded, 80/80/80", (80, 80, 80), log_odds=1),
+    Adjusted("Confounded, 100/100, unequal follow-up", (100, 100), log_odds=1, limits=UNEQUAL),
+    Adjusted("Confounded, 150/150, times rounded to 0.1", (150, 150), log_odds=1, step=0.1),
+    Adjusted("Confounded, 150/150, with weights", (150, 150), 2, log_odds=1, weighted=True),
+    Adjusted("Strongly confounded, 200/200", (200, 200), log_odds=2),
+    Adjusted("Confounded, 3,500/3,500, 3 covariates", (3500, 3500), 3, log_odds=1),
+]
+EFFECTS = [
+    Adjusted(f"{shape}, {covariates}", (150, 150), count, slope, hazard_ratios=ratios)
+    for shape, ratios in {"Hazard ratio 0.72": (0.72, 0.72), "Ratio 1.3, then 0.5": (1.3, 0.5)}.items()
+    for covariates, count, slope in [("1 prognostic", 1, 0.7), ("3 useless", 3, 0), ("15 useless", 15, 0)]
+]
+BAND = {"Band": st.SurvivalDifferenceBand()}
+CRUDE = {f"{name}, crude": test for name, test in TESTS.items()}
+
+
+def null_trial(design, generator):
+    (y, groups, columns), seed = design.draw(generator), int(generator.integers(2**63))
+    row = decisions(TESTS, y, groups, columns, seed) | coverage(INTERVALS, y, groups, columns)
+    row |= {name: band.p_value_ > 0.05 for name, band in fit_each(BAND, y, groups, columns, seed)}
+    return row | decisions({"crude battery": st.MultiTest()}, y, groups, {}, seed)
+
+
+def power_trial(design, generator):
+    (y, groups, columns), seed = design.draw(generator), int(generator.integers(2**63))
+    differences = [0.8 * design.difference((np.arange(200) + 0.5) / 250).mean(), design.difference([0.6])[0]]
+    truths = dict(zip(INTERVALS, [design.hazard_ratios[0], *differences], strict=True))
+    row = decisions(TESTS, y, groups, columns, seed) | decisions(CRUDE, y, groups, {}, seed)
+    return row | coverage(INTERVALS, y, groups, columns, truths)
+
+
+def main():
+    options = parse_options(__doc__, replications=2000, parts=["levels", "power"])
+    if "levels" in options.only:
+        rates = measure(null_trial, DESIGNS, options)
+        levels = rates[list(TESTS)].map(percent, alpha=0.05)
+        levels["crude battery"] = (100 * rates["crude battery"]).map("{:.0f}".format)
+        covered = (100 * rates[[*INTERVALS, *BAND]]).map("{:.1f}".format).replace("nan", "")
+        publish(options, "covariates.md", "levels", markdown(levels))
+        publish(options, "covariates.md", "coverage", markdown(covered))
+    if "power" in options.only:
+        rates = 100 * measure(power_trial, EFFECTS, options)
+        adjusted, crude = (rates[list(names)].map("{:.0f}".format) for names in (TESTS, CRUDE))
+        publish(options, "covariates.md", "power", markdown(adjusted + " (" + crude.to_numpy() + ")"))
+        print(rates[list(INTERVALS)].round(1).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,53 @@
+"""Simulating named designs trial by trial: how often tests reject, and how often intervals cover."""
+
+import zlib
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+import sksurvtest as st
+from benchmarks.levels import CHUNK
+from sksurvtest.calibration.choice import Settings
+from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.simulation.cache import CODE_VERSION
+
+
+def fit_each(tests, y, groups, columns, seed=0):
+    """Those that the data allow: a group's follow-up may end before tau."""
+    for name, test in tests.items():
+        try:
+            yield name, clone(test)._fit_columns(y, groups, Settings(199, seed, nested=True), **columns)
+        except ValueError:
+            continue
+
+
+def decisions(tests, y, groups, columns, seed):
+    return {name: test.p_value_ <= 0.05 for name, test in fit_each(tests, y, groups, columns, seed)}
+
+
+def coverage(tests, y, groups, columns, truths=None):
+    """Whether the first interval holds the truth, which by default is that there is no difference."""
+    row = {}
+    for name, test in fit_each(tests, y, groups, columns):
+        first, truth = test.contrasts_.iloc[0], truths[name] if truths else isinstance(test, st.HazardRatioTest)
+        row[name] = first["ci_lower"] <= truth <= first["ci_upper"]
+    return row
+
+
+def run_chunk(one_trial, design, start, version):
+    """`version` serves only as part of the cache's key."""
+    generator = np.random.default_rng([zlib.crc32(design.name.encode()), start])
+    with collected_warnings():
+        return pd.DataFrame([one_trial(design, generator) for _ in range(CHUNK)], dtype=float).assign(
+            design=design.name
+        )
+
+
+def measure(one_trial, designs, options):
+    """The mean of each thing that `one_trial(design, generator)` returns, in the trials in which it does."""
+    run = joblib.Memory(options.cache, verbose=0).cache(run_chunk)
+    chunks = [(one_trial, design, start) for design in designs for start in range(0, options.replications, CHUNK)]
+    trials = joblib.Parallel(options.jobs)(joblib.delayed(run)(*chunk, CODE_VERSION) for chunk in chunks)
+    return pd.concat(trials).groupby("design", sort=False).mean()

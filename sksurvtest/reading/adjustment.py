@@ -1,0 +1,125 @@
+"""From a sample with covariates to the one that a test of hazards, or of curves, works on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.tags import Adjustment
+from sksurvtest.core.warnings import warn
+from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.reading.regressors import Regressors, means_by_stratum, read_regressors
+from sksurvtest.tables.balance import NO_SPREAD, centred, rake
+from sksurvtest.tables.risk_model import fit_risks
+from sksurvtest.tables.rows import Model, Rows
+
+# The share, or the number, of subjects that may lack a counterpart in some group, as a rare level does by chance.
+_FEW_UNMATCHED, _HANDFUL = 0.05, 4
+_MAX_STRATA = 100
+# Between the quartiles of the log risks.
+_SEPARATED = 20
+
+
+def adjusted(sample: SampleWithRows, how: Adjustment | None) -> SampleWithRows:
+    """A sample that has no covariates, or is already adjusted in that way, is returned as it is."""
+    rows = sample.rows
+    is_done = rows.model if how == "hazards" else rows.prior_weight
+    if rows.covariates is None or how not in ("hazards", "curves") or is_done is not None:
+        return sample
+    sample = sample.with_rows(replace(rows, regressors=None, model=None))
+    regressors = read_regressors(sample.rows, sample.labels)
+    if not regressors.names:
+        return sample.with_rows(replace(sample.rows, covariates=None))
+    result = _with_risks(sample, regressors) if how == "hazards" else _with_weights(sample, regressors)
+    for part in result.design.parts:
+        if part not in sample.design.parts and (
+            caution := part.caution(result.table(), result.rows, result.labels, np.inf)
+        ):
+            warn(caution)
+    return result
+
+
+def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRows:
+    rows, values = sample.rows, regressors.values
+    # From the centre of the events, the risk of a level that has none falls away, and the others stay in range.
+    values = values - means_by_stratum(values, rows.counts * (rows.event + 1e-9), rows.stratum)
+    rows = replace(rows, regressors=values.T)
+    coefficients = fit_risks(replace(sample.study.layout, rows=rows))
+    spread = np.ptp(np.quantile((coefficients @ values)[rows.event], [0.25, 0.75]))
+    if spread > _SEPARATED or len(values) >= rows.counts @ rows.event:
+        raise ValueError(
+            f"The covariates, with {len(values)} term(s) for {rows.counts @ rows.event:.0f} event(s), foretell the "
+            "order of the events, which leaves nothing to compare. Use fewer, and none that was measured after the start."
+        )
+    return sample.with_rows(replace(rows, model=Model(regressors.names, regressors.scales, coefficients)))
+
+
+def _with_weights(sample: SampleWithRows, regressors: Regressors) -> SampleWithRows:
+    rows = sample.rows
+    _check_baseline(rows)
+    names, values = _with_strata(sample, regressors)
+    prior = rows.weights * rows.subjects
+    gaps, covariance = centred(values, prior)
+    strengths, directions = np.linalg.eigh(covariance)
+    kept = strengths > 1e-13
+    whitened = (directions[:, kept] / np.sqrt(strengths[kept])).T @ gaps
+    factors = np.empty(len(prior))
+    for group, label in enumerate(sample.labels):
+        own = rows.group == group
+        strengths, directions = np.linalg.eigh(centred(whitened[:, own], prior[own])[1])
+        varies = strengths > NO_SPREAD
+        lacking = directions[:, ~varies].T @ whitened
+        unmatched = (np.abs(lacking - lacking[:, own.argmax(), None]) > 1e-3).any(axis=0)
+        found = rake(directions[:, varies].T @ whitened[:, own], prior[own])
+        is_rare = prior @ unmatched <= _FEW_UNMATCHED * prior.sum() or rows.subjects @ unmatched <= _HANDFUL
+        if found is None or not is_rare:
+            raise ValueError(_no_overlap(label, _most_unlike(names, gaps, prior, own if found is None else unmatched)))
+        if unmatched.any():
+            warn(
+                f"Group {listing([label])} has nobody like the {rows.subjects @ unmatched:.0f} subject(s) who stand "
+                f"out in {_most_unlike(names, gaps, prior, unmatched)}, so the curves are not balanced for that."
+            )
+        factors[own] = np.maximum(found, 1e-12)
+    return sample.with_rows(
+        replace(rows, regressors=whitened.T, weight=rows.weights * factors, prior_weight=rows.weights)
+    )
+
+
+def _check_baseline(rows: Rows) -> None:
+    assert rows.covariates is not None
+    if rows.subject is not None and (varies := rows.covariates.groupby(rows.subject).nunique().max() > 1).any():
+        raise ValueError(
+            f"The covariate(s) {listing(varies.index[varies])} change between a subject's spells, so no curve can be "
+            "reweighted by them. Give their values at entry, or use a test of hazards."
+        )
+
+
+def _with_strata(sample: SampleWithRows, regressors: Regressors) -> tuple[list[str], Array]:
+    """Strata are balanced too, so that their average has everyone's covariates."""
+    names = [f"covariate {name!r}" for name in regressors.names]
+    if sample.n_strata == 1:
+        return names, regressors.values
+    if sample.n_strata > _MAX_STRATA:
+        raise ValueError(
+            f"Curves cannot be adjusted for covariates in {sample.n_strata:,} strata; the limit is {_MAX_STRATA}. If "
+            "the strata are matched sets, give them as clusters."
+        )
+    assert sample.origin.stratum_labels is not None
+    indicators = pd.get_dummies(sample.rows.stratum, dtype=float)
+    names += [f"stratum {listing([label])}" for label in sample.origin.stratum_labels[indicators.columns]]
+    return names, np.vstack([regressors.values, indicators.to_numpy().T])
+
+
+def _most_unlike(names: list[str], gaps: Array, weights: Array, some: Array) -> str:
+    """The column in which some of the rows lie furthest from all."""
+    return names[(np.abs(gaps @ (weights * some)) / np.sqrt(gaps**2 @ weights)).argmax()]
+
+
+def _no_overlap(label: object, name: str) -> str:
+    return (
+        f"The groups do not overlap enough to adjust their curves: no weights give group {listing([label])} the "
+        f"covariate means of all the subjects, and it differs most in {name}. Narrow the population to where the groups "
+        "overlap, merge rare levels, or use HazardRatioTest, which leans on its model instead."
+    )

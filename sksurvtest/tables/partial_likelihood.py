@@ -1,0 +1,207 @@
+"""Cox's partial likelihood: of the groups on the risk table, or of the groups and covariates on the rows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
+from sksurvtest.tables.scores import complete_covariance
+from sksurvtest.tables.spells import Spells
+
+# Beyond this many tied events, Efron's terms are sampled evenly.
+_MAX_TERMS = 10_000
+# Sums over strata and entries are found by subtraction, which a larger relative risk would swamp.
+_MAX_LOG_RISK = 25
+_MAX_STEPS, _MAX_HALVINGS = 100, 20
+# In the log likelihood. Newton's last step then squares the error that is left.
+_LEAST_GAIN = 1e-8
+
+
+class Point(NamedTuple):
+    """The likelihood's terms at some coefficients: those of the later groups, then those of any covariates."""
+
+    log_ratios: Array  # (batch, groups)
+    log_risks: Any  # (batch, 1, rows): what the covariates add
+    means: Array  # (batch, groups + covariates, terms): each group's share of the hazard, then the covariates' means
+    totals: Array  # (batch, terms): the hazard of all
+
+
+class Likelihood:
+    """That of the groups. Each term is a risk set; tied events have a term each by Efron's rule, or one by Breslow's.
+
+    `events` and `at_risk` are (batch, groups, times), and are 0 for the groups and times that take no part.
+    """
+
+    n_covariates = 0
+    farthest = 60  # a log ratio that stands for infinity
+
+    def __init__(self, events: Array, at_risk: Array, efron: bool) -> None:
+        self._lay_out_terms(events, efron)
+        self.at_risk = self._in_terms(events, at_risk)
+
+    def _lay_out_terms(self, events: Array, efron: bool) -> None:
+        self.events, tied = events, events.sum(axis=1)
+        if not efron:
+            self.times, self.counts, self.gone = np.arange(tied.shape[-1]), tied, 0 * tied
+            return
+        n_terms = np.minimum(np.ceil(tied.max(axis=0)), _MAX_TERMS).astype(int)
+        self.times = np.repeat(np.arange(len(n_terms)), n_terms)
+        turn, tied = np.arange(len(self.times)) - (np.cumsum(n_terms) - n_terms)[self.times], tied[:, self.times]
+        each = np.maximum(tied / _MAX_TERMS, 1)
+        self.counts = each * (turn < tied)
+        self.gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)  # of those who fail at that time
+
+    def _in_terms(self, failing: Array, followed: Array) -> Array:
+        sums = followed.take(self.times, axis=-1)
+        return sums - self.gone[:, None] * failing.take(self.times, axis=-1) if self.gone.any() else sums
+
+    def _counts(self, weight: Array | None) -> Array:
+        """(batch, 1, terms), under a weight for each event time."""
+        return (self.counts if weight is None else self.counts * weight[self.times])[:, None]
+
+    def at(self, coefficients: Array) -> Point:
+        log_ratios = pad_front(coefficients, 0)
+        hazards = self.at_risk * np.exp(log_ratios)[..., None]
+        totals = hazards.sum(axis=1)
+        return Point(log_ratios, 0.0, ratio(hazards, totals[:, None]), totals)
+
+    def value(self, point: Point) -> Array:
+        log_totals = np.log(np.where(point.totals > 0, point.totals, 1))
+        return np.vecdot(self.events.sum(axis=-1), point.log_ratios) - np.vecdot(self.counts, log_totals)
+
+    def _observed(self, weight: Array) -> Array:
+        return self.events @ weight
+
+    def score(self, point: Point, weight: Array | None = None) -> Array:
+        """(batch, coefficients): observed less expected, under a weight for each event time."""
+        observed = self._observed(np.ones(self.events.shape[-1]) if weight is None else weight)
+        return (observed - np.vecdot(point.means, self._counts(weight)))[:, 1:]
+
+    def information(self, point: Point, weight: Array | None = None) -> Array:
+        return complete_covariance(-(point.means * self._counts(weight)) @ point.means.mT)
+
+    def _with_covariates(self, by_group: Array) -> Array:
+        """From (batch, groups, rows) values to the same, followed by their sum times each covariate."""
+        return by_group
+
+    def _expected(self, spells: Spells, point: Point, terms: Array) -> Array:
+        """From (batch, size, terms) to (batch, size, rows): the part that falls to a row, for each unit of its risk."""
+        hazards, n_times = ratio(terms, point.totals[:, None]), self.events.shape[-1]
+        expected = spells.while_at_risk(scatter(hazards, self.times, n_times))
+        if self.gone.any():
+            expected -= spells.at_event(scatter(hazards * self.gone[:, None], self.times, n_times))
+        return expected
+
+    def residuals(self, spells: Spells, loads: Array, point: Point, weight: Array | None = None) -> Array:
+        """(batch, coefficients, rows): the influences on the score of rows with (batch, groups, rows) loads."""
+        # In place of the first group's share stands a constant 1, of which a row's own group takes the whole.
+        terms = np.concatenate([np.ones_like(point.means[:, :1]), point.means[:, 1:]], axis=1) * self._counts(weight)
+        tied = self.events.sum(axis=1, keepdims=True)
+        observed = spells.at_event(ratio(scatter(terms, self.times, tied.shape[-1]), tied))
+        expected = self._expected(spells, point, terms)
+        risks = loads * np.exp(point.log_ratios)[..., None] * np.exp(point.log_risks)
+        residuals = self._with_covariates(loads * observed[:, :1] - risks * expected[:, :1])[:, 1:]
+        residuals -= loads.sum(axis=1, keepdims=True) * observed[:, 1:]
+        residuals += risks.sum(axis=1, keepdims=True) * expected[:, 1:]
+        return residuals
+
+
+class RowLikelihood(Likelihood):
+    """That of the groups and the covariates. `loads` are (batch, groups, rows): each row's weight in each group."""
+
+    farthest = 20
+
+    def __init__(self, spells: Spells, loads: Array, chosen: Array, efron: bool) -> None:
+        self.spells, self.loads, self.n_covariates = spells, loads, len(spells.regressors)
+        self._lay_out_terms(spells.over_risk_sets(loads)[0] * chosen, efron)
+        self.failing = loads.sum(axis=1) * spells.at_event(chosen * 1.0)
+
+    def _with_covariates(self, by_group: Array) -> Array:
+        n_batch, n_groups, n_rows = by_group.shape
+        values = np.empty((n_batch, n_groups + self.n_covariates, n_rows))
+        values[:, :n_groups] = by_group
+        np.multiply(by_group.sum(axis=1, keepdims=True), self.spells.regressors, out=values[:, n_groups:])
+        return values
+
+    def _risks(self, log_ratios: Array, log_risks: Array) -> Array:
+        return self.loads * np.exp(log_ratios)[..., None] * np.exp(log_risks)
+
+    def at(self, coefficients: Array) -> Point:
+        of_groups, of_covariates = np.split(coefficients, [self.loads.shape[1] - 1], axis=1)
+        log_ratios = pad_front(of_groups, 0)
+        log_risks = np.clip(of_covariates @ self.spells.regressors, -4 * _MAX_LOG_RISK, _MAX_LOG_RISK)[:, None]
+        sums = self._in_terms(*self.spells.over_risk_sets(self._with_covariates(self._risks(log_ratios, log_risks))))
+        totals = sums[:, : log_ratios.shape[1]].sum(axis=1)
+        sums *= ratio(1, totals[:, None])
+        return Point(log_ratios, log_risks, sums, totals)
+
+    def value(self, point: Point) -> Array:
+        return super().value(point) + np.vecdot(self.failing, point.log_risks[:, 0])
+
+    def _observed(self, weight: Array) -> Array:
+        of_covariates = (self.failing * self.spells.at_event(weight)) @ self.spells.regressors.T
+        return np.hstack([super()._observed(weight), of_covariates])
+
+    def information(self, point: Point, weight: Array | None = None) -> Array:
+        counts, groups = self._counts(weight), np.arange(self.loads.shape[1])
+        expected = self._risks(point.log_ratios, point.log_risks) * self._expected(self.spells, point, counts)
+        products = self._with_covariates(expected) @ self.spells.regressors.T
+        information = -(point.means * counts) @ point.means.mT
+        information[:, groups, groups] += expected.sum(axis=-1)
+        information[:, :, len(groups) :] += products
+        information[:, len(groups) :, : len(groups)] += products[:, : len(groups)].mT
+        return information[:, 1:, 1:]
+
+
+class Maximum(NamedTuple):
+    coefficients: Array  # (batch, size): the later groups' in each period in turn, then the covariates'
+    inverse_information: Array  # 0 for those that were held
+    points: list[Point]  # of each period
+    slots: list[Array]  # where each period's coefficients are among all
+
+
+def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximum:
+    """Newton's method, for periods that each have their own ratios of the groups, and share the covariates'.
+
+    A coefficient that is infinite stops where it no longer matters, with a vast variance.
+    """
+    n_ratios, shared = np.split(np.arange(start.shape[1]), [start.shape[1] - periods[0].n_covariates])
+    slots = [np.append(own, shared) for own in np.split(n_ratios, len(periods))]
+
+    def evaluate(coefficients: Array) -> list[Point]:
+        return [period.at(coefficients[:, own]) for period, own in zip(periods, slots, strict=True)]
+
+    def value(points: list[Point]) -> Array:
+        return np.sum([period.value(point) for period, point in zip(periods, points, strict=True)], axis=0)
+
+    coefficients, points, moving = start, evaluate(start), np.ones(len(start), bool)
+    for turn in range(_MAX_STEPS + 1):
+        score, information = np.zeros(start.shape), np.zeros((*start.shape, start.shape[1]))
+        for period, point, own in zip(periods, points, slots, strict=True):
+            score[:, own] += period.score(point)
+            information[:, own[:, None], own] += period.information(point)
+        inverse = _invert(information, free, 1e-13 * bool(len(shared)) * periods[0].counts.sum())
+        step = (inverse @ score[..., None])[..., 0] * moving[:, None]
+        if turn == _MAX_STEPS or np.abs(step).max(initial=0) < 1e-10:
+            break
+        gain = np.vecdot(step, score)
+        moving &= gain > _LEAST_GAIN
+        # Within this range the groups' curvature changes too little for a step to overshoot. The covariates' may.
+        step /= np.maximum(np.ptp(pad_front(step[:, n_ratios], 0), axis=1, keepdims=True), 1)
+        reached = evaluate(coefficients + step)
+        for _ in range(_MAX_HALVINGS if len(shared) else 0):
+            if not (fell := (gain > 1e-4) & (value(reached) < value(points))).any():
+                break
+            step[fell] /= 2
+            reached = evaluate(coefficients + step)
+        else:
+            moving &= not len(shared) or ~fell
+        coefficients, points = coefficients + step, reached
+    return Maximum(coefficients, inverse, points, slots)
+
+
+def _invert(information: Array, free: Array, ridge: float = 0) -> Array:
+    """The inverse among the free coefficients. With a ridge, what the data say nothing of gets a vast variance."""
+    both = free[:, :, None] & free[:, None]
+    return np.linalg.inv(information * both + np.eye(free.shape[1]) * np.where(free, ridge, 1)[:, None]) * both

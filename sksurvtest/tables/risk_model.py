@@ -1,0 +1,128 @@
+"""Cox's model of the covariates alone. It does not see the groups, so one fit serves every permutation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.tables.caching import once_per_table
+from sksurvtest.tables.influence import Influences
+from sksurvtest.tables.partial_likelihood import RowLikelihood, maximise
+from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.spells import Spells
+
+
+def _likelihood(spells: Spells) -> RowLikelihood:
+    loads = spells.rows.counts * spells.rows.weights
+    return RowLikelihood(spells, loads[None, None], np.ones(len(spells.grid.times), bool), efron=False)
+
+
+def fit_risks(spells: Spells) -> Array:
+    """The coefficients of the rows' regressors."""
+    start = np.zeros((1, len(spells.regressors)))
+    return maximise([_likelihood(spells)], start, start == 0).coefficients[0]
+
+
+class RiskModel:
+    """The fitted model on some rows. Scores are expected less observed events, so they move with its coefficients."""
+
+    def __init__(self, spells: Spells) -> None:
+        assert spells.rows.model is not None
+        self.spells, self.likelihood = spells, _likelihood(spells)
+        self.point = self.likelihood.at(spells.rows.model.coefficients[None])
+        self.risks, self.totals = np.exp(self.point.log_risks[0, 0]), self.point.totals[0]
+        self.baseline = ratio(self.likelihood.counts[0], self.totals)
+
+    @cached_property
+    def _ties(self) -> Array:
+        """The correction for ties, from the plain counts."""
+        failing, followed = self.spells.over_risk_sets(self.spells.rows.counts)
+        return (followed - failing) / np.maximum(followed - 1, 1)
+
+    @cached_property
+    def _whitener(self) -> Array:
+        """It makes the information the identity, and drops the directions in which there is none."""
+        strengths, directions = np.linalg.eigh(self.likelihood.information(self.point, self._ties)[0])
+        return directions * np.sqrt(ratio(1, strengths * (strengths > 1e-9 * self.likelihood.counts.sum())))
+
+    def slopes(self, weights: Array, members: Array, shares: Array) -> Array:
+        """(batch, weights, groups, covariates): how the groups' weighted expected events move with the coefficients.
+
+        The unit is the coefficients' standard error. `shares` are the groups' of each risk set.
+        """
+        spells, hazards = self.spells, weights * (self.baseline * self._ties)
+        exposures = spells.while_at_risk(hazards) * (self.risks * spells.rows.weights)
+        slopes = _products(members, exposures, spells.regressors)
+        slopes -= _products(shares, hazards * self.totals, self.point.means[0, 1:])
+        return slopes @ self._whitener
+
+    def slopes_by_time(self) -> Array:
+        """(groups, times, covariates): the same for the data, at each time."""
+        spells = self.spells
+        risks = self.likelihood.loads[0] * self.risks
+        sums = spells.failing_and_followed(risks * spells.regressors)[1]
+        sums -= spells.failing_and_followed(risks)[1] * self.point.means[0, 1:, None]
+        return (sums * (self.baseline * self._ties)).transpose(1, 2, 0) @ self._whitener
+
+    @cached_property
+    def residuals(self) -> Array:
+        """(covariates, rows): the derivative of the coefficients, in that unit, by a row's weight."""
+        ones = np.ones((1, 1, len(self.risks)))
+        return self._whitener.T @ self.likelihood.residuals(self.spells, ones, self.point)[0]
+
+
+def _products(by_group: Array, by_weight: Array, by_covariate: Array) -> Array:
+    """(batch, weights, groups, covariates): the sums of the products of three arrays over their last axis."""
+    n_batch, n_groups, length = by_group.shape
+    if len(by_weight) > 1 or n_batch * n_groups < len(by_covariate):
+        return (by_weight[:, :, None] * by_group[:, None]) @ by_covariate.T
+    # Permutations share their weights, and then one matrix product serves them all.
+    sums = by_group.reshape(-1, length) @ (by_weight[0, :, None] * by_covariate).reshape(-1, length).T
+    return sums.reshape(n_batch, n_groups, -1, len(by_covariate)).swapaxes(1, 2)
+
+
+@once_per_table
+def risk_model(spells: Spells) -> RiskModel:
+    return RiskModel(spells)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelInfluences(Influences):
+    """Those on the scores, where each row has a relative risk and also bears on the model's coefficients."""
+
+    def null_hazard(self, table: RiskTable) -> tuple[Array, Array | float]:
+        model = risk_model(self.spells)
+        return model.baseline[None, None], model.risks
+
+    def _on_coefficients(self) -> Array:
+        """(covariates, units). A row's load is the same in whichever group it is."""
+        return self.by_unit(risk_model(self.spells).residuals * self.loads[0].sum(axis=0))
+
+    def score_slopes(self, weights: Array, table: RiskTable) -> Array:
+        """(batch, weights x later groups, covariates)."""
+        shares = table.at_risk[:, 1:] / table.pooled.divisor
+        slopes = risk_model(self.spells).slopes(weights, self.members[:, 1:], shares)
+        return slopes.reshape(len(slopes), -1, slopes.shape[-1])
+
+    def on_scores(self, weights: Array, table: RiskTable) -> Array:
+        return super().on_scores(weights, table) + self.score_slopes(weights, table) @ self._on_coefficients()
+
+    def tally(self, draws: Array) -> tuple[Array, Array | float]:
+        model, (drift, on_coefficients) = risk_model(self.spells), self._drift
+        loads = self.by_row(draws) * self.loads[0].sum(axis=0)
+        noise = self.spells.failing_and_followed(loads)[0]
+        noise -= self.spells.failing_and_followed(loads * model.risks)[1] * model.baseline
+        return noise - np.tensordot(draws @ on_coefficients.T, drift, (1, 2)), 0
+
+    @cached_property
+    def _drift(self) -> tuple[Array, Array]:
+        return risk_model(self.spells).slopes_by_time(), self._on_coefficients()
+
+    def period_covariance(self, periods: Array, table: RiskTable) -> Array:
+        (terms, basis), (drift, on_coefficients) = self._period_terms(periods, table), self._drift
+        starts = np.flatnonzero(np.diff(periods, prepend=-1))
+        drift = np.add.reduceat(drift, starts, axis=1).reshape(-1, drift.shape[-1])
+        cross = basis.T @ (terms.T @ on_coefficients.T) @ drift.T
+        covariance = basis.T @ (terms.T @ terms @ basis) - cross - cross.T
+        return covariance + drift @ (on_coefficients @ on_coefficients.T) @ drift.T
