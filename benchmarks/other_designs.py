@@ -155,3 +155,28 @@ class Adjusted(NamedTuple):
         risks, (early, late) = np.exp(self.slope * x)[:, None], self.hazard_ratios
         spent = early * np.minimum(times, 0.5) + late * np.maximum(np.subtract(times, 0.5), 0)
         return shares @ (np.exp(-risks * spent) - np.exp(-risks * times)) / shares.sum()
+
+
+class Divided(NamedTuple):
+    """Five columns of subgroups, of which two are prognostic. The treatment has no effect in any."""
+
+    name: str
+    sizes: tuple
+    limit: float = 4  # of the uniform censoring
+    centres: int = 0  # with a gamma frailty, and given as clusters
+    adjusted: bool = False  # for one more prognostic covariate
+
+    shares = ((0.5, 0.5), (0.9, 0.1), (0.6, 0.3, 0.1), (0.45, 0.35, 0.15, 0.05), (0.95, 0.05))
+
+    def draw(self, generator):
+        groups = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        levels = np.column_stack([generator.choice(len(own), len(groups), p=own) for own in self.shares])
+        hazards, columns = np.exp(0.5 * levels[:, 0] - 0.4 * levels[:, 2]), {"subgroups": levels}
+        if self.centres:
+            columns["clusters"] = generator.integers(self.centres, size=len(groups))
+            hazards = hazards * generator.gamma(2, 0.5, self.centres)[columns["clusters"]]
+        if self.adjusted:
+            columns["covariates"] = generator.standard_normal(len(groups))
+            hazards = hazards * np.exp(0.7 * columns["covariates"])
+        times, limits = generator.exponential(1 / hazards), generator.uniform(0, self.limit, len(groups))
+        return st.make_survival(np.minimum(times, limits), times <= limits), groups, columns

@@ -36,6 +36,7 @@ from sksurvtest.reading.outcomes import make_interval_survival, make_survival
 from sksurvtest.report.survival_report import SurvivalReport
 from sksurvtest.resampling.bootstrap import Bootstrap, ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.subgroups.analysis import SubgroupAnalysis
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
@@ -76,6 +77,7 @@ __all__ = [
     "RenyiTest",
     "RiskTable",
     "SmallSampleWarning",
+    "SubgroupAnalysis",
     "SupremumELTest",
     "SurvivalDifferenceBand",
     "SurvivalReport",

@@ -67,7 +67,7 @@ def _run(options: argparse.Namespace) -> str:
     check_integer("--n-resamples", options.n_resamples, 1, MAX_RESAMPLES)
     check_integer("--seed", options.seed, 0)
     settings = Settings(options.n_resamples, options.seed)
-    test = _choose_test(options.tests, settings, weighted=options.weight is not None)
+    test = _choose_test(options.tests, settings, weighted=options.weight is not None, adjusts=bool(options.covariate))
     figures = {path: _new_figure(path) for path in options.plot}
     for path in options.report:
         _check_output("--report", path, (".html", ".htm"))
@@ -75,7 +75,8 @@ def _run(options: argparse.Namespace) -> str:
 
     test = PairwiseTest(test) if options.pairwise else test
     # CSV holds the tests alone.
-    fitted = data.fit(test if options.format == "csv" and not options.report else SurvivalReport(test), settings)
+    alone = options.format == "csv" and not options.report and not options.subgroup
+    fitted = data.fit(test, settings) if alone else data.fit(SurvivalReport(test), settings, subgroups=data.subgroups)
     report = fitted if isinstance(fitted, SurvivalReport) else None
     main = fitted if report is None else report.test_
     if isinstance(main, PairwiseTest):
@@ -104,7 +105,7 @@ def _run(options: argparse.Namespace) -> str:
     return output
 
 
-def _choose_test(arguments: list[str] | None, settings: Settings, weighted: bool) -> Comparison:
+def _choose_test(arguments: list[str] | None, settings: Settings, weighted: bool, adjusts: bool) -> Comparison:
     if arguments is None:
         return MultiTest()
     tests = [(name, parse_test(name, settings)) for argument in arguments for name in split_list(argument)]
@@ -115,6 +116,7 @@ def _choose_test(arguments: list[str] | None, settings: Settings, weighted: bool
     separate = any(not test._tags().resamples or test.resampler != "auto" for _, test in tests)
     # Weighted rows can share no resamples but multipliers.
     separate |= weighted and not all(test._tags().multipliers for _, test in tests)
+    separate |= adjusts and len({test._tags().adjustment for _, test in tests}) > 1
     return MultiTest(tests, resampler="separate" if separate else "auto")
 
 

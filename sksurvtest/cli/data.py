@@ -11,6 +11,7 @@ from sksurvtest import datasets
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli.cells import Column, Table, fold, tidy
 from sksurvtest.cli.codes import read_labels
+from sksurvtest.cli.covariates import as_measurement, read_covariate, read_subgroup
 from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
 from sksurvtest.cli.faults import unread, usable_rows
 from sksurvtest.cli.files import read_table
@@ -37,16 +38,20 @@ class Data(NamedTuple):
     columns: dict[str, Any]  # the further arguments of fit
     design: dict[str, Any]  # the options that say what was analysed
     row_numbers: pd.Index
+    subgroups: pd.DataFrame | None
 
-    def fit(self, test: Comparison, settings: Settings) -> Comparison:
+    def fit(self, test: Comparison, settings: Settings, **more: Any) -> Comparison:
         """Fit a test. Its errors name rows as the file numbers them."""
         make = make_interval_survival if "left" in self.numbers else make_survival
         try:
-            return test._fit_columns(make(*list(self.numbers.values())[:2]), self.groups, settings, **self.columns)
+            return test._fit_columns(
+                make(*list(self.numbers.values())[:2]), self.groups, settings, **self.columns, **more
+            )
         except ValueError as error:
             message = re.sub(r"position (\d+)", lambda found: f"row {self.row_numbers[int(found[1])]}", str(error))
             for role, argument in _ARGUMENTS.items():
                 message = message.replace(argument, f"--{role}")
+            message = re.sub(r"\b(covariate|subgroup)s\[(.+?)\] ", r"--\1 \2 ", message)
             if "subjects" in self.columns and "clusters" not in self.columns:
                 message = message.replace("take clusters", "take several spells for one --id")
             raise ValueError(message) from None
@@ -56,8 +61,9 @@ def read_data(options: argparse.Namespace) -> Data:
     if options.file is not None and options.dataset is not None:
         raise ValueError("Give a FILE or --dataset, not both.")
     name = options.dataset or "kidney"
-    if options.dataset == "rotterdam" and options.weight is None:
-        warn("Treatment in these data was not randomised, so this comparison is confounded. See --weight.")
+    source = str(options.file or name)
+    if options.dataset == "rotterdam" and options.weight is None and not options.covariate:
+        warn("Treatment in these data was not randomised, so this is confounded. See --covariate and --weight.")
     roles = read_roles(options, None if options.file else name)
     path = options.file or Path(datasets.__file__).parent / "data" / f"{name}.csv"
     table = read_table(path, list(dict.fromkeys(roles.names())), options.encoding, options.sheet)
@@ -73,6 +79,10 @@ def read_data(options: argparse.Namespace) -> Data:
         faults += unread(cells[column], factors[column].isna(), "a label")
     for column in map(cells.__getitem__, roles["id"]):
         faults += unread(column, ~column.text.isin(column.present()), "an identifier")
+    covariates = {}
+    for name in roles["covariate"]:
+        covariates[name], own = read_covariate(cells[name])
+        faults += own
     usable = usable_rows(faults, group_text(factors[roles["group"]]), outcomes.status, options.drop_missing)
 
     # Single precision tells how closely a time can tie with another.
@@ -82,12 +92,16 @@ def read_data(options: argparse.Namespace) -> Data:
     groups = _read_groups(factors[roles["group"]], cells, options.group_order)
     columns: dict[str, Any] = {argument: numbers[role] for role, argument in _ARGUMENTS.items() if role in numbers}
     columns |= {argument: factors[roles[role]] for role, argument in _FACTORS.items() if roles[role]}
+    if covariates:
+        columns["covariates"] = pd.DataFrame(covariates)[usable]
+    levels = {name: read_subgroup(cells[name])[usable] for name in roles["subgroup"]}
+    subgroups = pd.DataFrame(levels) if levels else None
     if roles["id"] and roles["enter"]:
         identifier = cells[roles["id"][0]]
         check_spells(identifier, values["enter"].where(usable), values["time"])
         columns["subjects"] = identifier.each(tidy)[usable]
     columns |= {} if options.follow_up is None else {"follow_up": _read_follow_up(options.follow_up)}
-    return Data(str(options.file or name), numbers, groups, columns, _design(roles, options), factors.index)
+    return Data(source, numbers, groups, columns, _design(roles, options), factors.index, subgroups)
 
 
 def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> dict[str, Column]:
@@ -96,7 +110,9 @@ def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> di
     dates = roles.names("origin", *TIMES) if roles["origin"] else []
     columns |= zip(dates, with_dates([columns[name] for name in dates]), strict=True)
     numeric = [name for name in roles.names(*TIMES, *AMOUNTS) if name not in dates]
-    return columns | {name: with_numbers(columns[name], options.decimal, table.delimiter) for name in numeric}
+    measured = [name for name in roles["covariate"] if name not in dates]
+    columns |= {name: as_measurement(columns[name], options.decimal, table.delimiter) for name in measured}
+    return columns | {name: with_numbers(table[name], options.decimal, table.delimiter) for name in numeric}
 
 
 def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Namespace) -> Outcomes:
@@ -149,5 +165,6 @@ def _read_follow_up(arguments: list[str]) -> tuple[float | None, ...]:
 def _design(roles: Roles, options: argparse.Namespace) -> dict[str, Any]:
     single = ("enter", "weight", "count", "left", "right", "id", "origin")
     given: dict[str, Any] = {role: roles[role][0] for role in single if roles[role]}
-    given |= {"cluster": roles["cluster"], "where": options.where, "unit": _unit(options)}
+    given |= {role: roles[role] for role in ("cluster", "covariate", "subgroup")}
+    given |= {"where": options.where, "unit": _unit(options)}
     return {"strata": roles["strata"]} | {name: value for name, value in given.items() if value}

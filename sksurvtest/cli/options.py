@@ -20,6 +20,7 @@ _EXAMPLES = """examples:
   sksurvtest trial.xlsx --time months --event status --event-value dead --group arm
   sksurvtest adtte.xpt --where PARAMCD=OS --time AVAL --event CNSR --event-value 0 --group TRTP
   sksurvtest --dataset gastric --tests maxcombo rmst:tau=1500 --plot curves.pdf
+  sksurvtest --dataset colon --covariate age --covariate node4 --subgroup sex --report colon.html
   sksurvtest registry.csv --time age_out --enter age_in --follow-up 65 none
 """
 
@@ -82,6 +83,8 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
     add("--event-value", action="append", metavar="VALUE", help="a value that marks an event, for any other coding")
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
+    add("--covariate", **columns, help="a baseline column to adjust for, of numbers or labels; repeat it for more")
+    add("--subgroup", **columns, help="estimate the effect in each level of this column; repeat it for more")
     add("--cluster", **columns, help="rows that are not independent, such as matched pairs; repeat it for combinations")
     add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")
     add("--weight", metavar="COL", help="propensity or sampling weights")

@@ -12,9 +12,10 @@ from sksurvtest.comparison import Comparison
 from sksurvtest.presentation.conclusion import conclusion
 from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, Findings
 from sksurvtest.presentation.methods import methods
-from sksurvtest.presentation.numbers import reached
+from sksurvtest.presentation.numbers import joined, reached
 from sksurvtest.presentation.p_values import format_p_value
-from sksurvtest.presentation.report_tables import effect_text, estimate_text
+from sksurvtest.presentation.report_tables import covariate_table, effect_text, estimate_text
+from sksurvtest.presentation.subgroups import subgroup_table
 from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last
 
 _LEVEL = 0.05
@@ -31,7 +32,7 @@ _HEADINGS = {
     "pairwise": "Pairs, adjusted for each other",
     "battery": "Tests, adjusted for each other",
     "single": "Test",
-    "classical": "Classical tests, unadjusted and for comparison only",
+    "classical": "Classical tests, not adjusted for each other and for comparison only",
 }
 
 
@@ -48,7 +49,10 @@ class Report:
         """All the tests in one table, the overall result first."""
         overall = self.main._overall().set_axis(["overall"])
         overall = overall[[*overall.columns[:4], *overall.columns.intersection(BOUND_COLUMNS)]]
-        return bounds_last(pd.concat({"overall": overall, **self.sections}, names=["section", "test"]).reset_index())
+        sections = {"overall": overall, **self.sections}
+        if self.findings is not None and self.findings.subgroups is not None:
+            sections["interaction"] = self.findings.subgroups.interactions.assign(calibration="asymptotic")
+        return bounds_last(pd.concat(sections, names=["section", "test"]).reset_index())
 
     def table(self) -> str:
         main = self.main
@@ -56,7 +60,8 @@ class Report:
         parts[0] = ", ".join([parts[0], *self._design_phrases()])
         found = self.findings
         assert found is not None
-        median = "median" + " ignoring strata" * found.stratified
+        kind = "crude " if found.crude_curves else "adjusted " if found.covariates else ""
+        median = f"{kind}median" + " ignoring strata" * found.stratified
         median += f" ({found.level} interval)" * ("median_lower" in found.groups)
         groups = main.group_summary_.assign(**{median: estimate_text(found.groups, "median", reached)})
         parts.append(_aligned(groups))
@@ -68,8 +73,17 @@ class Report:
             parts.append(f"{_HEADINGS[name]}\n{_aligned(shown)}")
         if not (effects := effect_text(found, (HAZARD_RATIO, RESTRICTED_MEAN))).empty:
             within = ", within strata" if found.stratified and not found.unstratified else ""
-            heading = f"Against {_shown('', main.groups_[0])}{within}, with unadjusted {found.level} intervals"
-            parts.append(f"{heading}\n{_aligned(effects.rename_axis('group').rename(columns=str.lower))}")
+            heading = f"Against {_shown('', main.groups_[0])}{within}, with {found.level} intervals"
+            effects = effects.rename_axis("group").rename(columns=str.lower)
+            parts.append(f"{heading}\n{_aligned(effects.T.rename_axis('measure') if found.covariates else effects)}")
+        if (ratios := covariate_table(found)) is not None:
+            heading = "Covariates, for one unit or against the first level"
+            parts.append(f"{heading}\n{_aligned(ratios.rename(columns=str.lower))}")
+        if found.subgroups is not None:
+            lines = subgroup_table(found.subgroups).set_index("Subgroup")
+            parts.append(
+                f"Subgroups: {found.subgroups.measure} against {_shown('', main.groups_[0])}\n{_aligned(lines)}"
+            )
         words = _shown("", conclusion(found))
         parts.append(
             "Conclusion\n"
@@ -82,6 +96,8 @@ class Report:
             yield f"where {', '.join(conditions)}"
         if names := self.design["strata"]:
             yield f"stratified by {' and '.join(names)} ({self.main._sample_.n_strata:,} strata)"
+        if self.findings is not None and self.findings.covariates:
+            yield f"adjusted for {joined(self.findings.covariates)}"
         if names := self.design.get("cluster"):
             yield f"in clusters by {' and '.join(names)}"
         yield from (phrase.format(**self.design) for role, phrase in _PHRASES.items() if role in self.design)
@@ -107,12 +123,20 @@ class Report:
         """JSON has no infinity, so a median that is not reached, or an endless limit, has no key."""
         found = self.findings
         assert found is not None
+        more: dict[str, Any] = {}
+        if found.crude_p_value is not None:
+            more["crude_p_value"] = found.crude_p_value.value
+        if found.covariate_ratios is not None:
+            more["covariate_ratios"] = _records(found.covariate_ratios.reset_index())
+        if found.subgroups is not None:
+            more["subgroup_effects"] = _records(found.subgroups.effects)
         return {
             "estimates": _records(found.groups.drop(columns=found.groups.filter(regex="^n_")).reset_index()),
             "effects": _records(found.effects),
             "proportional_hazards_p_value": found.proportional,
             "significant_intervals": _records(found.periods),
             "crossing_times": found.crossings,
+            **more,
             "conclusion": conclusion(found),
             "methods": methods(found),
         }

@@ -8,7 +8,7 @@ from sksurvtest.core.parameters import listing
 OUTCOME = ("left", "right", "time", "event")
 TIMES = ("left", "right", "time", "enter")
 AMOUNTS = {"weight": "a weight", "count": "a count"}
-_ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id", "cluster")
+_ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id", "cluster", "covariate", "subgroup")
 # Without these, the data would be misread.
 _BUNDLED = {
     "channing": {"enter": "entry"},
@@ -37,8 +37,13 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
         raise ValueError("Interval censoring cannot be combined with --enter; only with --strata and --count.")
     roles["group"] = roles["group"] or ["group"]
     # A centre may be both a stratum and a cluster, and a subject is a cluster.
-    distinct = [role for role, names in roles.items() if names and role != "cluster"]
-    if len(set(map(fold, names := roles.names(*distinct)))) < len(names):
-        flags = ", ".join(f"--{role}" for role in distinct)
-        raise ValueError(f"{flags} must name different columns; got {listing(names)}.")
+    _check_distinct(roles, [role for role in roles if role not in ("cluster", "covariate", "subgroup")])
+    for role in ("covariate", "subgroup"):
+        _check_distinct(roles, [*OUTCOME, "group", "id", role])
     return roles
+
+
+def _check_distinct(roles: Roles, some: list[str]) -> None:
+    if len(set(map(fold, names := roles.names(*some)))) < len(names):
+        flags = ", ".join(f"--{role}" for role in some if roles[role])
+        raise ValueError(f"{flags} must name different columns; got {listing(names)}.")

@@ -1,6 +1,7 @@
 """Tests that compare one estimate for each group, and report the effect with its interval."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,22 +23,35 @@ EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
 _TRUSTED = Roughness()
 
 
-def interval_table(
-    index: Any, estimates: Array, errors: Array, confidence_level: float, roughness: Roughness = _TRUSTED
-) -> pd.DataFrame:
+def interval_columns(
+    estimates: Array, errors: Array, confidence_level: float, roughness: Roughness = _TRUSTED
+) -> dict[str, Array]:
     """Estimates with their standard errors and two-sided intervals, which are normal unless the errors are rough."""
     margin = roughness.margin(confidence_level) * errors
-    columns = {"estimate": estimates, "std_error": errors}
-    return pd.DataFrame({**columns, "ci_lower": estimates - margin, "ci_upper": estimates + margin}, index=index)
+    return {"estimate": estimates, "std_error": errors, "ci_lower": estimates - margin, "ci_upper": estimates + margin}
 
 
 def effect_table(
-    index: Any, estimates: Array, errors: Array, confidence_level: float, roughness: Roughness = _TRUSTED
+    index: Any,
+    estimates: Array,
+    errors: Array,
+    confidence_level: float,
+    roughness: Roughness = _TRUSTED,
+    shown: Callable[[Array], Array] = np.asarray,
 ) -> pd.DataFrame:
-    """The same, with each effect's z and unadjusted two-sided p-value."""
+    """The same, with each effect's z and unadjusted two-sided p-value. `shown` undoes their scale."""
     z = estimates / np.where(errors > 0, errors, np.inf)
-    table = interval_table(index, estimates, errors, confidence_level, roughness)
-    return table.assign(z=z, p_value=np.maximum(2 * roughness.tail(np.abs(z)), np.finfo(float).tiny))
+    columns = interval_columns(estimates, errors, confidence_level, roughness)
+    columns |= {name: shown(columns[name]) for name in EFFECT_COLUMNS}
+    return pd.DataFrame({**columns, "z": z, "p_value": two_sided_p_values(z, roughness)}, index)
+
+
+def two_sided_p_values(z: Array, roughness: Roughness = _TRUSTED) -> Array:
+    return np.maximum(2 * roughness.tail(np.abs(z)), np.finfo(float).tiny)
+
+
+def as_ratios(logarithms: Array) -> Array:
+    return np.exp(np.where(logarithms > 700, np.inf, logarithms))
 
 
 def effect_columns(effects: pd.DataFrame) -> dict[str, float]:
@@ -154,6 +168,10 @@ class EstimateTest(EffectTest):
     def _on_normal_scale(self, estimates: Array) -> Array:
         return estimates
 
+    def _shown(self, effects: Array) -> Array:
+        """From that scale to the effects' own."""
+        return effects
+
     def _effect_errors(self, errors: Array, table: RiskTable) -> Array:
         """From the (groups, units) influences on the data's values to those on its effects."""
         unit = np.squeeze(self._unit(table))
@@ -202,16 +220,18 @@ class EstimateTest(EffectTest):
     @as_fitted
     def group_estimates_(self) -> pd.DataFrame:
         index = pd.Index(self.groups_, name="group")
-        return interval_table(index, *self._by_group_, self.confidence_level, self._fitted_spread().groups)
+        return pd.DataFrame(
+            interval_columns(*self._by_group_, self.confidence_level, self._fitted_spread().groups), index
+        )
 
     @property
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
-        return self._effects(self._on_normal_scale(self._by_group_[0]))
-
-    def _effects(self, estimates: Array) -> pd.DataFrame:
+        values = self._on_normal_scale(self._by_group_[0])
         index, spread = pd.Index(self.groups_[1:], name="group"), self._fitted_spread()
-        return effect_table(index, estimates[1:] - estimates[0], spread.errors, self.confidence_level, spread.effects)
+        return effect_table(
+            index, values[1:] - values[0], spread.errors, self.confidence_level, spread.effects, self._shown
+        )
 
     def _scale(self) -> Scale:
         return "survival"

@@ -11,7 +11,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
+from sksurvtest.curves.estimates import EstimateTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up, value_at
 from sksurvtest.design.sample import Sample
 from sksurvtest.tables.caching import once_per_table
@@ -151,10 +151,8 @@ class FixedTimeTest(EstimateTest):
     def group_estimates_(self) -> pd.DataFrame:
         return super().group_estimates_.clip(0, 1)
 
-    def _effects(self, estimates: Array) -> pd.DataFrame:
-        effects = super()._effects(estimates)
-        effects[EFFECT_COLUMNS] = effects[EFFECT_COLUMNS].clip(-1, 1)
-        return effects
+    def _shown(self, effects: Array) -> Array:
+        return np.clip(effects, -1, 1)
 
     @property
     def survival_(self) -> pd.Series:

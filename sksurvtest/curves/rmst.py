@@ -10,7 +10,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest
+from sksurvtest.curves.estimates import EstimateTest, as_ratios
 from sksurvtest.curves.follow_up import (
     check_after_landmark,
     check_curves_exist,
@@ -165,11 +165,8 @@ class RMSTTest(EstimateTest):
     def _on_normal_scale(self, estimates: Array) -> Array:
         return np.log(estimates) if self.contrast == "ratio" else estimates
 
-    def _effects(self, estimates: Array) -> pd.DataFrame:
-        effects = super()._effects(estimates)
-        if self.contrast == "ratio":
-            effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS])
-        return effects
+    def _shown(self, effects: Array) -> Array:
+        return as_ratios(effects) if self.contrast == "ratio" else effects
 
     def _lack_of_information(self, table: RiskTable) -> str | None:
         if table.times.min() < self.tau_:

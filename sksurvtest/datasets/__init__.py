@@ -232,9 +232,10 @@ def load_channing(*, as_frame: bool = False) -> Any:
 def load_colon(*, as_frame: bool = False) -> Any:
     """Days of survival after surgery for colon cancer, by the adjuvant treatment that was randomised.
 
-    929 patients: "levamisole", "levamisole+5FU" and "observation". The table also has their ``sex`` and ``age``; whether
-    the tumour obstructed the colon, perforated it or adhered to nearby organs (``obstruct``, ``perfor``, ``adhere``);
-    its local ``extent``, from 1 to 4; a long wait after surgery (``surg``); and over four positive nodes (``node4``).
+    929 patients: "levamisole", "levamisole+5FU" and "observation". The table also has their ``sex`` and ``age``;
+    whether the tumour obstructed the colon, perforated it or adhered to nearby organs (``obstruct``, ``perfor``,
+    ``adhere``); its local ``extent``, from 1 to 4; a long wait after surgery (``surg``); and more than four positive
+    nodes (``node4``).
 
     Parameters
     ----------

@@ -34,14 +34,15 @@ class RelativeRisks(Part):
 
     def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
         model, influences = risk_model(layout), ModelInfluences.of(layout, members)
-        exposures = layout.over_risk_sets(influences.members * (model.risks * influences.weights))[1]
+        pooled = table.pooled
+        exposures = layout.over_risk_sets(influences.members * (model.risks * influences.weights))
         if layout.entry_cells is not None or layout.stratum is not None:  # subtraction leaves rounding error
             exposures = np.maximum(exposures, 1e-300) * (table.at_risk > 0)
-        exposures *= ratio(table.pooled.at_risk, exposures.sum(axis=1, keepdims=True))
+        exposures *= ratio(pooled.at_risk, model.totals)
         covariance = _less_what_is_explained if table._influences is None else score_sandwich
         return table.given(
             at_risk=exposures,
-            pooled=table.pooled,
+            pooled=pooled,
             independent_increments=False,
             _subjects=table.subjects,
             _modelled=influences,

@@ -166,6 +166,17 @@ class SampleWithRows(Sample):
         """The same subjects, times and groups, with other columns."""
         return replace(self, rows=rows)
 
+    def without_covariates(self) -> "SampleWithRows":
+        """Not for one that has been reweighted."""
+        return self.with_rows(replace(self.rows, covariates=None, regressors=None, model=None))
+
+    def in_order(self) -> "SampleWithRows":
+        """With its rows in the order of their cells, in which sums over them are quickest."""
+        if self.rows.subject is not None:
+            return self
+        order = np.argsort(self.cells)
+        return replace(self, rows=self.rows[order], cells=self.cells[order])
+
     def regroup(self, groups: Array, labels: Array | None = None) -> "SampleWithRows":
         """The same subjects in the groups numbered 0, 1, ..."""
         labels = np.arange(groups.max() + 1) if labels is None else labels

@@ -71,8 +71,10 @@ class Study:
     def table(self) -> RiskTable:
         return self._tabulate(None).given(laws=self.design.laws, _study=self)
 
-    def _tabulate(self, members: Array | None) -> RiskTable:
+    def _tabulate(self, members: Array | None, pooled: RiskTable | None = None) -> RiskTable:
+        """Permutations all have the data's pooled table."""
         table = self.layout.count(members)
+        table = table if pooled is None else table.given(pooled=pooled)
         for part in self.design.parts:
             table = part.apply(table, self.layout, members)
         return table
@@ -89,9 +91,8 @@ class Study:
         return Dealer(units.table.given(_extent=extent), tabulate)
 
     def _deal(self, units: Units, pooled: RiskTable, drawn: RiskTable) -> RiskTable:
-        table = self._tabulate(units.members(drawn.counts).astype(float))
         permuted = len(drawn.pooled.counts) == 1 and np.array_equal(drawn.pooled.counts, units.table.pooled.counts)
-        return table.given(pooled=pooled) if permuted else table
+        return self._tabulate(units.members(drawn.counts).astype(float), pooled if permuted else None)
 
     def doubt_of_permutation(self, tags: Tags, observed: RiskTable) -> str | None:
         doubts = (part.doubt_of_permutation(tags, observed, self.layout) for part in self.design.parts)

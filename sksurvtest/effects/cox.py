@@ -58,7 +58,9 @@ class CoxFit(NamedTuple):
     def residuals(self, influences: Influences, weight: Array | None = None) -> Array:
         """(batch, coefficients, units): the influences on the score."""
         residuals = np.zeros((*self.maximum.coefficients.shape, len(influences.weights)))
-        for period, among, point, own in zip(self.periods, self.among, *self.maximum[2:], strict=True):
+        for period, among, point, own in zip(
+            self.periods, self.among, self.maximum.points, self.maximum.slots, strict=True
+        ):
             residuals[:, own] += period.residuals(influences.spells, influences.loads * among[..., None], point, weight)
         return influences.by_unit(residuals)
 
@@ -91,7 +93,7 @@ def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:
     maximum = maximise(likelihoods, start, free)
     if table._modelled is not None:  # a group and the covariates may only together foretell the events
         variances = maximum.inverse_information.diagonal(axis1=1, axis2=2)[:, : limits.shape[1]]
-        limits[variances > VAST_VARIANCE] = np.nan
+        limits[((variances > VAST_VARIANCE) | maximum.stalled[:, None]) & (limits == 0)] = np.nan
     return CoxFit(table, likelihoods, among, maximum, limits)
 
 

@@ -9,11 +9,19 @@ import pandas as pd
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import Roughness, normal_tail
+from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.parameters import check_probability, listing, show_time
 from sksurvtest.core.tags import EARLY_SCORE, Tags
 from sksurvtest.core.warnings import warn
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, EffectTest, NormalEffects, effect_columns, effect_table
+from sksurvtest.curves.estimates import (
+    EFFECT_COLUMNS,
+    EffectTest,
+    NormalEffects,
+    as_ratios,
+    effect_columns,
+    effect_table,
+    two_sided_p_values,
+)
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, fit_cox
 from sksurvtest.presentation.claims import Scale
@@ -28,10 +36,11 @@ def overall_fit(table: RiskTable) -> CoxFit:
     return fit_cox(table)
 
 
-def _as_ratios(effects: pd.DataFrame) -> pd.DataFrame:
-    """From the log scale. A positive z then means a lower hazard."""
-    effects[EFFECT_COLUMNS] = np.exp(effects[EFFECT_COLUMNS].mask(effects[EFFECT_COLUMNS] > 700, np.inf))
-    return effects.assign(z=0.0 - effects["z"])
+def _ratios(index: pd.Index, logs: Array, errors: Array, confidence_level: float, roughness: Roughness) -> pd.DataFrame:
+    """A positive z means a lower hazard."""
+    effects = effect_table(index, logs, errors, confidence_level, roughness, as_ratios)
+    effects["z"] = 0.0 - effects["z"].to_numpy()
+    return effects
 
 
 def _errors(fit: CoxFit) -> Array:
@@ -41,30 +50,26 @@ def _errors(fit: CoxFit) -> Array:
 def ratio_table(labels: Array, fit: CoxFit, periods: list[Array], confidence_level: float) -> pd.DataFrame:
     """Each later group's hazard ratio to the first, in each period in turn."""
     index, ratios = pd.Index(np.tile(labels[1:], len(periods)), name="group"), slice(fit.limits.size)
-    effects = effect_table(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.roughness(ratios))
+    effects = _ratios(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.roughness(ratios))
     for row in np.flatnonzero(fit.limits[0]).tolist():
         period, later = divmod(row, len(labels) - 1)
         limit, pair = fit.limits[0, row], Pair(fit.table, periods[period], later + 1)
         ends = [-np.inf, np.inf] if np.isnan(limit) else sorted([limit, pair.other_limit(limit, confidence_level)])
-        z = pair.score_z()
-        effects.iloc[row] = [limit, np.inf, *ends, z, max(normal_tail(np.abs(z), True), np.finfo(float).tiny)]
-    return _as_ratios(effects)
+        z, (estimate, lower, upper) = 0.0 - pair.score_z(), as_ratios(np.array([limit, *ends]))
+        effects.iloc[row] = [estimate, np.inf, lower, upper, z, two_sided_p_values(z)]
+    return effects
 
 
 def covariate_table(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
     """The covariates' own ratios, for one unit of each. One that is not finite gets no limits and no test."""
     modelled, own = fit.table._modelled, slice(fit.limits.size, None)
-    if modelled is None:
-        return effect_table(pd.Index([], name="covariate"), np.zeros(0), np.zeros(0), confidence_level)
     model, coefficients = modelled.spells.rows.model, fit.maximum.coefficients[0, own]
     variances = fit.maximum.inverse_information[0].diagonal()[own] * np.ptp(modelled.spells.regressors, axis=1) ** 2
     errors = np.where(variances > VAST_VARIANCE, np.inf, _errors(fit)[own])
     index = pd.Index(model.names, name="covariate")
-    effects = effect_table(
-        index, coefficients / model.scales, errors / model.scales, confidence_level, fit.roughness(own)
-    )
-    effects.loc[np.isinf(errors), "estimate"] = np.copysign(np.inf, coefficients[np.isinf(errors)])
-    return _as_ratios(effects)
+    effects = _ratios(index, coefficients / model.scales, errors / model.scales, confidence_level, fit.roughness(own))
+    effects.loc[np.isinf(errors), "estimate"] = np.where(coefficients > 0, np.inf, 0)[np.isinf(errors)]
+    return effects
 
 
 class HazardRatioTest(EffectTest):
@@ -182,26 +187,23 @@ class HazardRatioTest(EffectTest):
                 f"{cause}. The statistic is the log-rank test's."
             )
         if table._modelled is not None:  # the model is too dear to fit again at each look
-            self._tables_ = self._tables(table)
+            self._covariate_ratios_ = covariate_table(overall_fit(table), self.confidence_level)
+            self._contrasts_ = self._overall_ratios(table)
 
-    def _tables(self, table: RiskTable) -> tuple[pd.DataFrame, pd.DataFrame]:
-        fit, always = overall_fit(table), np.ones(len(table.times), bool)
-        return ratio_table(self.groups_, fit, [always], self.confidence_level), covariate_table(
-            fit, self.confidence_level
-        )
-
-    def _fitted_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return getattr(self, "_tables_", None) or self._tables(self._sample_.table())
+    def _overall_ratios(self, table: RiskTable) -> pd.DataFrame:
+        return ratio_table(self.groups_, overall_fit(table), [np.ones(len(table.times), bool)], self.confidence_level)
 
     @property
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
-        return self._fitted_tables()[0].copy()
+        return self._contrasts_.copy() if hasattr(self, "_contrasts_") else self._overall_ratios(self._sample_.table())
 
     @property
     @as_fitted
     def covariate_ratios_(self) -> pd.DataFrame:
-        return self._fitted_tables()[1].copy()
+        if hasattr(self, "_covariate_ratios_"):
+            return self._covariate_ratios_.copy()
+        return effect_table(pd.Index([], name="covariate"), np.zeros(0), np.zeros(0), self.confidence_level)
 
     @property
     @as_fitted

@@ -7,7 +7,7 @@ import numpy as np
 
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_flag, check_probability
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.plotting.axes import make_axes
 from sksurvtest.plotting.curves import draw_kaplan_meier, draw_turnbull, survival_at
@@ -23,6 +23,7 @@ from sksurvtest.plotting.style import (
     suggest_limits,
 )
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.columns import read_times
 from sksurvtest.tables.risk_table import RiskTable
@@ -41,6 +42,7 @@ def plot_survival(
     times: Any = None,
     group_order: Any = None,
     sample_weight: Any = None,
+    covariates: Any = None,
     clusters: Any = None,
     time_enter: Any = None,
     probability_weight: Any = None,
@@ -52,8 +54,8 @@ def plot_survival(
 
     Parameters
     ----------
-    y, groups, group_order, sample_weight, clusters, time_enter, probability_weight, follow_up
-        As for a test. One group is enough.
+    y, groups, group_order, sample_weight, covariates, clusters, time_enter, probability_weight, follow_up
+        As for a test. One group is enough. With covariates, each group is reweighted to those of all the subjects.
     ax : matplotlib Axes, optional
         Where to draw. The table beneath the curves takes its room from it.
     confidence_level : float or None, default=0.95
@@ -79,10 +81,17 @@ def plot_survival(
     """
     columns = {"sample_weight": sample_weight, "time_enter": time_enter, "probability_weight": probability_weight}
     sample = read_sample(
-        y, groups, group_order=group_order, clusters=clusters, follow_up=follow_up, min_groups=1, **columns
+        y,
+        groups,
+        group_order=group_order,
+        covariates=covariates,
+        clusters=clusters,
+        follow_up=follow_up,
+        min_groups=1,
+        **columns,
     )
     options = {"confidence_level": confidence_level, "at_risk": at_risk, "censoring_marks": censoring_marks}
-    return draw_survival(sample, ax, Evidence(), None, times=times, **options)  # type: ignore[arg-type]
+    return draw_survival(adjusted(sample, "curves"), ax, Evidence(), None, times=times, **options)  # type: ignore[arg-type]
 
 
 def check_few_groups(sample: Sample) -> None:
@@ -107,7 +116,7 @@ def draw_survival(
     if confidence_level is not None:
         check_probability("confidence_level", confidence_level)
     ticks = None if times is None else np.unique(read_times("times", np.atleast_1d(times)))
-    stratified, sample = sample.n_strata > 1, sample.without_strata()
+    stratified, (sample, is_crude) = sample.n_strata > 1, _as_drawn(sample)
     table, labels = sample.table(), sample.labels.tolist()
     if (problem := sample.undefined_curve(table)) is not None:
         warn(problem)
@@ -127,7 +136,7 @@ def draw_survival(
         panel.set_xmargin(0.02)
     scale_from(ax, lines[0], sample.starts.min())
     suggest_limits(ax, y=(0, 1.03))
-    quantity = f"{sample.design.traits.curves}survival".capitalize()
+    quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}survival".capitalize()
     ax.set_ylabel(quantity + ", ignoring strata" * stratified)
     if ticks is not None:
         limits = None if ax.get_autoscalex_on() else ax.get_xlim()
@@ -148,6 +157,19 @@ def draw_survival(
         timelines[-1].tick_params(labelbottom=True)  # an upper row of shared axes has none
         axes[-1].show_counts(sample)
     return Display(ax.figure, ax, timelines[1] if evidence.process else None, axes[-1] if at_risk else None)
+
+
+def _as_drawn(sample: Sample) -> tuple[Sample, bool]:
+    """Without strata, and reweighted to any covariates; and whether that failed."""
+    pooled = sample.without_strata()
+    if not isinstance(pooled, SampleWithRows):
+        return pooled, False
+    try:
+        with collected_warnings():  # those of the covariates were given in the fit
+            return adjusted(pooled, "curves"), False
+    except ValueError as error:
+        warn(f"The curves drawn ignore the covariates. {error}")
+        return pooled.without_covariates(), True
 
 
 def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence) -> None:

@@ -8,19 +8,37 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, Findings
-from sksurvtest.presentation.numbers import exact, joined, limits, number, reached
+from sksurvtest.presentation.findings import CRUDE_COLUMNS, HAZARD_RATIO, RESTRICTED_MEAN, Findings
+from sksurvtest.presentation.numbers import exact, joined, limits, number, reached, with_limits
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.subgroups import subgroup_conclusion
 
 # More periods than this no longer read as a sentence.
 _MAX_PERIODS = 4
 # A period is brief if it is under this share of the band.
 _BRIEF = 0.02
+_MAX_NAMED = 8
 
 
 def conclusion(found: Findings) -> str:
-    sentences = (_test(found), _periods(found), _size(found), _shape(found))
-    return " ".join(f"{sentence}." for sentence in sentences if sentence)
+    sentences = (_test(found), _periods(found), _size(found), _shape(found), _crude(found))
+    text = " ".join(f"{sentence}." for sentence in sentences if sentence)
+    return text if found.subgroups is None else f"{text} {subgroup_conclusion(found.subgroups)}"
+
+
+def _adjusted(found: Findings) -> str:
+    return "adjusted " if found.covariates else ""
+
+
+def _crude(found: Findings) -> str:
+    results = [] if found.crude_p_value is None else [f"the test gave {_p_value(found.crude_p_value)}"]
+    if found.covariates and (row := _effect(found, HAZARD_RATIO)) is not None:
+        results.append(f"the hazard ratio was {with_limits(*row[CRUDE_COLUMNS])}")
+    return f"Without the covariates, {joined(results)}" if results else ""
+
+
+def _p_value(p_value: PValue) -> str:
+    return PValue(p_value.value, p_value.is_bound).equation()
 
 
 def _name(label: Any) -> str:
@@ -35,9 +53,14 @@ def _name(label: Any) -> str:
 def _test(found: Findings) -> str:
     labels = found.groups.index
     groups = joined(map(_name, labels)) if len(labels) <= 3 else f"the {len(labels)} groups"
-    curves = f"the {found.parts.traits.curves}survival curves of {groups}"
+    curves = f"the {'' if found.covariates else found.parts.traits.curves}survival curves of {groups}"
     claim = found.claim or f"{curves} {'differ' if len(labels) == 2 else 'are not all the same'}"
     claim += ", at least for a time" * found.claim_is_of_survival + " within strata" * found.stratified
+    if found.covariates:
+        names = (
+            joined(found.covariates) if len(found.covariates) <= _MAX_NAMED else f"{len(found.covariates)} covariates"
+        )
+        claim += f", after adjustment for {names}"
     if (landmark := found.follow_up[0]) is not None:
         claim += f", among those who outlasted time {exact(landmark)}"
     p_value = found.p_value.equation().replace(" (", "; ").removesuffix(")")
@@ -52,7 +75,7 @@ def _periods(found: Findings) -> str:
     band += _name(found.groups.index[0]) * (len(found.groups) > 2)
     if not found.rejects:
         return _exploratory(found, band)
-    if found.fragile_curve:
+    if found.fragile_curve or found.crude_curves:
         return ""
     if not found.bands:
         return "These data allow no simultaneous band, so they do not show when a group is ahead"
@@ -67,7 +90,8 @@ def _periods(found: Findings) -> str:
             "lower": [_name(behind) for ahead, behind in pairs if ahead == reference],
         }
         spans = [f"{side} at some times with {joined(names)}" for side, names in sides.items() if names]
-    return f"Survival was {', and '.join(spans) if len(spans) < 3 else '; '.join(spans)} ({band})"
+    survival = f"{_adjusted(found)}survival".capitalize()
+    return f"{survival} was {', and '.join(spans) if len(spans) < 3 else '; '.join(spans)} ({band})"
 
 
 def _exploratory(found: Findings, band: str) -> str:
@@ -78,7 +102,7 @@ def _exploratory(found: Findings, band: str) -> str:
     excludes = any(((rows["ci_lower"] > null) | (rows["ci_upper"] < null)).any() for null, rows in quoted.items())
     verb = "excludes" if len(found.groups) == 2 else "exclude"
     parts = [f"any period in which the {band} {verb} zero"] * (len(found.periods) > 0)
-    parts += ["the unadjusted intervals that follow"] * excludes
+    parts += ["the intervals that follow"] * excludes
     return f"That makes {joined(parts)} only exploratory" if parts else ""
 
 
@@ -110,7 +134,7 @@ def _effect(found: Findings, measure: str) -> Any:
 
 
 def _interval(found: Findings, row: Any) -> str:
-    return f"unadjusted {found.level} interval {limits(row['ci_lower'], row['ci_upper'])}"
+    return f"{found.level} interval {limits(row['ci_lower'], row['ci_upper'])}"
 
 
 def _quoted_differences(found: Findings) -> pd.DataFrame:
@@ -123,7 +147,9 @@ def _differences(found: Findings, rows: pd.DataFrame) -> str:
     kind, reference = "", _name(found.groups.index[0])
     if found.stratified:
         kind = "unstratified " if (RESTRICTED_MEAN, found.tau) in found.unstratified else "stratified "
-    start = f"Up to time {exact(rows['time'].iloc[0])}, the {kind}difference in restricted mean survival"
+    start = (
+        f"Up to time {exact(rows['time'].iloc[0])}, the {kind}{_adjusted(found)}difference in restricted mean survival"
+    )
     if len(rows) == 1:
         row = rows.iloc[0]
         return (
@@ -142,12 +168,17 @@ def _size(found: Findings) -> str:
     groups = found.groups
     if found.fragile_curve:
         return "The curves and medians are unreliable, since one curve falls early on, when very few were at risk"
+    if found.crude_curves:
+        return "The curves could not be adjusted, so they and their medians may mislead"
     if len(rows := _quoted_differences(found)):
         return _differences(found, rows)
     if "restricted_mean" in groups and found.tau is not None and len(groups) > 2:
-        what, values = f"Up to time {exact(found.tau)}, the restricted mean survival", groups["restricted_mean"]
+        what, values = (
+            f"Up to time {exact(found.tau)}, the {_adjusted(found)}restricted mean survival",
+            groups["restricted_mean"],
+        )
     else:
-        what, values = "The estimated median survival", groups["median"]
+        what, values = f"The estimated {_adjusted(found)}median survival", groups["median"]
     what += ", ignoring the strata," * found.stratified
     if np.isinf(values).all():
         return f"{what} was not reached in any group"
@@ -168,8 +199,9 @@ def _shape(found: Findings) -> str:
     reference, other = map(_name, found.groups.index)
     if np.isnan(row["estimate"]):
         return ""
-    what = f"The {'stratified ' * found.stratified}hazard ratio"
-    sentence = f"{what} of {other} to {reference} was {number(row['estimate'])} ({_interval(found, row)})"
+    what = f"The {'stratified ' * found.stratified}{_adjusted(found)}hazard ratio"
+    like = ", which compares subjects with the same covariates," if found.covariates else ""
+    sentence = f"{what} of {other} to {reference}{like} was {number(row['estimate'])} ({_interval(found, row)})"
     if not 0 < row["estimate"] < np.inf:
         spared, exposed = (reference, other) if row["estimate"] else (other, reference)
         return f"{sentence}, since {spared} had no event while {exposed} was at risk"

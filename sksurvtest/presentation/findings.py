@@ -8,8 +8,10 @@ import pandas as pd
 from sksurvtest.core.evidence import Process
 from sksurvtest.design.study import Design
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.subgroups import Subgroups
 
 RESTRICTED_MEAN, HAZARD_RATIO, SURVIVAL = "restricted mean difference", "hazard ratio", "survival difference"
+CRUDE_COLUMNS = ["crude_estimate", "crude_ci_lower", "crude_ci_upper"]
 
 
 @dataclass
@@ -49,6 +51,12 @@ class Findings:
     ratios: Process | None = None
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)  # the warnings about the data and the test
+
+    covariates: tuple[str, ...] = ()  # the columns that were adjusted for
+    covariate_ratios: pd.DataFrame | None = None
+    crude_p_value: PValue | None = None
+    crude_curves: bool = False  # they could not be adjusted
+    subgroups: Subgroups | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release did not pickle which differences ignore the strata, nor what a claim is of."""

@@ -29,6 +29,7 @@ def methods(found: Findings) -> str:
             *_test(found),
             *_design(found),
             *_estimates(found),
+            *_subgroups(found),
             *found.notes,
             f"The software was sksurvtest {found.version}.",
         ]
@@ -74,11 +75,24 @@ def _design(found: Findings) -> Iterator[str]:
         yield f"Only subjects who outlasted time {exact(start)} were counted."
     if end < float("inf"):
         yield f"Follow-up was censored at time {exact(end)}."
+    if found.covariates:
+        yield f"The analysis was adjusted for {joined(found.covariates)}."
     for part in found.parts.parts:
         yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods)
     if found.stratified:
         contrasts = "the hazard ratios" if found.unstratified else "the contrasts"
         yield f"The test and {contrasts} were stratified; each group's own estimates and curve ignore the strata."
+
+
+def _subgroups(found: Findings) -> Iterator[str]:
+    if found.subgroups is not None:
+        columns = joined(found.subgroups.interactions.index)
+        holm = _with_source(*_CORRECTIONS["holm"])
+        adjusted = f", adjusted for their number by {holm}" if len(found.subgroups.interactions) > 1 else ""
+        yield (
+            f"The {found.subgroups.measure} was estimated in each level of {columns}, "
+            f"and the known levels were compared by Wald's test of interaction{adjusted}."
+        )
 
 
 def _estimates(found: Findings) -> Iterator[str]:

@@ -44,6 +44,6 @@ def with_limits(estimate: float, lower: float, upper: float, show: Callable[[flo
     )
 
 
-def joined(items: Iterable[Any]) -> str:
+def joined(items: Iterable[Any], word: str = "and") -> str:
     *first, last = map(str, items)
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last

@@ -8,11 +8,12 @@ from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.methods import methods
 from sksurvtest.presentation.numbers import joined, number
 from sksurvtest.presentation.p_values import PValue
-from sksurvtest.presentation.report_tables import effect_text, group_table, member_table, period_table
+from sksurvtest.presentation.report_tables import covariate_table, effect_text, group_table, member_table, period_table
+from sksurvtest.presentation.subgroups import subgroup_table
 
 
-def render(found: Findings, figure: bytes | str, whole_page: bool) -> str:
-    """`figure` is a PNG image, or else why there is none."""
+def render(found: Findings, figure: bytes | str, forest: bytes | str | None, whole_page: bool) -> str:
+    """Each figure is a PNG image, or else why there is none."""
     from jinja2 import Environment, StrictUndefined
 
     source = (files("sksurvtest.presentation") / "page.html").read_text("utf-8")
@@ -26,6 +27,9 @@ def render(found: Findings, figure: bytes | str, whole_page: bool) -> str:
         methods=methods(found),
         image=base64.b64encode(figure).decode() if isinstance(figure, bytes) else None,
         no_figure=figure if isinstance(figure, str) else None,
+        forest=base64.b64encode(forest).decode() if isinstance(forest, bytes) else None,
+        subgroups=None if found.subgroups is None else subgroup_table(found.subgroups).set_index("Subgroup"),
+        covariates=covariate_table(found),
         reference=found.groups.index[0],
         groups=turn(group_table(found)),
         effects=turn(effect_text(found)),

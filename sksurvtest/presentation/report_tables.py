@@ -1,5 +1,6 @@
 """A report's findings as tables of text."""
 
+import math
 from collections.abc import Callable
 
 import pandas as pd
@@ -40,12 +41,29 @@ def effect_text(found: Findings, measures: tuple[str, ...] = (HAZARD_RATIO, REST
     names = {HAZARD_RATIO: "Hazard ratio", RESTRICTED_MEAN: "Restricted mean to {}", SURVIVAL: "Survival at {}, points"}
     columns: dict[str, dict[str, str]] = {}
     for row in found.effects[found.effects["measure"].isin(measures)].itertuples():
-        text = with_limits(row.estimate, row.ci_lower, row.ci_upper, points if row.measure == SURVIVAL else number)
+        show = points if row.measure == SURVIVAL else number
         name = names[row.measure].format(exact(row.time))
         if found.unstratified:
             name += ", ignoring strata" if (row.measure, row.time) in found.unstratified else ", within strata"
-        columns.setdefault(name, {})[str(row.group)] = text
+        estimates = {name: (row.estimate, row.ci_lower, row.ci_upper)}
+        if found.covariates:
+            estimates = {f"{name}, adjusted": estimates[name]}
+            estimates[f"{name}, crude"] = (row.crude_estimate, row.crude_ci_lower, row.crude_ci_upper)
+        for title, own in estimates.items():
+            columns.setdefault(title, {})[str(row.group)] = with_limits(*own, show)
     return pd.DataFrame(columns)
+
+
+def covariate_table(found: Findings) -> pd.DataFrame | None:
+    if (ratios := found.covariate_ratios) is None:
+        return None
+    texts = [with_limits(row.estimate, row.ci_lower, row.ci_upper, _ratio) for row in ratios.itertuples()]
+    return pd.DataFrame({"Hazard ratio": texts}, ratios.index)
+
+
+def _ratio(value: float) -> str:
+    """That of a small unit, such as a day of age, needs more digits."""
+    return f"{value:.{min(int(-math.log10(abs(value - 1))) + 2, 8)}f}" if 0 < abs(value - 1) < 0.05 else number(value)
 
 
 def member_table(found: Findings) -> pd.DataFrame:

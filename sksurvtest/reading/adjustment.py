@@ -28,10 +28,10 @@ def adjusted(sample: SampleWithRows, how: Adjustment | None) -> SampleWithRows:
     is_done = rows.model if how == "hazards" else rows.prior_weight
     if rows.covariates is None or how not in ("hazards", "curves") or is_done is not None:
         return sample
-    sample = sample.with_rows(replace(rows, regressors=None, model=None))
+    sample = sample.with_rows(replace(rows, regressors=None, model=None)).in_order()
     regressors = read_regressors(sample.rows, sample.labels)
     if not regressors.names:
-        return sample.with_rows(replace(sample.rows, covariates=None))
+        return sample.without_covariates()
     result = _with_risks(sample, regressors) if how == "hazards" else _with_weights(sample, regressors)
     for part in result.design.parts:
         if part not in sample.design.parts and (
@@ -50,8 +50,9 @@ def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRow
     spread = np.ptp(np.quantile((coefficients @ values)[rows.event], [0.25, 0.75]))
     if spread > _SEPARATED or len(values) >= rows.counts @ rows.event:
         raise ValueError(
-            f"The covariates, with {len(values)} term(s) for {rows.counts @ rows.event:.0f} event(s), foretell the "
-            "order of the events, which leaves nothing to compare. Use fewer, and none that was measured after the start."
+            f"The covariates, with {len(values)} term(s) for {rows.counts @ rows.event:.0f} event(s), foretell "
+            "the order of the events, which leaves nothing to compare. Use fewer, and none that was measured after the "
+            "start."
         )
     return sample.with_rows(replace(rows, model=Model(regressors.names, regressors.scales, coefficients)))
 
@@ -120,6 +121,6 @@ def _most_unlike(names: list[str], gaps: Array, weights: Array, some: Array) -> 
 def _no_overlap(label: object, name: str) -> str:
     return (
         f"The groups do not overlap enough to adjust their curves: no weights give group {listing([label])} the "
-        f"covariate means of all the subjects, and it differs most in {name}. Narrow the population to where the groups "
-        "overlap, merge rare levels, or use HazardRatioTest, which leans on its model instead."
+        f"covariate means of all the subjects, and it differs most in {name}. Narrow the population to where the "
+        "groups overlap, merge rare levels, or use HazardRatioTest, which leans on its model instead."
     )

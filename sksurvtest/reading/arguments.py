@@ -17,6 +17,7 @@ from sksurvtest.reading.follow_up import join_spells, read_entry, read_follow_up
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.labels import check_text_order, encode_labels, read_labels
 from sksurvtest.reading.outcomes import read_outcomes, tolerance_of
+from sksurvtest.reading.subgroups import read_subgroups
 from sksurvtest.tables.rows import Rows
 
 
@@ -69,7 +70,7 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
         raise TypeError("groups is a structured array. Are y and groups swapped? The order is (y, groups).")
     time, event, right = read_outcomes(y)
     n_rows, given = len(time), {name: value for name, value in arguments.items() if value is not None}
-    others = [name for name in given if name not in ("strata", "sample_weight", "covariates")]
+    others = [name for name in given if name not in ("strata", "sample_weight")]
     if right is not None and (others or follow_up is not None):
         other = others[0] if others else "follow_up"
         raise ValueError(f"Interval censoring cannot be combined with {other}; only with strata and sample_weight.")
@@ -84,6 +85,8 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
                 columns["count"] = read_counts(values, n_rows)
             case "covariates":
                 columns["covariates"] = read_covariates(name, values, n_rows)
+            case "subgroups":
+                columns["subgroups"] = read_subgroups(values, n_rows)
             case "time_enter":
                 columns["entry"], columns["tolerance"] = read_entry(values, time, event, columns["tolerance"])
             case "probability_weight":

@@ -21,19 +21,31 @@ _MAX_LEVELS = 500
 _MAX_BATCHES = 10
 
 
-def read_covariates(name: str, covariates: Any, n_rows: int) -> pd.DataFrame:
-    if is_list_of_columns(covariates) and len(covariates) != n_rows:
+def as_table(name: str, values: Any, n_rows: int) -> pd.DataFrame:
+    if is_list_of_columns(values) and len(values) != n_rows:
         raise TypeError(f"{name} must be one table, not a list of columns. Join them, as with pandas.concat.")
-    if sparse.issparse(covariates):
-        check_array_size(np.prod(covariates.shape, dtype=float), f"The columns of {name}", "Use fewer at a time.")
-        covariates = covariates.toarray()
-    frame = pd.DataFrame(covariates if isinstance(covariates, pd.Series) else as_pandas(covariates))
+    if isinstance(values, str) or (
+        isinstance(values, list | tuple) and len(values) != n_rows and all(isinstance(one, str) for one in values)
+    ):
+        raise TypeError(f"{name} must hold the values of {n_rows} rows, not the names of columns. Give table[names].")
+    if sparse.issparse(values):
+        check_array_size(np.prod(values.shape, dtype=float), f"The columns of {name}", "Use fewer at a time.")
+        values = values.toarray()
+    frame = pd.DataFrame(values if isinstance(values, pd.Series) else as_pandas(values))
     if isinstance(frame.columns, pd.RangeIndex):
         frame = frame.add_prefix("x")
     if frame.columns.has_duplicates:
         raise ValueError(f"{name} repeats the column {listing(frame.columns[frame.columns.duplicated()])}.")
-    columns = {key: as_column(f"{name}[{key!r}]", column, n_rows) for key, column in frame.items()}
-    return pd.DataFrame({key: _as_measurement(column) for key, column in columns.items()}, index=range(n_rows))
+    return frame
+
+
+def read_covariates(name: str, covariates: Any, n_rows: int) -> pd.DataFrame:
+    columns = {}
+    for key, column in as_table(name, covariates, n_rows).items():
+        columns[key] = _as_measurement(as_column(f"{name}[{key!r}]", column, n_rows))
+        if columns[key].dtype.kind == "f":
+            refuse_rows(f"{name}[{key!r}]", np.isinf(columns[key]), "infinite", "Give finite values.")
+    return pd.DataFrame(columns, index=range(n_rows))
 
 
 def _as_measurement(column: Any) -> Any:
@@ -61,7 +73,6 @@ def code_covariates(name: str, frame: pd.DataFrame, every_level: bool = False) -
     for key, column in frame.items():
         if is_numeric_dtype(column) or is_bool_dtype(column):
             coded[str(key)] = column.to_numpy(float)
-            refuse_rows(f"{name}[{key!r}]", np.isinf(coded[str(key)]), "infinite", "Give finite values.")
             continue
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
         codes, levels = encode_labels(f"{name}[{key!r}]", column.array if categorical else column.to_numpy())

@@ -44,8 +44,8 @@ def join_spells(rows: Rows) -> Rows:
     if not same.any() or (same & (gaps < -slack)).any():
         return replace(rows, subject=None)
     goes_on = same & (gaps <= slack) & ~ordered.event[:-1]
-    for column in (ordered.group, ordered.stratum, ordered.count, ordered.weight, ordered.cluster, ordered.covariates):
-        if column is not None:
+    for name in ("group", "stratum", "count", "weight", "cluster", "covariates", "subgroups"):
+        if (column := getattr(ordered, name)) is not None:
             values = np.asarray(column).reshape(len(order), -1)
             goes_on &= (values[1:] == values[:-1]).all(axis=1)
     joined = replace(ordered[np.append(~goes_on, True)], entry=entry[np.append(True, ~goes_on)])

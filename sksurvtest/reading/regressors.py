@@ -37,21 +37,24 @@ def read_regressors(rows: Rows, labels: Array) -> Regressors:
     # A difference in the last digits is rounding error.
     ranges = np.ptp(values, axis=1)
     ranges[ranges <= 1e-13 * np.abs(values[:, 0])] = np.inf
-    values = (values - values[:, :1]) / ranges[:, None]
+    values -= values[:, :1].copy()
+    values /= ranges[:, None]
     values -= means_by_stratum(values, shares, None)
-    deviations = np.sqrt(np.vecdot(values * shares, values))
+    deviations = np.sqrt(np.einsum("ti,ti,i->t", values, values, shares))
     values /= np.where(deviations > 0, deviations, 1)[:, None]
 
     groups = (rows.group == np.arange(1, len(labels))[:, None]) * 1.0
     within = np.vstack([values, groups])
     within -= means_by_stratum(within, shares, rows.stratum)
-    products = (within * shares) @ within.T
+    within *= np.sqrt(shares)
+    products = within @ within.T
     kept = _add_rank(products[: len(names), : len(names)])
     _check_not_the_groups(products, kept, names)
-    _check_overlap(values[kept], names[kept], rows, labels)
+    values = values if kept.all() else values[kept]
+    _check_overlap(values, names[kept], rows, labels)
     if not kept.all():
         warn(f"The covariate(s) {listing(names[~kept])} {ADD_NOTHING}, so they were left out.")
-    return Regressors(names[kept].tolist(), values[kept], deviations[kept] * ranges[kept])
+    return Regressors(names[kept].tolist(), values, deviations[kept] * ranges[kept])
 
 
 def means_by_stratum(values: Array, weights: Array, stratum: Array | None) -> Array:
@@ -101,7 +104,7 @@ def _check_not_the_groups(products: Array, kept: Array, names: Array) -> None:
 
 def _check_overlap(values: Array, names: Array, rows: Rows, labels: Array) -> None:
     sizes = np.bincount(rows.group, rows.counts)
-    ends = pd.DataFrame(values.T).groupby(rows.group)
+    ends = pd.DataFrame(values.T, copy=False).groupby(rows.group)
     lowest, highest = ends.min().to_numpy(), ends.max().to_numpy()
     for group in np.flatnonzero(np.minimum(sizes, sizes.sum() - sizes) >= _LEAST_APART):
         others = np.arange(len(sizes)) != group

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import SmallSampleWarning, collected_warnings, warn
 from sksurvtest.curves.band import FlatCurveError, SurvivalDifferenceBand
 from sksurvtest.curves.estimates import EFFECT_COLUMNS
@@ -21,6 +22,7 @@ from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
 from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, SURVIVAL, Findings
+from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.report import groups
 from sksurvtest.report.differences import crossing_times, periods_ahead, strata_are_even
 from sksurvtest.report.horizon import default_times
@@ -50,7 +52,7 @@ class Analysis:
 
     def __init__(self, found: Findings, sample: SampleWithRows, settings: Settings) -> None:
         self.found, self.sample, self.settings = found, sample, settings
-        self.pooled = sample.without_strata()
+        self.pooled = sample.without_strata()  # and reweighted, if there are covariates
         self.pooling_is_fair = strata_are_even(sample)
         self.effects: list[pd.DataFrame] = []
         self.periods: list[dict[str, Any]] = []
@@ -67,6 +69,7 @@ class Analysis:
         if not self.sample.design.traits.exact_times:
             self._describe_intervals(tau)
         else:
+            self._reweight()
             self._describe_groups()
             self._hazard_ratios()
             if self.sample.design.traits.risk_sets_grow and fragile_curve(table.subjects, self.sample.labels):
@@ -74,15 +77,46 @@ class Analysis:
                 found.notes.append(
                     "An early event among very few at risk distorts a curve, so its contrasts and band were left out."
                 )
-            else:
+            elif not found.crude_curves:
                 self._differences()
                 self._bands()
-        columns = ["measure", "time", "group", *EFFECT_COLUMNS]
-        found.effects = (
-            pd.concat(self.effects, ignore_index=True)[columns] if self.effects else pd.DataFrame(columns=columns)
-        )
+        found.effects = self._effect_table()
         found.periods = pd.DataFrame(self.periods, columns=["start", "stop", "ahead", "behind"])
         found.notes = list(dict.fromkeys(found.notes))
+
+    def effects_alone(self) -> pd.DataFrame:
+        """Those at the times that the findings already have."""
+        self._add_hazard_ratios(HazardRatioTest(), self.sample)
+        self._differences()
+        return self._effect_table()
+
+    def _effect_table(self) -> pd.DataFrame:
+        columns = ["measure", "time", "group", *EFFECT_COLUMNS]
+        return pd.concat(self.effects, ignore_index=True)[columns] if self.effects else pd.DataFrame(columns=columns)
+
+    def _adjusted(self, sample: SampleWithRows, how: Adjustment) -> SampleWithRows:
+        """What is warned of here for the first time joins the cautions."""
+        with collected_warnings() as raised:
+            sample = adjusted(sample, how)
+        for caution in raised:
+            self._caution(caution)
+        self.found.design = list(dict.fromkeys([*self.found.design, *sample.design.names]))
+        return sample
+
+    def _caution(self, caution: str) -> None:
+        if caution not in self.found.cautions:
+            self.found.cautions.append(caution)
+            warn(caution)
+
+    def _reweight(self) -> None:
+        if self.sample.rows.covariates is None:
+            return
+        try:
+            self.pooled = self._adjusted(self.pooled, "curves")
+        except ValueError as error:
+            self.pooled, self.found.crude_curves = self.pooled.without_covariates(), True
+            self._caution(f"The curves and medians ignore the covariates. {error}")
+            self.found.notes.append("The curves could not be adjusted, so their differences and band were left out.")
 
     @contextmanager
     def _optional(self, part: str) -> Iterator[None]:
@@ -124,12 +158,10 @@ class Analysis:
         if groups.look_like_spells(self.sample.rows):
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
-            found.cautions.append(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
-            warn(found.cautions[-1])
+            self._caution(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
-            warn(problem)
-            found.cautions.append(problem)
+            self._caution(problem)
             found.notes.append("At some times nobody in a group was at risk, so its curve and median may be too high.")
 
     def _hazard_ratios(self) -> None:
@@ -137,13 +169,19 @@ class Analysis:
         events = table.subjects.pooled.events[0, 0]
         count = int(np.clip(events.sum() / len(found.groups) // _EVENTS_IN_A_PERIOD, 2, _MAX_PERIODS))
         breaks = np.unique(np.quantile(table.times, np.arange(1, count) / count, weights=events, method="inverted_cdf"))
-        test = HazardRatioTest(
-            breaks[breaks < table.times.max()], confidence_level=found.confidence_level, resampler="asymptotic"
-        )
-        self._add(HAZARD_RATIO, float(self.sample.grid.cell_times.max()), self._fit(test, self.sample))
-        if (check := self._fit(ProportionalHazardsTest(), self.sample)).df_:
+        sample = self._adjusted(self.sample, "hazards")
+        test = self._add_hazard_ratios(HazardRatioTest(breaks[breaks < table.times.max()]), sample)
+        if sample.rows.covariates is not None:
+            found.covariate_ratios = test.covariate_ratios_
+            found.covariates = _columns_of(found.covariate_ratios.index, sample.rows.covariates)
+        if (check := self._fit(ProportionalHazardsTest(), sample)).df_:
             found.proportional = check.p_value_
             found.ratios = ratio_process(test.periods_, self.sample) if len(found.groups) - 1 <= _MAX_BANDS else None
+
+    def _add_hazard_ratios(self, test: HazardRatioTest, sample: SampleWithRows) -> HazardRatioTest:
+        test.set_params(confidence_level=self.found.confidence_level, resampler="asymptotic")
+        self._add(HAZARD_RATIO, float(sample.grid.cell_times.max()), self._fit(test, sample))
+        return test
 
     def _differences(self) -> None:
         found = self.found
@@ -158,25 +196,26 @@ class Analysis:
                 self._add(
                     RESTRICTED_MEAN,
                     found.tau,
-                    test if self.pooled is self.sample else self._contrast(clone(test), RESTRICTED_MEAN, found.tau),
+                    test if self.sample.n_strata == 1 else self._contrast(clone(test), RESTRICTED_MEAN, found.tau),
                 )
         for time in found.times:
             with self._optional("Some differences in survival were"):
                 self._add(SURVIVAL, time, self._contrast(FixedTimeTest(time, "identity", **options), SURVIVAL, time))
 
     def _contrast(self, test: Any, measure: str, time: float) -> Any:
+        if self.sample.n_strata == 1:
+            return self._fit(test, self.pooled)
         try:
             return self._fit(test, self.sample)
         except ValueError:
-            if self.pooled is self.sample or not self.pooling_is_fair:
+            if not self.pooling_is_fair:
                 raise
         self.found.unstratified.append((measure, time))
         self.found.notes.append(
             "Where a stratum lacks a group or its follow-up ends too soon, the differences ignore the strata."
         )
-        if strata_are_matched_sets(self.sample.table()) and _MATCHED not in self.found.cautions:
-            self.found.cautions.append(_MATCHED)
-            warn(_MATCHED)
+        if strata_are_matched_sets(self.sample.table()):
+            self._caution(_MATCHED)
         return self._fit(test, self.pooled)
 
     def _bands(self) -> None:
@@ -206,3 +245,8 @@ class Analysis:
                 )
                 found.bands[label] = band.band_
                 self.periods += periods_ahead(band)
+
+
+def _columns_of(terms: pd.Index, covariates: pd.DataFrame) -> tuple[str, ...]:
+    """The covariates that were not left out. A level's term is its column's name and then the level in brackets."""
+    return tuple(name for name in map(str, covariates) if name in terms or terms.str.startswith(f"{name}[").any())

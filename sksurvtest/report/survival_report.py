@@ -2,8 +2,10 @@
 
 import io
 import os
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,10 +19,13 @@ from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.parameters import as_days, check_probability, check_time
 from sksurvtest.core.saving import save
 from sksurvtest.core.tags import Tags
-from sksurvtest.core.warnings import noted_warnings
+from sksurvtest.core.warnings import collected_warnings, noted_warnings
+from sksurvtest.curves.estimates import EstimateTest
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.effects.hazard_ratio import HazardRatioTest
+from sksurvtest.plotting.forest import draw_forest
 from sksurvtest.plotting.report import draw_report
 from sksurvtest.presentation.conclusion import conclusion
 from sksurvtest.presentation.findings import Findings
@@ -30,6 +35,8 @@ from sksurvtest.presentation.page import render
 from sksurvtest.presentation.tables import title
 from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis import Analysis
+from sksurvtest.report.crude import add_crude_results
+from sksurvtest.subgroups.analysis import SubgroupAnalysis
 
 
 class SurvivalReport(Comparison):
@@ -63,7 +70,7 @@ class SurvivalReport(Comparison):
     effects_ : DataFrame
         Each ``measure`` (hazard ratio, restricted mean difference, survival difference), up to or at a
         ``time``, of each later ``group`` against the first: ``estimate``, ``ci_lower`` and ``ci_upper``,
-        not adjusted for multiplicity.
+        not adjusted for multiplicity. With covariates, ``crude_estimate`` and its limits stand beside.
     proportional_hazards_p_value_ : float or None
         From :class:`ProportionalHazardsTest`, if the data allow it.
     significant_intervals_ : DataFrame
@@ -71,6 +78,8 @@ class SurvivalReport(Comparison):
     crossing_times_ : list, or for more groups a dict of lists
         Where a later group's estimated curve crosses the first's, ignoring flickers. This describes the
         sample, and is no test.
+    subgroups_ : SubgroupAnalysis
+        If subgroups were given. It compares the effect that `test` estimates, or else the hazard ratio.
 
     Examples
     --------
@@ -97,6 +106,46 @@ class SurvivalReport(Comparison):
         self.tau = tau
         self.confidence_level = confidence_level
         self.group_order = group_order
+
+    def fit(
+        self,
+        y: Any,
+        groups: Any,
+        *,
+        strata: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
+        time_enter: Any = None,
+        probability_weight: Any = None,
+        follow_up: Any = None,
+        subgroups: Any = None,
+    ) -> Self:
+        """Compare the groups.
+
+        Parameters
+        ----------
+        y, groups, strata, sample_weight, covariates, clusters, time_enter, probability_weight, follow_up
+            As for :meth:`BaseSurvivalTest.fit`.
+        subgroups : array-like or DataFrame of shape (n_samples, n_columns), optional
+            As for :meth:`SubgroupAnalysis.fit`. The page then has a forest plot.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_columns(
+            y,
+            groups,
+            strata=strata,
+            sample_weight=sample_weight,
+            covariates=covariates,
+            clusters=clusters,
+            time_enter=time_enter,
+            probability_weight=probability_weight,
+            follow_up=follow_up,
+            subgroups=subgroups,
+        )
 
     @as_fitted
     def summary(self) -> pd.DataFrame:
@@ -133,7 +182,7 @@ class SurvivalReport(Comparison):
         str or None
             The page, if there is no `path`.
         """
-        page = render(self._findings_, self._picture(), whole_page=True)
+        page = render(self._findings_, *self._pictures(), whole_page=True)
         if path is None:
             return page
         save(path, page.encode())
@@ -147,20 +196,13 @@ class SurvivalReport(Comparison):
     def _repr_html_(self) -> str:
         if not hasattr(self, "_findings_"):
             return super()._repr_html_()
-        return render(self._findings_, self._picture(), whole_page=False)
+        return render(self._findings_, *self._pictures(), whole_page=False)
 
-    def _picture(self) -> bytes | str:
-        try:
-            from matplotlib.figure import Figure
-        except ImportError:
-            return "It needs matplotlib."
-        figure, picture = Figure(layout="constrained"), io.BytesIO()
-        try:
-            draw_report(self._sample_, self._findings_, figure.add_subplot(), resize=True)
-        except ValueError as error:
-            return str(error)
-        figure.savefig(picture, format="png", dpi=200)
-        return picture.getvalue()
+    def _pictures(self) -> tuple[bytes | str, bytes | str | None]:
+        """The main figure, and any forest plot."""
+        found = self._findings_
+        forest = None if found.subgroups is None else _picture(partial(draw_forest, found.subgroups))
+        return _picture(partial(draw_report, self._sample_, found)), forest
 
     def _test(self) -> Comparison:
         return MultiTest() if self.test is None else self.test
@@ -200,6 +242,10 @@ class SurvivalReport(Comparison):
         found.cautions = list(dict.fromkeys([*sample.origin.cautions, *raised]))
         tau = _tested(self.test_, "tau") if self.tau is None else float(as_days(self.tau))
         Analysis(found, sample, settings).run(self._times(), tau, _tested(self.test_, "time"))
+        if found.covariate_ratios is not None:
+            add_crude_results(found, self._test(), sample, settings)
+        if sample.rows.subgroups is not None:
+            self._fit_subgroups(sample, settings)
         self.medians_ = found.groups.filter(regex="^median(_lower|_upper)?$").rename(
             columns=lambda name: name.split("_")[-1]
         )
@@ -207,6 +253,31 @@ class SurvivalReport(Comparison):
         self.proportional_hazards_p_value_ = found.proportional
         self.crossing_times_ = found.crossings if len(sample.labels) > 2 else next(iter(found.crossings.values()), [])
         self.conclusion_ = f"{conclusion(found)}\n\n{methods(found)}"
+
+    def _fit_subgroups(self, sample: SampleWithRows, settings: Settings) -> None:
+        test = clone(self.test) if isinstance(self.test, EstimateTest) else HazardRatioTest()
+        self.subgroups_ = SubgroupAnalysis(
+            test.set_params(confidence_level=self.confidence_level, resampler="asymptotic")
+        )
+        with collected_warnings():  # the report has given those about everyone, and the levels have their notes
+            self.subgroups_._fit_sample(sample, settings)
+        self._findings_.subgroups = self.subgroups_._found_
+
+
+def _picture(draw: Callable[..., Any]) -> bytes | str:
+    """A PNG image, or else why there is none."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        return "It needs matplotlib."
+    figure, picture = Figure(layout="constrained"), io.BytesIO()
+    try:
+        with collected_warnings():  # they are among the page's cautions
+            draw(figure.add_subplot(), resize=True)
+    except ValueError as error:
+        return str(error)
+    figure.savefig(picture, format="png", dpi=200)
+    return picture.getvalue()
 
 
 def _tested(test: Any, name: str) -> float | None:

@@ -71,13 +71,14 @@ class Influences:
         """(batch, groups, rows): what multiplies a derivative. A row's copies are one cluster's, or independent."""
         return self.weights * (self.members if self.clustered else np.sqrt(self.members))
 
-    def residuals(self, values: Array, hazard: Array, risks: Array | float = 1.0) -> Array:
+    def residuals(self, values: Array, hazard: Array, risks: Array | None = None) -> Array:
         """The sum of the values times a row's observed less expected events."""
-        return self.spells.at_event(values) - risks * self.spells.while_at_risk(values * hazard)
+        expected = self.spells.while_at_risk(values * hazard)
+        return self.spells.at_event(values) - (expected if risks is None else expected * risks)
 
-    def null_hazard(self, table: RiskTable) -> tuple[Array, Array | float]:
-        """The hazard if the groups are alike, and each row's relative risk."""
-        return table.pooled.hazard, 1.0
+    def null_hazard(self, table: RiskTable) -> tuple[Array, Array | None]:
+        """The hazard if the groups are alike, and the rows' relative risks if they have any."""
+        return table.pooled.hazard, None
 
     def by_unit(self, influences: Array) -> Array:
         """From (..., rows) to (..., units)."""
@@ -259,9 +260,10 @@ class Influences:
         exposure = pad_front(np.cumsum(hazard[0, 0]), 0)
         opening = exposure[np.searchsorted(periods, np.arange(n_periods + 1))]
         loads, values, places = self.loads[0].sum(axis=0), [], []
+        exposed = loads if risks is None else loads * risks
         for end, sign, events in zip(self.spells.span, (1, -1), (0, rows.event), strict=True):
             period = periods[np.maximum(end - 1, 0)]
-            values += [loads * (events + sign * risks * (exposure[end] - opening[period])), sign * risks * loads]
+            values += [loads * events + sign * exposed * (exposure[end] - opening[period]), sign * exposed]
             places += [2 * n_periods * rows.group + period + offset for offset in (0, n_periods)]
         shape = (len(loads), 2 * n_periods * table.n_groups)
         terms = sparse.csr_array((np.ravel(values, "F"), np.ravel(places, "F"), 4 * np.arange(len(loads) + 1)), shape)

@@ -1,6 +1,7 @@
 """Cox's partial likelihood: of the groups on the risk table, or of the groups and covariates on the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Likelihood:
 
     def __init__(self, events: Array, at_risk: Array, efron: bool) -> None:
         self._lay_out_terms(events, efron)
-        self.at_risk = self._in_terms(events, at_risk)
+        self.at_risk = self._in_terms(at_risk, lambda: events)
 
     def _lay_out_terms(self, events: Array, efron: bool) -> None:
         self.events, tied = events, events.sum(axis=1)
@@ -52,9 +53,17 @@ class Likelihood:
         self.counts = each * (turn < tied)
         self.gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)  # of those who fail at that time
 
-    def _in_terms(self, failing: Array, followed: Array) -> Array:
-        sums = followed.take(self.times, axis=-1)
-        return sums - self.gone[:, None] * failing.take(self.times, axis=-1) if self.gone.any() else sums
+    def _in_terms(self, followed: Array, failing: Callable[[], Array]) -> Array:
+        """From sums over those at risk at each time to those in each term. Only ties call for the events' sums."""
+        sums = followed if self._one_term_each else followed.take(self.times, axis=-1)
+        return sums - self.gone[:, None] * failing().take(self.times, axis=-1) if self.gone.any() else sums
+
+    @cached_property
+    def _one_term_each(self) -> bool:
+        return np.array_equal(self.times, np.arange(self.events.shape[-1]))
+
+    def _by_time(self, terms: Array) -> Array:
+        return terms if self._one_term_each else scatter(terms, self.times, self.events.shape[-1])
 
     def _counts(self, weight: Array | None) -> Array:
         """(batch, 1, terms), under a weight for each event time."""
@@ -87,18 +96,17 @@ class Likelihood:
 
     def _expected(self, spells: Spells, point: Point, terms: Array) -> Array:
         """From (batch, size, terms) to (batch, size, rows): the part that falls to a row, for each unit of its risk."""
-        hazards, n_times = ratio(terms, point.totals[:, None]), self.events.shape[-1]
-        expected = spells.while_at_risk(scatter(hazards, self.times, n_times))
+        hazards = ratio(terms, point.totals[:, None])
+        expected = spells.while_at_risk(self._by_time(hazards))
         if self.gone.any():
-            expected -= spells.at_event(scatter(hazards * self.gone[:, None], self.times, n_times))
+            expected -= spells.at_event(self._by_time(hazards * self.gone[:, None]))
         return expected
 
     def residuals(self, spells: Spells, loads: Array, point: Point, weight: Array | None = None) -> Array:
         """(batch, coefficients, rows): the influences on the score of rows with (batch, groups, rows) loads."""
         # In place of the first group's share stands a constant 1, of which a row's own group takes the whole.
         terms = np.concatenate([np.ones_like(point.means[:, :1]), point.means[:, 1:]], axis=1) * self._counts(weight)
-        tied = self.events.sum(axis=1, keepdims=True)
-        observed = spells.at_event(ratio(scatter(terms, self.times, tied.shape[-1]), tied))
+        observed = spells.at_event(ratio(self._by_time(terms), self.events.sum(axis=1, keepdims=True)))
         expected = self._expected(spells, point, terms)
         risks = loads * np.exp(point.log_ratios)[..., None] * np.exp(point.log_risks)
         residuals = self._with_covariates(loads * observed[:, :1] - risks * expected[:, :1])[:, 1:]
@@ -114,7 +122,7 @@ class RowLikelihood(Likelihood):
 
     def __init__(self, spells: Spells, loads: Array, chosen: Array, efron: bool) -> None:
         self.spells, self.loads, self.n_covariates = spells, loads, len(spells.regressors)
-        self._lay_out_terms(spells.over_risk_sets(loads)[0] * chosen, efron)
+        self._lay_out_terms(spells.over_events(loads) * chosen, efron)
         self.failing = loads.sum(axis=1) * spells.at_event(chosen * 1.0)
 
     def _with_covariates(self, by_group: Array) -> Array:
@@ -131,7 +139,8 @@ class RowLikelihood(Likelihood):
         of_groups, of_covariates = np.split(coefficients, [self.loads.shape[1] - 1], axis=1)
         log_ratios = pad_front(of_groups, 0)
         log_risks = np.clip(of_covariates @ self.spells.regressors, -4 * _MAX_LOG_RISK, _MAX_LOG_RISK)[:, None]
-        sums = self._in_terms(*self.spells.over_risk_sets(self._with_covariates(self._risks(log_ratios, log_risks))))
+        values = self._with_covariates(self._risks(log_ratios, log_risks))
+        sums = self._in_terms(self.spells.over_risk_sets(values), partial(self.spells.over_events, values))
         totals = sums[:, : log_ratios.shape[1]].sum(axis=1)
         sums *= ratio(1, totals[:, None])
         return Point(log_ratios, log_risks, sums, totals)
@@ -157,6 +166,7 @@ class RowLikelihood(Likelihood):
 class Maximum(NamedTuple):
     coefficients: Array  # (batch, size): the later groups' in each period in turn, then the covariates'
     inverse_information: Array  # 0 for those that were held
+    stalled: Array  # (batch,): the risks ran out of range, as when they foretell the order of the events
     points: list[Point]  # of each period
     slots: list[Array]  # where each period's coefficients are among all
 
@@ -176,6 +186,7 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
         return np.sum([period.value(point) for period, point in zip(periods, points, strict=True)], axis=0)
 
     coefficients, points, moving = start, evaluate(start), np.ones(len(start), bool)
+    stalled = ~moving
     for turn in range(_MAX_STEPS + 1):
         score, information = np.zeros(start.shape), np.zeros((*start.shape, start.shape[1]))
         for period, point, own in zip(periods, points, slots, strict=True):
@@ -190,15 +201,15 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
         # Within this range the groups' curvature changes too little for a step to overshoot. The covariates' may.
         step /= np.maximum(np.ptp(pad_front(step[:, n_ratios], 0), axis=1, keepdims=True), 1)
         reached = evaluate(coefficients + step)
-        for _ in range(_MAX_HALVINGS if len(shared) else 0):
+        for halvings in range(_MAX_HALVINGS + 1 if len(shared) else 0):
             if not (fell := (gain > 1e-4) & (value(reached) < value(points))).any():
                 break
+            stalled |= fell & (halvings == _MAX_HALVINGS)
             step[fell] /= 2
             reached = evaluate(coefficients + step)
-        else:
-            moving &= not len(shared) or ~fell
+        moving &= ~stalled
         coefficients, points = coefficients + step, reached
-    return Maximum(coefficients, inverse, points, slots)
+    return Maximum(coefficients, inverse, stalled, points, slots)
 
 
 def _invert(information: Array, free: Array, ridge: float = 0) -> Array:

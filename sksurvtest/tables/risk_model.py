@@ -37,8 +37,9 @@ class RiskModel:
     @cached_property
     def _ties(self) -> Array:
         """The correction for ties, from the plain counts."""
-        failing, followed = self.spells.over_risk_sets(self.spells.rows.counts)
-        return (followed - failing) / np.maximum(followed - 1, 1)
+        counts = self.spells.rows.counts
+        followed = self.spells.over_risk_sets(counts)
+        return (followed - self.spells.over_events(counts)) / np.maximum(followed - 1, 1)
 
     @cached_property
     def _whitener(self) -> Array:
@@ -59,11 +60,13 @@ class RiskModel:
 
     def slopes_by_time(self) -> Array:
         """(groups, times, covariates): the same for the data, at each time."""
-        spells = self.spells
-        risks = self.likelihood.loads[0] * self.risks
-        sums = spells.failing_and_followed(risks * spells.regressors)[1]
-        sums -= spells.failing_and_followed(risks)[1] * self.point.means[0, 1:, None]
-        return (sums * (self.baseline * self._ties)).transpose(1, 2, 0) @ self._whitener
+        spells, slopes = self.spells, []
+        for risks in spells.members[0] * (spells.rows.weights * self.risks):
+            sums = spells.over_risk_sets(risks * spells.regressors)
+            sums -= spells.over_risk_sets(risks) * self.point.means[0, 1:]
+            sums *= self.baseline * self._ties
+            slopes.append(sums.T @ self._whitener)
+        return np.array(slopes)
 
     @cached_property
     def residuals(self) -> Array:
@@ -91,7 +94,7 @@ def risk_model(spells: Spells) -> RiskModel:
 class ModelInfluences(Influences):
     """Those on the scores, where each row has a relative risk and also bears on the model's coefficients."""
 
-    def null_hazard(self, table: RiskTable) -> tuple[Array, Array | float]:
+    def null_hazard(self, table: RiskTable) -> tuple[Array, Array]:
         model = risk_model(self.spells)
         return model.baseline[None, None], model.risks
 
@@ -110,9 +113,8 @@ class ModelInfluences(Influences):
 
     def tally(self, draws: Array) -> tuple[Array, Array | float]:
         model, (drift, on_coefficients) = risk_model(self.spells), self._drift
-        loads = self.by_row(draws) * self.loads[0].sum(axis=0)
-        noise = self.spells.failing_and_followed(loads)[0]
-        noise -= self.spells.failing_and_followed(loads * model.risks)[1] * model.baseline
+        loads = self.by_row(draws)[:, None] * self.loads
+        noise = self.spells.over_events(loads) - self.spells.over_risk_sets(loads * model.risks) * model.baseline
         return noise - np.tensordot(draws @ on_coefficients.T, drift, (1, 2)), 0
 
     @cached_property

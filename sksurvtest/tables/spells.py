@@ -29,7 +29,17 @@ class Spells:
 
     def count(self, members: Array | None = None) -> RiskTable:
         """The table of the exits alone."""
-        return RiskTable(self.grid, self.tally(self.cells, self.rows.counts[None], members))
+        counts = self.tally(self.cells, self.rows.counts[None]) if members is None else self._by_exit(members)
+        return RiskTable(self.grid, counts)
+
+    def _by_exit(self, values: Array) -> Array:
+        """From (..., rows) to (..., cells)."""
+        return values if self._are_the_cells else scatter(values, self.cells, len(self.grid.cell_times))
+
+    @cached_property
+    def _are_the_cells(self) -> bool:
+        """As rows without ties are, once in order."""
+        return np.array_equal(self.cells, np.arange(len(self.grid.cell_times)))
 
     def tally(self, cells: Array, values: Array, members: Array | None = None) -> Array:
         """(batch, groups, cells): the sums of the rows' (batch, rows) values, or else the numbers of the members."""
@@ -45,11 +55,25 @@ class Spells:
         net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values)
         return self.grid.events(exits), self.grid.at_risk(net)
 
-    def over_risk_sets(self, values: Array) -> tuple[Array, Array]:
-        """The same for (..., rows) values, whatever the rows' groups."""
-        exits = scatter(values, self.cells, len(self.grid.cell_times))
-        net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values, values)
-        return self.grid.events(exits), self.grid.at_risk(net)
+    def over_events(self, values: Array) -> Array:
+        """From (..., rows) to (..., times): the sums over those who fail, whatever their groups."""
+        return self.grid.events(self._by_exit(values))
+
+    def over_risk_sets(self, values: Array) -> Array:
+        """The same over those at risk."""
+        if self._from_the_end is not None:
+            return np.cumsum(values[..., ::-1], axis=-1).take(self._from_the_end, axis=-1)
+        exits = self._by_exit(values)
+        return self.grid.at_risk(
+            exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values, values)
+        )
+
+    @cached_property
+    def _from_the_end(self) -> Array | None:
+        """Where each risk set begins, if each is simply the last so many rows."""
+        if self.entry_cells is not None or self.stratum is not None or (np.diff(self.cells) < 0).any():
+            return None
+        return len(self.cells) - 1 - np.searchsorted(self.cells, self.grid.event_cells)
 
     def at_event(self, values: Array) -> Array:
         """From (..., times) to (..., rows): the value when a row fails, and 0 if it is censored."""

@@ -1,0 +1,98 @@
+"""A subgroup analysis in words and in a table of text. Only a test of interaction makes a claim."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.presentation.numbers import joined, number, with_limits
+from sksurvtest.presentation.p_values import PValue, format_p_value
+
+EVERYONE = "Everyone"
+_MAX_QUOTED = 3
+
+
+@dataclass(frozen=True)
+class Subgroups:
+    """What the analysis found."""
+
+    effects: pd.DataFrame
+    interactions: pd.DataFrame
+    reference: Any
+    confidence_level: float
+    measure: str
+    is_ratio: bool
+    higher_is_better: bool
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.confidence_level:.6g}%"
+
+    @property
+    def later_groups(self) -> list[Any]:
+        return self.effects["group"].unique().tolist()
+
+
+def subgroup_conclusion(found: Subgroups) -> str:
+    tests = found.interactions
+    tested = tests[tests["df"] > 0]
+    shown = tested[tested["adjusted_p_value"] <= 1 - found.confidence_level + 1e-12]
+    sentences = [_differs(found, name, len(tested)) for name in shown.index]
+    if len(others := tested.drop(shown.index)):
+        sentences.append(_not_shown(found, others, len(tested)))
+    if len(untested := tests.drop(tested.index)):
+        sentences.append(f"Too few levels of {joined(untested.index)} have an estimate for a test of interaction.")
+    return " ".join(sentences)
+
+
+def _evidence(p_value: float, n_columns: int) -> str:
+    adjusted = f", adjusted for {n_columns} comparisons" if n_columns > 1 else ""
+    return f"{PValue(p_value).equation()}{adjusted}"
+
+
+def _differs(found: Subgroups, name: Any, n_columns: int) -> str:
+    evidence = _evidence(found.interactions.loc[name, "adjusted_p_value"], n_columns)
+    claim = f"There is evidence that the {found.measure} differs by {name} (interaction {evidence})"
+    rows = found.effects.iloc[len(found.later_groups) :]
+    rows = rows[(rows["subgroup"] == name) & rows["estimate"].notna()]
+    if len(found.later_groups) > 1 or len(rows) > _MAX_QUOTED:
+        return f"{claim}."
+    estimates = joined(f"{_estimate(row)} where {name} is {row.level}" for row in rows.itertuples())
+    pair = f"{found.later_groups[0]} against {found.reference}"
+    return f"{claim}: for {pair} it was {estimates}, with {found.level} intervals."
+
+
+def _not_shown(found: Subgroups, tests: pd.DataFrame, n_columns: int) -> str:
+    evidence = _evidence(tests["adjusted_p_value"].min(), n_columns)
+    return (
+        f"The data do not show that the {found.measure} differs by {joined(tests.index, 'or')} "
+        f"({'smallest ' if len(tests) > 1 else ''}interaction {evidence}). Such tests have little power, but the "
+        "interval of one level is no ground for a claim about that level alone."
+    )
+
+
+def _estimate(row: Any) -> str:
+    return "" if np.isnan(row.estimate) else with_limits(row.estimate, row.ci_lower, row.ci_upper, number)
+
+
+def subgroup_table(found: Subgroups) -> pd.DataFrame:
+    """The lines of a forest plot, indexed by the rows of the effects; a column's heading has the index -1."""
+    lines, index, n_later = [], [], len(found.later_groups)
+    for row in found.effects.itertuples():
+        opens = row.Index % n_later == 0
+        if row.Index == n_later or (row.Index > n_later and row.subgroup != found.effects["subgroup"][row.Index - 1]):
+            test = found.interactions.loc[row.subgroup]
+            p_value = format_p_value(test["adjusted_p_value"]) if test["df"] else "no test"
+            lines.append([str(row.subgroup), "", "", "", "", p_value])
+            index.append(-1)
+        name = EVERYONE if row.Index < n_later else f"\u2003{row.level}"
+        counts = [f"{row.n_events:,}/{row.n_samples:,}", f"{row.n_reference_events:,}/{row.n_reference:,}"]
+        estimate = "; ".join(filter(None, [_estimate(row), row.note]))
+        lines.append([name if opens else "", str(row.group), counts[0], counts[1] if opens else "", estimate, ""])
+        index.append(row.Index)
+    later = "Events/n" if n_later > 1 else f"{found.later_groups[0]}, events/n"
+    p_value = "Interaction p, adjusted" if (found.interactions["df"] > 0).sum() > 1 else "Interaction p"
+    titles = ["Subgroup", "Group", later, f"{found.reference}, events/n", f"Estimate ({found.level} interval)", p_value]
+    table = pd.DataFrame(lines, index, titles)
+    return table if n_later > 1 else table.iloc[:, [0, 2, 3, 4, 5]]

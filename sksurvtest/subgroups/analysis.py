@@ -1,0 +1,230 @@
+"""Effects in subgroups, with tests of whether they differ."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sksurvtest.calibration.choice import Settings
+from sksurvtest.comparison import Comparison, agreed_order, as_fitted, check_test
+from sksurvtest.compose.corrections import holm
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.warnings import warn
+from sksurvtest.curves.estimates import EffectTest
+from sksurvtest.curves.fixed_time import FixedTimeTest
+from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.effects.hazard_ratio import HazardRatioTest
+from sksurvtest.plotting.forest import draw_forest
+from sksurvtest.presentation.numbers import exact, number
+from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.subgroups import EVERYONE, Subgroups, subgroup_conclusion
+from sksurvtest.reading.subgroups import MISSING
+from sksurvtest.subgroups.interaction import interaction
+from sksurvtest.subgroups.levels import among, estimate_level
+
+# A level with fewer in a group does not shorten the default tau for all the others.
+_SETS_TAU = 20
+
+
+class SubgroupAnalysis(Comparison):
+    """The effect in each subgroup, a test of whether it differs between them, and a forest plot.
+
+    Only the test of interaction can show that an effect depends on a subgroup, so the levels get no p-values of
+    their own. Name the subgroups before you see the results.
+
+    Parameters
+    ----------
+    test : HazardRatioTest, RMSTTest or FixedTimeTest, optional
+        What is estimated; by default the hazard ratio. All levels share one `time` or `tau`. The default tau is the
+        latest that every level with 20 subjects in each group reaches.
+    group_order : list, optional
+        See :class:`BaseSurvivalTest`. Every group is set against the first.
+
+    Attributes
+    ----------
+    effects_ : DataFrame
+        Everyone, then each ``subgroup`` column's ``level``, with a row for each later ``group``: its ``n_samples``
+        and ``n_events``, the first group's ``n_reference`` and ``n_reference_events``, and the ``estimate``,
+        ``ci_lower`` and ``ci_upper``. Where those are missing, not finite or only rough, ``note`` says why.
+    interactions_ : DataFrame
+        For each column, Wald's ``statistic``, ``df`` and ``p_value`` for equal effects in its levels, and Holm's
+        ``adjusted_p_value`` over the columns. Levels without a finite effect take no part, nor does the missing
+        level. A column that then has nothing to compare has a ``df`` of 0, and does not count in the adjustment.
+    statistic_, p_value_ : float
+        The smallest of those p-values, and the smallest adjusted one.
+    test_ : the test, fitted to everyone
+    conclusion_ : str
+        What the tests of interaction show.
+
+    Examples
+    --------
+    >>> from sksurvtest import SubgroupAnalysis
+    >>> from sksurvtest.datasets import load_colon
+    >>> subgroups = load_colon(as_frame=True)[["sex", "node4"]]
+    >>> analysis = SubgroupAnalysis().fit(*load_colon(), subgroups)
+    >>> analysis.interactions_["adjusted_p_value"].round(2).to_dict()
+    {'sex': 0.04, 'node4': 0.87}
+    """
+
+    def __init__(self, test: Any = None, *, group_order: Any = None) -> None:
+        self.test = test
+        self.group_order = group_order
+
+    def fit(  # type: ignore[override]
+        self,
+        y: Any,
+        groups: Any,
+        subgroups: Any,
+        *,
+        strata: Any = None,
+        sample_weight: Any = None,
+        covariates: Any = None,
+        clusters: Any = None,
+        time_enter: Any = None,
+        probability_weight: Any = None,
+        follow_up: Any = None,
+    ) -> Self:
+        """Estimate the effects in each level.
+
+        Parameters
+        ----------
+        y, groups, strata, sample_weight, covariates, clusters, time_enter, probability_weight, follow_up
+            As for :meth:`BaseSurvivalTest.fit`. Covariates are adjusted for within each level.
+        subgroups : array-like or DataFrame of shape (n_samples, n_columns)
+            A column of labels for each way to divide the subjects. Its gaps make a level, "(missing)".
+
+        Returns
+        -------
+        self
+        """
+        if subgroups is None:
+            raise TypeError("subgroups must be a column of labels, or a table of such columns; got None.")
+        return self._fit_columns(
+            y,
+            groups,
+            subgroups=subgroups,
+            strata=strata,
+            sample_weight=sample_weight,
+            covariates=covariates,
+            clusters=clusters,
+            time_enter=time_enter,
+            probability_weight=probability_weight,
+            follow_up=follow_up,
+        )
+
+    @as_fitted
+    def summary(self) -> pd.DataFrame:
+        """`effects_`, with each column's ``interaction_p_value`` and ``adjusted_p_value`` beside its levels."""
+        p_values = self.interactions_[["p_value", "adjusted_p_value"]].rename(
+            columns={"p_value": "interaction_p_value"}
+        )
+        return self.effects_.join(p_values, on="subgroup")
+
+    @as_fitted
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the forest plot, with the events, sizes, intervals and adjusted p-values of interaction.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. The columns of text stand to its left and right.
+
+        Returns
+        -------
+        Display
+            The figure and its axes.
+        """
+        return draw_forest(self._found_, ax)
+
+    def _test(self) -> Any:
+        return HazardRatioTest() if self.test is None else self.test
+
+    def _check_all(self) -> None:
+        check_test(test := self._test())
+        if not isinstance(test, EffectTest):
+            raise TypeError(f"test must estimate an effect: HazardRatioTest, RMSTTest or FixedTimeTest; got {test!r}.")
+        if isinstance(test, HazardRatioTest) and len(test._breaks()):
+            raise ValueError(
+                "Subgroups have one hazard ratio each, so test takes no breaks. For a period, give follow_up."
+            )
+
+    def _tags(self) -> Tags:
+        return self._test()._tags()
+
+    def _group_order(self) -> Any:
+        return agreed_order(self.group_order, self._test()._group_order(), "SubgroupAnalysis")
+
+    def _smallest_p_value(self) -> float:
+        return 0.0
+
+    def _p_value(self) -> PValue:
+        return PValue(self.p_value_)
+
+    def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
+        self._record(sample)
+        self.calibration_, self.calibration_reason_ = "asymptotic", "The tests of interaction are Wald's."
+        columns, self.test_ = sample.rows.subgroups, clone(self._test())
+        assert columns is not None
+        if isinstance(self.test_, RMSTTest) and self.test_.tau is None and sample.design.traits.exact_times:
+            self.test_.tau = _common_tau(sample, columns)
+        sample = sample.with_rows(replace(sample.rows, subgroups=None))
+        self.test_._fit_sample(sample, settings)
+
+        test = clone(self.test_).set_params(resampler="asymptotic")
+        if isinstance(test, FixedTimeTest):  # the effect is the same, and exists also where a curve is at 1
+            test.transform = "identity"
+        everyone = estimate_level(test, sample, np.ones(len(columns), bool), self.test_)
+        rows, tests = [{"subgroup": EVERYONE, "level": "", **row} for row in everyone.rows(sample.labels)], {}
+        for name, column in columns.items():
+            levels = {
+                level: estimate_level(test, sample, (column == level).to_numpy()) for level in column.cat.categories
+            }
+            for level, own in levels.items():
+                rows += [{"subgroup": name, "level": level, **row} for row in own.rows(sample.labels)]
+            tests[name] = interaction([own for level, own in levels.items() if level != MISSING])
+        self.effects_ = pd.DataFrame(rows)
+        self.interactions_ = _adjusted(pd.DataFrame(tests.values(), pd.Index(list(tests), name="subgroup")))
+        self.statistic_, self.p_value_ = self.interactions_[["p_value", "adjusted_p_value"]].min().tolist()
+        self._found_ = Subgroups(
+            self.effects_, self.interactions_, sample.labels[0], test.confidence_level, *_measure(self.test_)
+        )
+        if sample.rows.covariates is not None:
+            self._found_ = replace(self._found_, measure=f"adjusted {self._found_.measure}")
+        self.conclusion_ = subgroup_conclusion(self._found_)
+
+
+def _common_tau(sample: SampleWithRows, columns: pd.DataFrame) -> float | None:
+    rows, ends = sample.rows, [sample.table().last_times.min()]
+    for _, column in columns.items():
+        for level in column.cat.categories:
+            members = (column == level).to_numpy()
+            sizes = np.bincount(rows.group[members], rows.subjects[members], len(sample.labels))
+            if sizes.min() >= _SETS_TAU and rows.event[members].any():
+                ends.append(among(sample, members).table().follow_up_end[0])
+    return float(min(ends)) or None
+
+
+def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:
+    if (untested := tests["df"] == 0).any():
+        warn(
+            f"The subgroups of {listing(tests.index[untested])} have fewer than two levels with a finite effect, so "
+            "there is no test of interaction. The p-value of 1 is no sign of equality."
+        )
+    adjusted = np.ones(len(tests))
+    adjusted[~untested] = holm(tests["p_value"][~untested].to_numpy())
+    return tests.assign(adjusted_p_value=adjusted)
+
+
+def _measure(test: Any) -> tuple[str, bool, bool]:
+    """The effect's name, whether it is a ratio, and whether a higher one favours the later group."""
+    if isinstance(test, HazardRatioTest):
+        return "hazard ratio", True, False
+    if isinstance(test, RMSTTest):
+        tau = exact(test.tau_) if len(exact(test.tau_)) <= 6 else number(test.tau_)
+        kind = "ratio of" if test.contrast == "ratio" else "difference in"
+        return f"{kind} restricted mean survival to time {tau}", test.contrast == "ratio", True
+    return f"difference in survival at time {exact(test._sample_.grid.snap(test.time))}", False, True
