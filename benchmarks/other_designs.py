@@ -163,6 +163,7 @@ class Divided(NamedTuple):
     name: str
     sizes: tuple
     limit: float = 4  # of the uniform censoring
+    hazard: float = 1
     centres: int = 0  # with a gamma frailty, and given as clusters
     adjusted: bool = False  # for one more prognostic covariate
 
@@ -171,7 +172,7 @@ class Divided(NamedTuple):
     def draw(self, generator):
         groups = np.repeat(np.arange(len(self.sizes)), self.sizes)
         levels = np.column_stack([generator.choice(len(own), len(groups), p=own) for own in self.shares])
-        hazards, columns = np.exp(0.5 * levels[:, 0] - 0.4 * levels[:, 2]), {"subgroups": levels}
+        hazards, columns = self.hazard * np.exp(0.5 * levels[:, 0] - 0.4 * levels[:, 2]), {"subgroups": levels}
         if self.centres:
             columns["clusters"] = generator.integers(self.centres, size=len(groups))
             hazards = hazards * generator.gamma(2, 0.5, self.centres)[columns["clusters"]]

@@ -17,6 +17,8 @@ DESIGNS = [
     Divided("60/240", (60, 240)),
     Divided("100/100/100", (100, 100, 100)),
     Divided("150/150, 60% censored", (150, 150), limit=1.2),
+    Divided("40/160, few events, fresh", (40, 160), hazard=0.2),
+    Divided("120/120, many events, fresh", (120, 120), hazard=3),
     Divided("200/200 in 40 centres", (200, 200), centres=40),
     Divided("150/150 with a covariate", (150, 150), adjusted=True),
 ]

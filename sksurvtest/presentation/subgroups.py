@@ -42,7 +42,7 @@ def subgroup_conclusion(found: Subgroups) -> str:
     if len(others := tested.drop(shown.index)):
         sentences.append(_not_shown(found, others, len(tested)))
     if len(untested := tests.drop(tested.index)):
-        sentences.append(f"Too few levels of {joined(untested.index)} have an estimate for a test of interaction.")
+        sentences.append(f"Too few levels of {joined(untested.index)} have enough data for a test of interaction.")
     return " ".join(sentences)
 
 

@@ -52,8 +52,9 @@ class SubgroupAnalysis(Comparison):
         ``ci_lower`` and ``ci_upper``. Where those are missing, not finite or only rough, ``note`` says why.
     interactions_ : DataFrame
         For each column, Wald's ``statistic``, ``df`` and ``p_value`` for equal effects in its levels, and Holm's
-        ``adjusted_p_value`` over the columns. Levels without a finite effect take no part, nor does the missing
-        level. A column that then has nothing to compare has a ``df`` of 0, and does not count in the adjustment.
+        ``adjusted_p_value`` over the columns. The missing level takes no part, nor does one without a finite effect,
+        nor for curves one with under ten subjects in a group. A column that then has nothing to compare has a ``df``
+        of 0, and does not count in the adjustment.
     statistic_, p_value_ : float
         The smallest of those p-values, and the smallest adjusted one.
     test_ : the test, fitted to everyone
@@ -211,7 +212,7 @@ def _common_tau(sample: SampleWithRows, columns: pd.DataFrame) -> float | None:
 def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:
     if (untested := tests["df"] == 0).any():
         warn(
-            f"The subgroups of {listing(tests.index[untested])} have fewer than two levels with a finite effect, so "
+            f"The subgroups of {listing(tests.index[untested])} have fewer than two levels with enough data, so "
             "there is no test of interaction. The p-value of 1 is no sign of equality."
         )
     adjusted = np.ones(len(tests))

@@ -54,7 +54,7 @@ def _stack(levels: list[Level]) -> _Stacked:
     for number, level in enumerate(levels):
         assert level.effects is not None and level.groups is not None
         values, own, roughness = level.effects
-        usable = np.isfinite(values) & own.any(axis=1)
+        usable = np.isfinite(values)
         columns.append(np.array(np.broadcast_arrays(values, level.groups, number, *roughness))[:, usable])
         errors.append(own[usable])
     values, *others = np.hstack(columns)

@@ -9,14 +9,18 @@ import numpy as np
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.arrays import Array
+from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.warnings import collected_warnings
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, NormalEffects
+from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest, NormalEffects
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.reading.regressors import ADD_NOTHING
 
 # With fewer, Cox's model gives wild estimates.
 _EVENTS_FOR_A_TERM = 3
+# With fewer subjects in a group, a difference between curves is too far from normal for a test of interaction.
+_LEAST_FOR_CURVES = 10
+_PRIOR_EVENTS = 10
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Level:
     estimates: Array  # (later groups, 3): with their limits
     notes: list[str]
     groups: Array | None = None  # the later groups that `effects` are of
-    effects: NormalEffects | None = None
+    effects: NormalEffects | None = None  # not finite where they take no part in the test
     clusters: Array | None = None  # the units of its errors
 
     def rows(self, labels: Array) -> Iterator[dict[str, Any]]:
@@ -61,17 +65,36 @@ def estimate_level(test: Any, sample: SampleWithRows, members: Array, fitted: An
     except ValueError as error:
         return replace(level, notes=[note or re.split("[.;:]( |$)", str(error))[0] for note in notes])
     effects, estimates = fitted._normal_effects(fitted._sample_.table()), fitted.contrasts_
-    for row, group in enumerate(groups):
-        if np.isfinite(effects.values[row]) and not effects.errors[row].any():
-            notes[group] = notes[group] or "no variance"
-            continue
-        level.estimates[group] = [estimates[name].iloc[row] for name in EFFECT_COLUMNS]
-        notes[group] = notes[group] or (
-            "not finite" if not np.isfinite(effects.values[row]) else "few data" if is_rough else ""
-        )
-    return replace(
-        level, groups=groups, effects=effects, clusters=None if rows.cluster is None else np.unique(rows.cluster)
-    )
+    is_finite, varies = np.isfinite(effects.values), effects.errors.any(axis=1)
+    level.estimates[groups] = np.column_stack([estimates[name].to_numpy() for name in EFFECT_COLUMNS])
+    level.estimates[groups[is_finite & ~varies]] = np.nan
+    is_large = np.ones(len(groups), bool)
+    if isinstance(fitted, EstimateTest):
+        effects = effects._replace(roughness=_roughness_of_curves(fitted, effects.roughness))
+        is_large = np.minimum(sizes[0], sizes[groups + 1]) >= _LEAST_FOR_CURVES
+    causes = {"not finite": ~is_finite, "no variance": ~varies, "too few to be tested": ~is_large, "few data": is_rough}
+    for group, cause in zip(groups, np.select(list(causes.values()), list(causes), "").tolist(), strict=True):
+        notes[group] = notes[group] or cause
+    tested = effects._replace(values=np.where(varies & is_large, effects.values, np.nan))
+    clusters = None if rows.cluster is None else np.unique(rows.cluster)
+    return replace(level, groups=groups, effects=tested, clusters=clusters)
+
+
+def _roughness_of_curves(fitted: EstimateTest, own: Roughness) -> Roughness:
+    """Each group's variance comes from its own events, and with few it may be far too small.
+
+    So it is drawn up towards that of the level's other groups, and has no more degrees of freedom than events.
+    """
+    sample, errors = fitted._sample_, fitted._by_group_[1]
+    table, sizes = sample.table(), sample.sizes
+    events = table.subjects.events[0] @ (table.times <= table.grid.snap(fitted._tags().period[1]))
+    variances = ratio(errors, errors.max()) ** 2
+    unbiased = variances * sizes / np.maximum(sizes - 1, 1)
+    pooled = unbiased @ sizes**2 / sizes.sum() / sizes
+    raised = np.maximum(unbiased, (events * unbiased + _PRIOR_EVENTS * pooled) / (events + _PRIOR_EVENTS))
+    parts, totals = raised**2 / np.maximum(np.minimum(events, sizes - 1), 1), raised[0] + raised[1:]
+    inflation, df = np.sqrt(ratio(totals, variances[0] + variances[1:])), ratio(totals**2, parts[0] + parts[1:])
+    return Roughness(np.maximum(inflation, own.inflation), np.minimum(df, own.df))
 
 
 def _lack(labels: Array, sizes: Array, events: Array) -> str:
