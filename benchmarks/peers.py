@@ -36,7 +36,7 @@ cat("\\nRESULT", sprintf("%.15g", {expression}), "\\n")
 
 class Peer(NamedTuple):
     name: str
-    run: Callable  # (y, groups) -> (answer, seconds), or None if the peer is not installed
+    run: Callable  # (y, groups, any covariates) -> (answer, seconds), or None if the peer is not installed
     tolerance: float = 1e-8
     attribute: str = "statistic_"
 
@@ -47,16 +47,23 @@ class Job(NamedTuple):
     test: object
     target: float
     peers: list[Peer]
+    columns: Callable = dict  # the further arguments of fit
+
+
+def as_table(y, groups, covariates=None):
+    return pd.concat(
+        [pd.DataFrame(y).astype(float).assign(group=groups), pd.DataFrame(covariates).add_prefix("x")], axis=1
+    )
 
 
 def r_peer(package, call=None, expression=None, **comparison):
     program = R_PROGRAM.format(package=package, expression=expression or f"best(function() {call})")
 
-    def run(y, groups):
+    def run(y, groups, **columns):
         if shutil.which("Rscript") is None:
             return None
         with tempfile.TemporaryDirectory() as folder:
-            pd.DataFrame(y).astype(float).assign(group=groups + 1).to_csv(f"{folder}/d.csv", index=False)
+            as_table(y, groups + 1, **columns).to_csv(f"{folder}/d.csv", index=False)
             Path(folder, "peer.R").write_text(program)
             one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             done = subprocess.run(
@@ -70,8 +77,8 @@ def r_peer(package, call=None, expression=None, **comparison):
 
 
 def python_peer(name, module, chi_square):
-    def run(y, groups):
-        return timed(lambda: chi_square(y, groups)) if find_spec(module) else None
+    def run(y, groups, **columns):
+        return timed(lambda: chi_square(y, groups, **columns)) if find_spec(module) else None
 
     return Peer(name, run, tolerance=1e-6)  # among a million times, a few lie within our tolerance for ties
 
@@ -201,11 +208,11 @@ JOBS = [
 
 
 def compare(job):
-    data = job.data()
-    test, ours = (None, None) if data is None else timed(lambda: job.test.fit(*data))
+    data, columns = job.data(), job.columns()
+    test, ours = (None, None) if data is None else timed(lambda: job.test.fit(*data, **columns))
     for peer in job.peers:
         row = {"work": job.name, "peer": peer.name}
-        if data is None or (result := peer.run(*data)) is None:
+        if data is None or (result := peer.run(*data, **columns)) is None:
             yield {**row, "its time": "skipped: " + ("no SKSURVTEST_EXTRA_DATA" if data is None else "not installed")}
             continue
         answer, theirs = result
@@ -220,15 +227,15 @@ def compare(job):
         }
 
 
-def main():
-    numbered = {str(number): job for number, job in enumerate(JOBS, start=1)}
-    options = parse_options(__doc__, parts=list(numbered))
+def run_jobs(jobs, description, part):
+    numbered = {str(number): job for number, job in enumerate(jobs, start=1)}
+    options = parse_options(description, parts=list(numbered))
     with threadpool_limits(1):
         table = pd.DataFrame([row for number in options.only for row in compare(numbered[number])]).fillna("")
     print(table.filter(["work", "peer", "ratio", "target"]).to_string(index=False))
-    publish(options, "speed.md", "peers", markdown(table.drop(columns="target", errors="ignore").set_index("work")))
+    publish(options, "speed.md", part, markdown(table.drop(columns="target", errors="ignore").set_index("work")))
     sys.exit("Some answers differ." if table.get("answers", pd.Series(dtype=str)).str.contains("differ").any() else 0)
 
 
 if __name__ == "__main__":
-    main()
+    run_jobs(JOBS, __doc__, "peers")

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import sksurvtest as st
 from benchmarks.calibration import tests_at
+from benchmarks.other_designs import Adjusted
 from benchmarks.report import markdown, parse_options, publish
 from benchmarks.timing import duration, peak_megabytes, seen_at_visits, timed, trial, verdict
 from sksurvtest.calibration.choice import RESAMPLERS, Settings
@@ -146,6 +147,24 @@ def registry_targets():
         yield f"Default battery, {n_rows // 2:,} pairs", duration(seconds), "5 s", seconds <= 5
 
 
+def covariate_targets():
+    for work, test, n_rows, n_covariates, limit in (
+        ("Default battery", st.MultiTest(), 100_000, 10, 5),
+        ("Default battery", st.MultiTest(), 1_000_000, 10, 5),
+        ("Whole report", st.SurvivalReport(), 500, 5, 3),
+    ):
+        *data, columns = Adjusted("", (n_rows // 2,) * 2, n_covariates).draw(np.random.default_rng(0))
+        plain, seconds = fit_time(test, data, 4), timed(partial(test.fit, *data, **columns), 8)[1]
+        peak = peak_megabytes(partial(test._fit_columns, *data, Settings(199), **columns))
+        measured = f"{duration(seconds)}, {seconds / plain:.1f} times as long as without; {peak:,.0f} MB"
+        yield (
+            f"{work}, {n_rows:,} rows, {n_covariates} covariates",
+            measured,
+            f"{limit} times",
+            seconds <= limit * plain,
+        )
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -170,11 +189,14 @@ def growth():
         }
 
 
+PARTS = {"costs": (targets, other_data_targets), "designs": (registry_targets,), "covariates": (covariate_targets,)}
+
+
 def main():
-    options = parse_options(__doc__, parts=["costs", "designs", "growth"])
+    options = parse_options(__doc__, parts=[*PARTS, "growth"])
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for part, sources in {"costs": (targets, other_data_targets), "designs": (registry_targets,)}.items():
+        for part, sources in PARTS.items():
             if part not in options.only:
                 continue
             results = [result for source in sources for result in source()]

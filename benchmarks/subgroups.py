@@ -29,7 +29,7 @@ def one_trial(design, generator):
 
 
 def main():
-    options = parse_options(__doc__, replications=2000)
+    options = parse_options(__doc__, replications=1000)
     rates = measure(one_trial, DESIGNS, options)
     publish(options, "subgroups.md", "levels", markdown(rates[list(ANALYSES)].map(percent, alpha=0.05)))
 

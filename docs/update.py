@@ -81,6 +81,7 @@ def support_table():
         takes = {
             "one-sided": "alternative" in parameters,
             "strata": tags.strata,
+            "covariates": tags.adjustment,
             **{column: tags.family in part.serves for column, part in COLUMNS.items()},
         }
         groups = {2: "2", MAX_GROUPS: "any"}.get(tags.max_groups, f"up to {tags.max_groups}")
