@@ -3,11 +3,11 @@
 import numpy as np
 
 import sksurvtest as st
-from benchmarks.clusters import INTERVALS, TESTS, UNEQUAL
+from benchmarks.clusters import TESTS, UNEQUAL
 from benchmarks.levels import percent
 from benchmarks.other_designs import Adjusted
 from benchmarks.report import markdown, parse_options, publish
-from benchmarks.trials import coverage, decisions, fit_each, measure
+from benchmarks.trials import coverage_table, decisions, measure, outcomes
 
 DESIGNS = [
     Adjusted("25/25", (25, 25)),
@@ -29,30 +29,33 @@ DESIGNS = [
     Adjusted("Confounded, 150/150, times rounded to 0.1", (150, 150), log_odds=1, step=0.1),
     Adjusted("Confounded, 150/150, with weights", (150, 150), 2, log_odds=1, weighted=True),
     Adjusted("Strongly confounded, 200/200", (200, 200), log_odds=2),
-    Adjusted("Confounded, 3,500/3,500, 3 covariates", (3500, 3500), 3, log_odds=1),
+    Adjusted("Confounded, 3,100/3,100", (3100, 3100), log_odds=1),
+    # These played no part in setting the rules.
+    Adjusted("40/40, 8 covariates, fresh", (40, 40), 8),
+    Adjusted("60/180, an effect that fades, fresh", (60, 180), 2, slope=1.2, wrong="fading"),
 ]
 EFFECTS = [
     Adjusted(f"{shape}, {covariates}", (150, 150), count, slope, hazard_ratios=ratios)
     for shape, ratios in {"Hazard ratio 0.72": (0.72, 0.72), "Ratio 1.3, then 0.5": (1.3, 0.5)}.items()
     for covariates, count, slope in [("1 prognostic", 1, 0.7), ("3 useless", 3, 0), ("15 useless", 15, 0)]
 ]
-BAND = {"Band": st.SurvivalDifferenceBand()}
+CURVES = {"FixedTime": st.FixedTimeTest(0.6, "identity"), "Band": st.SurvivalDifferenceBand()}
 CRUDE = {f"{name}, crude": test for name, test in TESTS.items()}
 
 
 def null_trial(design, generator):
     (y, groups, columns), seed = design.draw(generator), int(generator.integers(2**63))
-    row = decisions(TESTS, y, groups, columns, seed) | coverage(INTERVALS, y, groups, columns)
-    row |= {name: band.p_value_ > 0.05 for name, band in fit_each(BAND, y, groups, columns, seed)}
-    return row | decisions({"crude battery": st.MultiTest()}, y, groups, {}, seed)
+    crude = decisions({"crude": st.LogRankTest(resampler="asymptotic")}, y, groups, {}, seed)
+    return outcomes(TESTS | CURVES, y, groups, columns, seed) | crude
 
 
 def power_trial(design, generator):
     (y, groups, columns), seed = design.draw(generator), int(generator.integers(2**63))
-    differences = [0.8 * design.difference((np.arange(200) + 0.5) / 250).mean(), design.difference([0.6])[0]]
-    truths = dict(zip(INTERVALS, [design.hazard_ratios[0], *differences], strict=True))
-    row = decisions(TESTS, y, groups, columns, seed) | decisions(CRUDE, y, groups, {}, seed)
-    return row | coverage(INTERVALS, y, groups, columns, truths)
+    truths = {
+        "HazardRatio": design.hazard_ratios[0],
+        "RMST": 0.8 * design.difference(np.arange(0.002, 0.8, 0.004)).mean(),
+    }
+    return outcomes(TESTS, y, groups, columns, seed, truths) | decisions(CRUDE, y, groups, {}, seed)
 
 
 def main():
@@ -60,15 +63,15 @@ def main():
     if "levels" in options.only:
         rates = measure(null_trial, DESIGNS, options)
         levels = rates[list(TESTS)].map(percent, alpha=0.05)
-        levels["crude battery"] = (100 * rates["crude battery"]).map("{:.0f}".format)
-        covered = (100 * rates[[*INTERVALS, *BAND]]).map("{:.1f}".format).replace("nan", "")
+        levels["LogRank, crude"] = (100 * rates["crude"]).map("{:.0f}".format)
         publish(options, "covariates.md", "levels", markdown(levels))
-        publish(options, "covariates.md", "coverage", markdown(covered))
+        publish(options, "covariates.md", "coverage", markdown(coverage_table(rates)))
     if "power" in options.only:
-        rates = 100 * measure(power_trial, EFFECTS, options)
-        adjusted, crude = (rates[list(names)].map("{:.0f}".format) for names in (TESTS, CRUDE))
+        options.replications //= 2
+        rates = measure(power_trial, EFFECTS, options)
+        adjusted, crude = ((100 * rates[list(names)]).map("{:.0f}".format) for names in (TESTS, CRUDE))
         publish(options, "covariates.md", "power", markdown(adjusted + " (" + crude.to_numpy() + ")"))
-        print(rates[list(INTERVALS)].round(1).to_string())
+        print(coverage_table(rates).to_string())
 
 
 if __name__ == "__main__":

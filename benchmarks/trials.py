@@ -11,6 +11,7 @@ import sksurvtest as st
 from benchmarks.levels import CHUNK
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.curves.estimates import EffectTest
 from sksurvtest.simulation.cache import CODE_VERSION
 
 
@@ -27,13 +28,31 @@ def decisions(tests, y, groups, columns, seed):
     return {name: test.p_value_ <= 0.05 for name, test in fit_each(tests, y, groups, columns, seed)}
 
 
-def coverage(tests, y, groups, columns, truths=None):
+def covers(test, truth=None):
     """Whether the first interval holds the truth, which by default is that there is no difference."""
+    first = test.contrasts_.iloc[0]
+    return first["ci_lower"] <= (isinstance(test, st.HazardRatioTest) if truth is None else truth) <= first["ci_upper"]
+
+
+def coverage(tests, y, groups, columns):
+    return {name: covers(test) for name, test in fit_each(tests, y, groups, columns)}
+
+
+def outcomes(tests, y, groups, columns, seed, truths=None):
+    """Each test's decision and, under "covers" and its name, whether any interval or band holds the truth."""
     row = {}
-    for name, test in fit_each(tests, y, groups, columns):
-        first, truth = test.contrasts_.iloc[0], truths[name] if truths else isinstance(test, st.HazardRatioTest)
-        row[name] = first["ci_lower"] <= truth <= first["ci_upper"]
+    for name, test in fit_each(tests, y, groups, columns, seed):
+        row[name] = test.p_value_ <= 0.05
+        if isinstance(test, EffectTest):
+            row[f"covers {name}"] = covers(test, (truths or {}).get(name))
+        elif isinstance(test, st.SurvivalDifferenceBand):
+            row[f"covers {name}"] = not row[name]
     return row
+
+
+def coverage_table(rates):
+    covered = 100 * rates.filter(like="covers ").rename(columns=lambda name: name.removeprefix("covers "))
+    return covered.map("{:.1f}".format).replace("nan", "")
 
 
 def run_chunk(one_trial, design, start, version):

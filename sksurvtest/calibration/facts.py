@@ -15,8 +15,8 @@ from sksurvtest.tables.scores import weighted_scores
 
 _NEIGHBOURS = 10
 _THIN = 10
-# With fewer, Wald's test in Cox's model rejects too often.
-_EVENTS_FOR_A_TERM = 20
+# With fewer, Wald's test in Cox's model is far from its limit.
+_EVENTS_FOR_A_TERM = 4
 
 
 def _expected_events(tags: Tags, table: RiskTable) -> Array:

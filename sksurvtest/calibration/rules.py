@@ -123,6 +123,8 @@ def _too_few_data(tags: Tags, sample: Sample, table: RiskTable) -> Choice | None
 def _cost_of_dealing(tags: Tags, sample: Sample, table: RiskTable) -> float:
     if tags.costly:
         return 100 * table.events.size
+    if table._modelled is not None and tags.family == "effect":  # each resample has a model of its own
+        return 4 * table._modelled.members.size * (len(table._modelled.spells.regressors) + 2)
     dealt = sample.binned(table) if gets_bins(tags, sample) else table
     return max(dealt.counts.size, dealt.dealer().units._extent) * max(table.n_groups / 10, 1)
 

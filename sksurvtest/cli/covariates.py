@@ -1,37 +1,56 @@
 """Reading the columns of --covariate and --subgroup."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
 
 from sksurvtest.cli.cells import Column, tidy
 from sksurvtest.cli.codes import read_labels
+from sksurvtest.cli.dates import is_date, with_dates
 from sksurvtest.cli.faults import Fault, unread
 from sksurvtest.cli.numbers import with_numbers
+from sksurvtest.core.parameters import listing
+from sksurvtest.core.warnings import warn
 
 _MINUS = "^\\s*[-\u2212](?=\\s*[\\d.,])"
+_NUMBER = "\\s*[-+\u2212]?\\s*[.,]?\\d"
 _MAX_NUMBERS = 12
 
 
 def as_measurement(column: Column, decimal: str | None, delimiter: str | None) -> Column:
-    """A column is a measurement if most of its cells are numbers, and they have no labels. It may be negative."""
-    negative = column.text.str.contains(_MINUS)
+    """Dates as days, and numbers as they are, negative or in percent. A column of labels gets no numbers."""
+    labels, present = replace(column, numbers=None), column.text[column.text.isin(column.present())]
+    if present.isin(column.labels.values()).mean() > 0.5 or not len(present):
+        return labels
+    if present.drop_duplicates()[:100].map(is_date).mean() > 0.5:
+        return with_dates([column])[0] if present.nunique() > _MAX_NUMBERS else labels
+    if present.str.match(_NUMBER).mean() <= 0.5:
+        return labels
     stored = None if column.numbers is None else column.numbers.abs()
-    unsigned = replace(column, text=column.text.str.replace(_MINUS, "", regex=True), numbers=stored)
-    is_labelled = column.text.isin(column.labels.values()).sum() > len(column.text) / 2
-    if is_labelled or unsigned.text[column.text.isin(column.present())].str.match(r"\s*\+?[.,]?\d").mean() <= 0.5:
-        return replace(column, numbers=None)
+    unsigned = replace(column, text=column.text.str.replace(f"{_MINUS}|%\\s*$", "", regex=True), numbers=stored)
     numbers = with_numbers(unsigned, decimal, delimiter).values
-    if numbers.count() <= column.text.isin(column.present()).sum() / 2:  # such as "1a" and "40-49"
-        return replace(column, numbers=None)
-    return replace(column, numbers=numbers.mask(negative, -numbers))
+    others = present[numbers[present.index].isna()]
+    if len(others) and (present.nunique() <= _MAX_NUMBERS or len(others) > len(present) / 2):
+        warn(f"Column {column.name!r} holds {listing(others.unique(), 3)}, so all its values count as labels.")
+        return labels
+    return replace(column, numbers=numbers.mask(column.text.str.contains(_MINUS), -numbers))
+
+
+def without_factor(name: str) -> str:
+    """As in R, factor(name) makes labels of a column's numbers."""
+    return found[1] if (found := re.fullmatch(r"factor\((.+)\)", name)) else name
 
 
 def read_covariate(column: Column) -> tuple[pd.Series, list[Fault]]:
     if column.numbers is None:
         labels = read_labels(column)
         return labels, unread(column, labels.isna(), "a label")
-    return column.numbers, unread(column, column.numbers.isna(), "a number, as most of that column is")
+    faults = unread(column, column.numbers.isna(), "a number, as most of that column is")
+    if column.text[column.numbers.isna()].isin(column.present()).any():
+        advice = f'If the values are codes, give --covariate "factor({column.name})".'
+        faults = [fault._replace(advice=advice) for fault in faults]
+    return column.numbers, faults
 
 
 def read_subgroup(column: Column) -> pd.Series:

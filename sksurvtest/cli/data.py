@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -110,8 +111,11 @@ def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> di
     dates = roles.names("origin", *TIMES) if roles["origin"] else []
     columns |= zip(dates, with_dates([columns[name] for name in dates]), strict=True)
     numeric = [name for name in roles.names(*TIMES, *AMOUNTS) if name not in dates]
-    measured = [name for name in roles["covariate"] if name not in dates]
-    columns |= {name: as_measurement(columns[name], options.decimal, table.delimiter) for name in measured}
+    for name in [name for name in roles["covariate"] if name not in dates]:
+        if name in options.covariate:
+            columns[name] = as_measurement(columns[name], options.decimal, table.delimiter)
+        else:  # it was given as a factor
+            columns[name] = replace(columns[name], numbers=None)
     return columns | {name: with_numbers(table[name], options.decimal, table.delimiter) for name in numeric}
 
 

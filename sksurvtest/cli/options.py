@@ -83,7 +83,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
     add("--event-value", action="append", metavar="VALUE", help="a value that marks an event, for any other coding")
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
-    add("--covariate", **columns, help="a baseline column to adjust for, of numbers or labels; repeat it for more")
+    add("--covariate", **columns, help="a baseline column to adjust for, or factor(COL) for codes; repeat it for more")
     add("--subgroup", **columns, help="estimate the effect in each level of this column; repeat it for more")
     add("--cluster", **columns, help="rows that are not independent, such as matched pairs; repeat it for combinations")
     add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")

@@ -64,6 +64,8 @@ class Report:
         median = f"{kind}median" + " ignoring strata" * found.stratified
         median += f" ({found.level} interval)" * ("median_lower" in found.groups)
         groups = main.group_summary_.assign(**{median: estimate_text(found.groups, "median", reached)})
+        if found.covariates and not main._sample_.design.traits.adjusts:  # each pair or member has a model of its own
+            groups = groups.drop(columns="expected_events")
         parts.append(_aligned(groups))
         parts.append(f"Overall p-value: {_overall(main)}")
         for name, rows in self.sections.items():

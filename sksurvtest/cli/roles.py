@@ -3,6 +3,7 @@
 import argparse
 
 from sksurvtest.cli.cells import fold
+from sksurvtest.cli.covariates import without_factor
 from sksurvtest.core.parameters import listing
 
 OUTCOME = ("left", "right", "time", "event")
@@ -29,6 +30,7 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
     for role in _ROLES:
         given = getattr(options, role) or _BUNDLED.get(dataset or "", {}).get(role)
         roles[role] = list(dict.fromkeys(filter(None, given if isinstance(given, list) else [given])))
+    roles["covariate"] = list(dict.fromkeys(map(without_factor, roles["covariate"])))
     if not roles.names("left", "right"):
         roles["time"], roles["event"] = roles["time"] or ["time"], roles["event"] or ["event"]
     elif len(roles.names("left", "right")) < 2 or roles.names("time", "event") or options.event_value:

@@ -196,7 +196,9 @@ class MultiTest(Comparison):
             texts = (
                 PValue(p, own.is_bound).equation() for p, own in zip(self._adjusted_, members.values(), strict=True)
             )
-            caption = "\n".join(["Adjusted", *(f"{name}: {p}" for name, p in zip(members, texts, strict=True))])
+            caption = "\n".join(
+                ["Adjusted for each other", *(f"{name}: {p}" for name, p in zip(members, texts, strict=True))]
+            )
             return draw_survival(self._sample_, ax, Evidence(caption=caption), ("Overall", self._p_value()), **options)
         if options:
             raise TypeError(f"{listing(options)} applies only with curves=True.")

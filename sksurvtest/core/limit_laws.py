@@ -31,13 +31,15 @@ class Roughness(NamedTuple):
         return self.inflation * np.where(np.isinf(self.df), special.ndtri(share), special.stdtrit(self.df, share))
 
     def tail(self, z: Array) -> Array:
-        return np.where(np.isinf(self.df), special.ndtr(-z), special.stdtr(self.df, -z / self.inflation))
+        z = z / self.inflation
+        return np.where(np.isinf(self.df), special.ndtr(-z), special.stdtr(self.df, -z))
 
     def joint_tail(self, value: Array, df: Array) -> Array:
         """That of a quadratic form in all the estimates: the chi-square's, or F's."""
+        value = value / np.mean(np.square(self.inflation))
         if np.isinf(least := np.min(self.df)):
             return chi_square_tail(value, df)
-        mean_square = value / np.maximum(df, 1) / np.mean(np.square(self.inflation))
+        mean_square = value / np.maximum(df, 1)
         return np.where(df > 0, special.fdtrc(np.maximum(df, 1), least, mean_square), 1.0)
 
 

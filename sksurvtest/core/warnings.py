@@ -22,6 +22,18 @@ class SmallSampleWarning(UserWarning):
     """
 
 
+class RedundantCovariateWarning(UserWarning):
+    """A covariate was left out, which changes no result."""
+
+
+class ImbalanceWarning(UserWarning):
+    """The curves could not be balanced for a rare level."""
+
+
+class MisfitWarning(UserWarning):
+    """Cox's model fits so badly that its own variance was not used."""
+
+
 class Message(str):
     """A collected warning, which can be raised again as what it was."""
 

@@ -28,7 +28,7 @@ class FlatCurveError(ValueError):
 
 def _difference_variances(table: RiskTable) -> Array:
     # Until a group has had an event its variance is estimated as zero, which would pinch the band.
-    return table.difference_variance * (table.survival < 1).all(axis=1)
+    return table.difference_variance * (np.cumsum(table.subjects.events, axis=-1) >= table._first_events).all(axis=1)
 
 
 class SurvivalDifferenceBand(BaseSurvivalTest):
@@ -40,7 +40,8 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
     Parameters
     ----------
     t1 : float, default=0
-        The start of the period. The band starts no earlier than when both groups have had an event.
+        The start of the period. The band starts no earlier than when both groups have had an event; with
+        covariates, five.
     t2 : float, optional
         Its end. By default the last event time at which both groups have ten subjects at risk (in a
         group of under twenty, half of them).

@@ -15,6 +15,7 @@ from sksurvtest.tables.scores import usual_covariance
 from sksurvtest.tables.spells import Spells
 
 _EVENTS_FOR_A_TERM = 10
+_EVENTS_BEFORE_A_BAND = 5
 
 
 class RelativeRisks(Part):
@@ -23,7 +24,9 @@ class RelativeRisks(Part):
     name = "covariates"
     serves = frozenset({"score", "effect"})
     laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
-    traits = Traits(why_scores_are_permuted="Permuting whole rows does not rely on the model of the covariates")
+    traits = Traits(
+        adjusts=True, why_scores_are_permuted="Permuting whole rows does not rely on the model of the covariates"
+    )
     methods = (
         "For tests and ratios of hazards, the covariates entered a proportional hazards model. An adjusted hazard "
         "ratio compares subjects with the same covariates, so it need not be the crude one even in a randomised trial."
@@ -65,6 +68,7 @@ class BalancingWeights(ProbabilityWeights):
     name = "covariates in a test of curves"
     serves = frozenset({"effect"})
     traits = Traits(
+        adjusts=True,
         unit="effective subject",
         curves="adjusted ",
         at_risk=ProbabilityWeights.traits.at_risk,
@@ -80,17 +84,26 @@ class BalancingWeights(ProbabilityWeights):
     def is_in(self, rows: Rows) -> bool:
         return rows.prior_weight is not None
 
+    def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
+        # Multipliers miss how skewed a curve's first few steps are.
+        return super().apply(table, layout, members).given(_first_events=_EVENTS_BEFORE_A_BAND)
+
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
         return _too_many(rows) or super().caution(table, rows, labels, cap)
 
 
-def _too_many(rows: Rows) -> str | None:
+def has_too_many_terms(rows: Rows) -> bool:
     assert rows.regressors is not None
-    n_events, n_terms = int(rows.counts @ rows.event), rows.regressors.shape[1]
-    if n_terms < 2 or n_events >= _EVENTS_FOR_A_TERM * n_terms:
+    n_terms = rows.regressors.shape[1]
+    return bool(n_terms > 1 and rows.counts @ rows.event < _EVENTS_FOR_A_TERM * n_terms)
+
+
+def _too_many(rows: Rows) -> str | None:
+    if rows.regressors is None or not has_too_many_terms(rows):
         return None
+    n_events, n_terms = int(rows.counts @ rows.event), rows.regressors.shape[1]
     return (
         f"The covariates have {n_terms} terms for {n_events} events, where each should have {_EVENTS_FOR_A_TERM}. That "
-        "costs power, and the intervals may be too narrow. Keep those known in advance to matter most, or join them "
+        "costs power, and the intervals are widened for it. Keep those known in advance to matter most, or join them "
         "in a risk score that was made from other data."
     )

@@ -20,6 +20,7 @@ class Traits(NamedTuple):
     limit_laws_allow_for_size: bool = False  # so that "auto" prefers them to multipliers
     bins: int | None = 2000  # into how many the events of large data may be gathered
     bins_from: int = 6000  # the cells, or with any part the subjects, beyond which data are large
+    adjusts: bool = False  # for covariates
     risk_sets_grow: bool = False
 
     unit: str = "subject"  # what "enough data" counts

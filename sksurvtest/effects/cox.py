@@ -1,20 +1,24 @@
 """Cox's model of the groups, and of any covariates."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.arrays import Array, ratio, standardize
 from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.design.covariates import has_too_many_terms
 from sksurvtest.tables.influence import Influences, sandwich
 from sksurvtest.tables.partial_likelihood import Likelihood, Maximum, RowLikelihood, maximise
 from sksurvtest.tables.risk_table import RiskTable
 
 # Of a log ratio over a covariate's range. A finite one never comes near this, and an infinite one stops far beyond.
 VAST_VARIANCE = 1e5
+# The sandwich variance over the model's. A model that is right gives more in a few trials of a hundred.
+_MISFIT = 1.1
 
 
 def _likelihood(table: RiskTable, chosen: Array, among: Array) -> Likelihood:
@@ -41,7 +45,8 @@ def _limits(table: RiskTable, chosen: Array) -> Array:
     return np.select([worse & better, worse, better], [0, np.inf, -np.inf], np.nan)
 
 
-class CoxFit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class CoxFit:
     """Each later group's log ratio to the first, in each period in turn; then the covariates' coefficients."""
 
     table: RiskTable
@@ -75,10 +80,33 @@ class CoxFit(NamedTuple):
 
     def roughness(self, which: slice) -> Roughness:
         """That of some of the data's standard errors."""
-        if (rows := self.table._influences) is None:
-            return Roughness()
-        plain, stretched = (self.influences(own)[0, which] for own in (rows, rows.stretched))
-        return rows.roughness(plain, stretched, most_df=rows.weights_df())
+        if (rows := self.table._influences) is not None:
+            plain, stretched = (self.influences(own)[0, which] for own in (rows, rows.stretched))
+            inflation, df = rows.roughness(plain, stretched, most_df=rows.weights_df())
+            return Roughness(inflation * self._overfit, df)
+        if self.misfit is None or which.start:  # the covariates' own ratios only describe the model
+            return Roughness(self._overfit)
+        return Roughness(self.misfit.inflation * self._overfit, self.misfit.df)
+
+    @property
+    def _overfit(self) -> float:
+        """With few events for each term, the estimates vary more than their standard errors say."""
+        if self.table._modelled is None or not has_too_many_terms(rows := self.table._modelled.spells.rows):
+            return 1.0
+        return float(1 - rows.regressors.shape[1] / (rows.counts @ rows.event)) ** -0.5
+
+    @cached_property
+    def misfit(self) -> Roughness | None:
+        """What turns the ratios' standard errors into the sandwich's, if a wrong model makes those clearly larger."""
+        rows, ratios = self.table._modelled, slice(self.limits.size)
+        if rows is None or self.table._influences is not None:
+            return None
+        plain = self.influences(rows)[0, ratios]
+        excess = ratio(np.vecdot(plain, plain), self.maximum.inverse_information[0].diagonal()[ratios])
+        if not (finite := self.limits[0] == 0).any() or excess[finite].mean() <= _MISFIT:
+            return None
+        inflation, df = rows.roughness(plain, self.influences(rows.stretched)[0, ratios])
+        return Roughness(inflation * np.sqrt(np.maximum(excess, 1)), df)
 
 
 def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:

@@ -12,7 +12,7 @@ from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.parameters import check_probability, listing, show_time
 from sksurvtest.core.tags import EARLY_SCORE, Tags
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.warnings import MisfitWarning, warn
 from sksurvtest.curves.estimates import (
     EFFECT_COLUMNS,
     EffectTest,
@@ -170,7 +170,7 @@ class HazardRatioTest(EffectTest):
         return np.where(finite[:, None], contrasts, scores), np.where(finite[:, None, None], covariance, of_scores)
 
     def _limit_law(self, table: RiskTable) -> Array | None:
-        if table._influences is None:
+        if table._influences is None and table._modelled is None:
             return super()._limit_law(table)
         fit = overall_fit(table)
         roughness = Roughness(1.0, table.variance_df) if fit.limits.any() else fit.roughness(slice(fit.limits.size))
@@ -185,6 +185,13 @@ class HazardRatioTest(EffectTest):
             warn(
                 f"The hazard ratio of group(s) {listing(sample.labels[1:][odd])} is 0, infinite or undefined, since "
                 f"{cause}. The statistic is the log-rank test's."
+            )
+        if overall_fit(table).misfit is not None:
+            warn(
+                "The events vary more than the model of the covariates allows, so the groups' intervals and p-values "
+                "use the sandwich variance, and are wider than their std_error gives. Strata, or a transform of a "
+                "covariate, may fit better.",
+                MisfitWarning,
             )
         if table._modelled is not None:  # the model is too dear to fit again at each look
             self._covariate_ratios_ = covariate_table(overall_fit(table), self.confidence_level)

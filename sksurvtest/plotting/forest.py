@@ -15,7 +15,12 @@ from sksurvtest.presentation.subgroups import Subgroups, subgroup_table
 _LINE, _FOREST, _MARGINS = 0.21, 3.2, 1.3
 # In points.
 _GAP = 12
-_TICKS = ([0.8, 0.9, 1, 1.1, 1.25], [0.5, 0.7, 1, 1.4, 2], 2.0 ** np.arange(-4, 5), 10.0 ** np.arange(-9, 10))
+# From fine to coarse.
+_TICKS = (
+    [0.1, 0.2, 0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.4, 2, 3, 5, 10],
+    *(base ** np.arange(-9.0, 10) for base in (2, 4, 10, 100)),
+)
+_MAX_TICKS = 6
 
 
 def draw_forest(found: Subgroups, ax: Any, resize: bool = False) -> Display:
@@ -25,6 +30,7 @@ def draw_forest(found: Subgroups, ax: Any, resize: bool = False) -> Display:
     ax.set(yticks=[], ylim=(len(lines) - 0.5, -0.5))
     ax.tick_params(labelsize="small")
     _scale(ax, found)
+    _label_sides(ax, found)
     _draw_effects(ax, found, np.flatnonzero(lines.index >= 0))
     width = _write_columns(ax, lines)
     if resize:
@@ -44,18 +50,26 @@ def _scale(ax: Any, found: Subgroups) -> None:
     limits = backward([min(low, 0) - margin, max(high, 0) + margin])
     if found.is_ratio:
         ax.set_xscale("log")
-        ticks = next((own for own in _TICKS if own[0] / 1.3 < limits[0] and limits[1] < own[-1] * 1.3), _TICKS[-1])
-        ax.set_xticks([tick for tick in ticks if limits[0] <= tick <= limits[1]])
+        ticks = (own[(limits[0] <= own) & (own <= limits[1])] for own in map(np.array, _TICKS))
+        ax.set_xticks(next((own for own in ticks if len(own) <= _MAX_TICKS), [1]))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
+    else:
+        ax.locator_params(axis="x", nbins=_MAX_TICKS - 2)
     suggest_limits(ax, x=tuple(limits))
-    ax.axvline(float(found.is_ratio), **GUIDE)
-    later = found.later_groups[0] if len(found.later_groups) == 1 else "Listed group"
+
+
+def _label_sides(ax: Any, found: Subgroups) -> None:
+    null, later = float(found.is_ratio), found.later_groups[0] if len(found.later_groups) == 1 else "Listed group"
     left, right = (found.reference, later) if found.higher_is_better else (later, found.reference)
+    ax.axvline(null, **GUIDE)
+    look = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "va": "top", "fontsize": "small"}
+    texts = [
+        ax.annotate(f"\u2190 {left} better", (null, 0), (-5, -20), ha="right", **look),
+        ax.annotate(f"{right} better \u2192", (null, 0), (5, -20), ha="left", **look),
+    ]
     measure = wrap(found.measure[0].upper() + found.measure[1:], 45)
-    as_typed(
-        ax.set_xlabel(f"{measure}\n\u2190 {wrap(left)} better   |   {wrap(right)} better \u2192", fontsize="small")
-    )
+    as_typed(*texts, ax.set_xlabel(measure, fontsize="small", labelpad=18))
 
 
 def _draw_effects(ax: Any, found: Subgroups, places: Array) -> None:

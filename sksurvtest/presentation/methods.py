@@ -85,14 +85,13 @@ def _design(found: Findings) -> Iterator[str]:
 
 
 def _subgroups(found: Findings) -> Iterator[str]:
-    if found.subgroups is not None:
-        columns = joined(found.subgroups.interactions.index)
-        holm = _with_source(*_CORRECTIONS["holm"])
-        adjusted = f", adjusted for their number by {holm}" if len(found.subgroups.interactions) > 1 else ""
-        yield (
-            f"The {found.subgroups.measure} was estimated in each level of {columns}, "
-            f"and the known levels were compared by Wald's test of interaction{adjusted}."
-        )
+    if found.subgroups is None:
+        return
+    tests = found.subgroups.interactions
+    yield f"The {found.subgroups.measure} was estimated in each level of {joined(tests.index)}."
+    if n_tests := (tests["df"] > 0).sum():
+        adjusted = f", adjusted over the columns by {_with_source(*_CORRECTIONS['holm'])}" if n_tests > 1 else ""
+        yield f"The known levels with enough data were compared by Wald's test of interaction{adjusted}."
 
 
 def _estimates(found: Findings) -> Iterator[str]:

@@ -10,7 +10,7 @@ from sksurvtest.presentation.numbers import joined, number, with_limits
 from sksurvtest.presentation.p_values import PValue, format_p_value
 
 EVERYONE = "Everyone"
-_MAX_QUOTED = 3
+_MAX_QUOTED, _MAX_LISTED = 3, 4
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,24 @@ def subgroup_conclusion(found: Subgroups) -> str:
     sentences = [_differs(found, name, len(tested)) for name in shown.index]
     if len(others := tested.drop(shown.index)):
         sentences.append(_not_shown(found, others, len(tested)))
+    sentences += _left_out(found, tested.index)
     if len(untested := tests.drop(tested.index)):
         sentences.append(f"Too few levels of {joined(untested.index)} have enough data for a test of interaction.")
     return " ".join(sentences)
+
+
+def _levels(found: Subgroups, columns: Any) -> pd.DataFrame:
+    rows = found.effects.iloc[len(found.later_groups) :]
+    return rows[rows["subgroup"].isin(columns)]
+
+
+def _left_out(found: Subgroups, columns: pd.Index) -> list[str]:
+    """The levels that some tests could not use, of which those tests say nothing."""
+    rows = _levels(found, columns).query("not tested").drop_duplicates(["subgroup", "level"])
+    if len(rows) > _MAX_LISTED:
+        return [f"The testing leaves out {len(rows)} levels of {joined(rows['subgroup'].unique())}, for want of data."]
+    named = [f"{row.subgroup} {row.level}{f' ({row.note})' if row.note else ''}" for row in rows.itertuples()]
+    return [f"The testing leaves out {joined(named)}."] if named else []
 
 
 def _evidence(p_value: float, n_columns: int) -> str:
@@ -54,8 +69,7 @@ def _evidence(p_value: float, n_columns: int) -> str:
 def _differs(found: Subgroups, name: Any, n_columns: int) -> str:
     evidence = _evidence(found.interactions.loc[name, "adjusted_p_value"], n_columns)
     claim = f"There is evidence that the {found.measure} differs by {name} (interaction {evidence})"
-    rows = found.effects.iloc[len(found.later_groups) :]
-    rows = rows[(rows["subgroup"] == name) & rows["estimate"].notna()]
+    rows = _levels(found, [name]).query("tested")
     if len(found.later_groups) > 1 or len(rows) > _MAX_QUOTED:
         return f"{claim}."
     estimates = joined(f"{_estimate(row)} where {name} is {row.level}" for row in rows.itertuples())
@@ -65,8 +79,9 @@ def _differs(found: Subgroups, name: Any, n_columns: int) -> str:
 
 def _not_shown(found: Subgroups, tests: pd.DataFrame, n_columns: int) -> str:
     evidence = _evidence(tests["adjusted_p_value"].min(), n_columns)
+    among = "" if _levels(found, tests.index)["tested"].all() else ", among the levels that could be tested"
     return (
-        f"The data do not show that the {found.measure} differs by {joined(tests.index, 'or')} "
+        f"The data do not show that the {found.measure} differs by {joined(tests.index, 'or')}{among} "
         f"({'smallest ' if len(tests) > 1 else ''}interaction {evidence}). Such tests have little power, but the "
         "interval of one level is no ground for a claim about that level alone."
     )

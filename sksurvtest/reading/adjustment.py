@@ -8,7 +8,7 @@ import pandas as pd
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Adjustment
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.warnings import ImbalanceWarning, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.reading.regressors import Regressors, means_by_stratum, read_regressors
 from sksurvtest.tables.balance import NO_SPREAD, centred, rake
@@ -80,7 +80,8 @@ def _with_weights(sample: SampleWithRows, regressors: Regressors) -> SampleWithR
         if unmatched.any():
             warn(
                 f"Group {listing([label])} has nobody like the {rows.subjects @ unmatched:.0f} subject(s) who stand "
-                f"out in {_most_unlike(names, gaps, prior, unmatched)}, so the curves are not balanced for that."
+                f"out in {_most_unlike(names, gaps, prior, unmatched)}, so the curves are not balanced for that.",
+                ImbalanceWarning,
             )
         factors[own] = np.maximum(found, 1e-12)
     return sample.with_rows(
@@ -121,6 +122,7 @@ def _most_unlike(names: list[str], gaps: Array, weights: Array, some: Array) -> 
 def _no_overlap(label: object, name: str) -> str:
     return (
         f"The groups do not overlap enough to adjust their curves: no weights give group {listing([label])} the "
-        f"covariate means of all the subjects, and it differs most in {name}. Narrow the population to where the "
-        "groups overlap, merge rare levels, or use HazardRatioTest, which leans on its model instead."
+        f"covariate means of all the subjects, and it differs most in {name}. Look there for outliers and for codes "
+        "that mean missing. Or narrow the population to where the groups overlap, merge rare levels, or use "
+        "HazardRatioTest, which leans on its model instead."
     )

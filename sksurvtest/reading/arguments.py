@@ -86,7 +86,7 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
             case "covariates":
                 columns["covariates"] = read_covariates(name, values, n_rows)
             case "subgroups":
-                columns["subgroups"] = read_subgroups(values, n_rows)
+                columns["subgroups"] = read_subgroups(values, event)
             case "time_enter":
                 columns["entry"], columns["tolerance"] = read_entry(values, time, event, columns["tolerance"])
             case "probability_weight":

@@ -67,8 +67,10 @@ def _as_measurement(column: Any) -> Any:
     return column
 
 
-def code_covariates(name: str, frame: pd.DataFrame, every_level: bool = False) -> dict[str, Array]:
-    """Numeric columns as they are; others as indicators of every level but the first."""
+def code_covariates(
+    name: str, frame: pd.DataFrame, every_level: bool = False, events: Array | None = None
+) -> dict[str, Array]:
+    """Numeric columns as they are; others as indicators of every level but the first, or the first with `events`."""
     coded = {}
     for key, column in frame.items():
         if is_numeric_dtype(column) or is_bool_dtype(column):
@@ -81,6 +83,7 @@ def code_covariates(name: str, frame: pd.DataFrame, every_level: bool = False) -
                 f"{name}[{key!r}] is categorical with {len(levels)} levels in {len(codes)} rows. Drop it if it is an "
                 "identifier, convert it if it is a measurement or a date, and else merge its rare levels."
             )
-        first = 0 if len(levels) == 1 or (every_level and len(levels) > 2) else 1
-        coded |= {f"{key}[{level}]": (codes == code) * 1.0 for code, level in enumerate(levels) if code >= first}
+        reference = 0 if events is None else codes[events].min()
+        reference = -1 if len(levels) == 1 or (every_level and len(levels) > 2) else reference
+        coded |= {f"{key}[{level}]": (codes == code) * 1.0 for code, level in enumerate(levels) if code != reference}
     return coded

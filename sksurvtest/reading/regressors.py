@@ -7,7 +7,7 @@ import pandas as pd
 
 from sksurvtest.core.arrays import Array, orthogonal_squares
 from sksurvtest.core.parameters import check_array_size, listing
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.warnings import RedundantCovariateWarning, warn
 from sksurvtest.reading.covariates import code_covariates
 from sksurvtest.reading.labels import names_an_identifier
 from sksurvtest.tables.rows import Rows
@@ -15,7 +15,6 @@ from sksurvtest.tables.rows import Rows
 _MANY_VALUES = 20
 # Smaller groups can lie apart by chance.
 _LEAST_APART = 8
-ADD_NOTHING = "are constant, or follow from the other covariates and any strata"
 
 
 class Regressors(NamedTuple):
@@ -28,7 +27,8 @@ class Regressors(NamedTuple):
 
 def read_regressors(rows: Rows, labels: Array) -> Regressors:
     assert rows.covariates is not None
-    coded = code_covariates("covariates", rows.covariates)
+    _check_no_blanks(rows.covariates)
+    coded = code_covariates("covariates", rows.covariates, events=rows.event)
     check_array_size(len(coded) * len(rows.time), f"{len(coded)} terms on {len(rows.time):,} rows", "Use fewer.")
     for name, column in coded.items():
         _check_meaning(name, column, rows)
@@ -53,7 +53,11 @@ def read_regressors(rows: Rows, labels: Array) -> Regressors:
     values = values if kept.all() else values[kept]
     _check_overlap(values, names[kept], rows, labels)
     if not kept.all():
-        warn(f"The covariate(s) {listing(names[~kept])} {ADD_NOTHING}, so they were left out.")
+        warn(
+            f"The covariate(s) {listing(names[~kept])} are constant, or follow from the other covariates and any "
+            "strata, so they were left out.",
+            RedundantCovariateWarning,
+        )
     return Regressors(names[kept].tolist(), values, deviations[kept] * ranges[kept])
 
 
@@ -71,6 +75,15 @@ def _add_rank(products: Array) -> Array:
         return np.zeros(0, bool)
     varies = products.diagonal() > 1e-14
     return orthogonal_squares(np.zeros((1, len(products))), (products * np.outer(varies, varies))[None])[1][0]
+
+
+def _check_no_blanks(covariates: pd.DataFrame) -> None:
+    for name, column in covariates.select_dtypes(exclude=["number", "bool"]).items():
+        if blanks := [label for label in column.unique() if isinstance(label, str) and not label.strip()]:
+            raise ValueError(
+                f"covariates[{name!r}] is blank in {column.isin(blanks).sum()} row(s). Fill those cells; or, to adjust "
+                "for the gaps as a level of their own, give them a label."
+            )
 
 
 def _check_meaning(name: str, column: Array, rows: Rows) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.reading.columns import as_column
 from sksurvtest.reading.covariates import as_table
@@ -14,14 +15,18 @@ MISSING = "(missing)"
 _MAX_NUMBERS, _MAX_LEVELS = 12, 40
 
 
-def read_subgroups(subgroups: Any, n_rows: int) -> pd.DataFrame:
+def read_subgroups(subgroups: Any, event: Array) -> pd.DataFrame:
     """A categorical for each column, with its gaps as the last level."""
-    table = as_table("subgroups", subgroups, n_rows)
+    table = as_table("subgroups", subgroups, n_rows := len(event))
     if not table.shape[1]:
         raise ValueError("subgroups has no columns.")
     if len(table) != n_rows:
         raise ValueError(f"subgroups has {len(table)} rows where {n_rows} are expected; the lengths must match.")
-    return pd.DataFrame({key: _as_levels(f"subgroups[{key!r}]", column) for key, column in table.items()})
+    levels = {key: _as_levels(f"subgroups[{key!r}]", column) for key, column in table.items()}
+    for key, column in levels.items():
+        if len(column.categories) == 2 and len(np.unique((column.codes == 0) == event)) == 1:
+            raise ValueError(f"subgroups[{key!r}] is the outcome itself. Give only what was known at the start.")
+    return pd.DataFrame(levels)
 
 
 def _as_levels(name: str, column: pd.Series) -> pd.Categorical:

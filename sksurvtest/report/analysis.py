@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.tags import Adjustment
-from sksurvtest.core.warnings import SmallSampleWarning, collected_warnings, warn
+from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, SmallSampleWarning, collected_warnings, warn
 from sksurvtest.curves.band import FlatCurveError, SurvivalDifferenceBand
 from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.curves.fixed_time import FixedTimeTest
@@ -69,6 +69,7 @@ class Analysis:
         if not self.sample.design.traits.exact_times:
             self._describe_intervals(tau)
         else:
+            self.hazards = self._adjusted(self.sample, "hazards")
             self._reweight()
             self._describe_groups()
             self._hazard_ratios()
@@ -100,6 +101,8 @@ class Analysis:
             sample = adjusted(sample, how)
         for caution in raised:
             self._caution(caution)
+            if caution.category is ImbalanceWarning:
+                self.found.notes.append(caution)
         self.found.design = list(dict.fromkeys([*self.found.design, *sample.design.names]))
         return sample
 
@@ -109,7 +112,8 @@ class Analysis:
             warn(caution)
 
     def _reweight(self) -> None:
-        if self.sample.rows.covariates is None:
+        if self.hazards.rows.covariates is None:  # there were none, or none that add anything
+            self.sample, self.pooled = self.sample.without_covariates(), self.pooled.without_covariates()
             return
         try:
             self.pooled = self._adjusted(self.pooled, "curves")
@@ -130,9 +134,13 @@ class Analysis:
     def _fit(self, test: Any, sample: SampleWithRows, settings: Settings | None = None) -> Any:
         with collected_warnings() as raised:
             test._fit_sample(sample, settings or self.settings)
+        if any(message.category is MisfitWarning for message in raised):
+            self.found.notes.append(
+                "The events varied more than the model allows, so the groups' hazard ratios have sandwich intervals."
+            )
         if any(message.category is SmallSampleWarning for message in raised):
             self.found.notes.append(
-                f"Some groups have few {sample.design.traits.unit}s or events, so their intervals are only rough."
+                f"Some groups have few {self.sample.design.traits.unit}s or events, so their intervals are only rough."
             )
         return test
 
@@ -169,7 +177,7 @@ class Analysis:
         events = table.subjects.pooled.events[0, 0]
         count = int(np.clip(events.sum() / len(found.groups) // _EVENTS_IN_A_PERIOD, 2, _MAX_PERIODS))
         breaks = np.unique(np.quantile(table.times, np.arange(1, count) / count, weights=events, method="inverted_cdf"))
-        sample = self._adjusted(self.sample, "hazards")
+        sample = self.hazards
         test = self._add_hazard_ratios(HazardRatioTest(breaks[breaks < table.times.max()]), sample)
         if sample.rows.covariates is not None:
             found.covariate_ratios = test.covariate_ratios_

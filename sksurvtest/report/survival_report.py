@@ -244,6 +244,8 @@ class SurvivalReport(Comparison):
         Analysis(found, sample, settings).run(self._times(), tau, _tested(self.test_, "time"))
         if found.covariate_ratios is not None:
             add_crude_results(found, self._test(), sample, settings)
+        elif sample.rows.covariates is not None:  # none added anything
+            self._record(sample.without_covariates())
         if sample.rows.subgroups is not None:
             self._fit_subgroups(sample, settings)
         self.medians_ = found.groups.filter(regex="^median(_lower|_upper)?$").rename(
@@ -256,6 +258,8 @@ class SurvivalReport(Comparison):
 
     def _fit_subgroups(self, sample: SampleWithRows, settings: Settings) -> None:
         test = clone(self.test) if isinstance(self.test, EstimateTest) else HazardRatioTest()
+        if isinstance(test, RMSTTest):
+            test.tau = self._findings_.tau
         self.subgroups_ = SubgroupAnalysis(
             test.set_params(confidence_level=self.confidence_level, resampler="asymptotic")
         )

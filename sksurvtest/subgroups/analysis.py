@@ -24,10 +24,9 @@ from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.subgroups import EVERYONE, Subgroups, subgroup_conclusion
 from sksurvtest.reading.subgroups import MISSING
 from sksurvtest.subgroups.interaction import interaction
-from sksurvtest.subgroups.levels import among, estimate_level
+from sksurvtest.subgroups.levels import LEAST_FOR_CURVES, among, estimate_level
 
-# A level with fewer in a group does not shorten the default tau for all the others.
-_SETS_TAU = 20
+_TELLING_EVENTS = 5
 
 
 class SubgroupAnalysis(Comparison):
@@ -40,7 +39,7 @@ class SubgroupAnalysis(Comparison):
     ----------
     test : HazardRatioTest, RMSTTest or FixedTimeTest, optional
         What is estimated; by default the hazard ratio. All levels share one `time` or `tau`. The default tau is the
-        latest that every level with 20 subjects in each group reaches.
+        latest that every level with ten subjects in each group reaches. The words judge at 1 - its `confidence_level`.
     group_order : list, optional
         See :class:`BaseSurvivalTest`. Every group is set against the first.
 
@@ -49,7 +48,8 @@ class SubgroupAnalysis(Comparison):
     effects_ : DataFrame
         Everyone, then each ``subgroup`` column's ``level``, with a row for each later ``group``: its ``n_samples``
         and ``n_events``, the first group's ``n_reference`` and ``n_reference_events``, and the ``estimate``,
-        ``ci_lower`` and ``ci_upper``. Where those are missing, not finite or only rough, ``note`` says why.
+        ``ci_lower`` and ``ci_upper``. Where those are missing, not finite or only rough, ``note`` says why;
+        ``tested`` says whether the row takes part in the test of interaction.
     interactions_ : DataFrame
         For each column, Wald's ``statistic``, ``df`` and ``p_value`` for equal effects in its levels, and Holm's
         ``adjusted_p_value`` over the columns. The missing level takes no part, nor does one without a finite effect,
@@ -180,20 +180,23 @@ class SubgroupAnalysis(Comparison):
             test.transform = "identity"
         everyone = estimate_level(test, sample, np.ones(len(columns), bool), self.test_)
         rows, tests = [{"subgroup": EVERYONE, "level": "", **row} for row in everyone.rows(sample.labels)], {}
+        tested = [True] * len(rows)
         for name, column in columns.items():
             levels = {
                 level: estimate_level(test, sample, (column == level).to_numpy()) for level in column.cat.categories
             }
             for level, own in levels.items():
                 rows += [{"subgroup": name, "level": level, **row} for row in own.rows(sample.labels)]
+                tested += [level != MISSING and part for part in own.takes_part()]
             tests[name] = interaction([own for level, own in levels.items() if level != MISSING])
-        self.effects_ = pd.DataFrame(rows)
+        self.effects_ = pd.DataFrame(rows).assign(tested=tested)
+        _warn_of_infinite_effects(self.effects_)
         self.interactions_ = _adjusted(pd.DataFrame(tests.values(), pd.Index(list(tests), name="subgroup")))
         self.statistic_, self.p_value_ = self.interactions_[["p_value", "adjusted_p_value"]].min().tolist()
         self._found_ = Subgroups(
             self.effects_, self.interactions_, sample.labels[0], test.confidence_level, *_measure(self.test_)
         )
-        if sample.rows.covariates is not None:
+        if self.test_._sample_.design.traits.adjusts:
             self._found_ = replace(self._found_, measure=f"adjusted {self._found_.measure}")
         self.conclusion_ = subgroup_conclusion(self._found_)
 
@@ -204,9 +207,22 @@ def _common_tau(sample: SampleWithRows, columns: pd.DataFrame) -> float | None:
         for level in column.cat.categories:
             members = (column == level).to_numpy()
             sizes = np.bincount(rows.group[members], rows.subjects[members], len(sample.labels))
-            if sizes.min() >= _SETS_TAU and rows.event[members].any():
+            if sizes.min() >= LEAST_FOR_CURVES and level != MISSING and rows.event[members].any():
                 ends.append(among(sample, members).table().follow_up_end[0])
     return float(min(ends)) or None
+
+
+def _warn_of_infinite_effects(effects: pd.DataFrame) -> None:
+    """They may be the very levels that differ."""
+    is_open = effects["ci_lower"].eq(0) | effects["ci_upper"].eq(np.inf)
+    tells = effects["n_events"] + effects["n_reference_events"] >= _TELLING_EVENTS
+    rows = effects[is_open & tells & ~effects["tested"] & (effects["level"] != MISSING)]
+    if len(rows):
+        warn(
+            f"One group has no events in the level(s) {listing(rows['level'])} of "
+            f"{listing(rows['subgroup'].unique())}, so the ratio is not finite there and the test of interaction "
+            "leaves them out. SubgroupAnalysis(RMSTTest()) can test them."
+        )
 
 
 def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:

@@ -11,15 +11,14 @@ from sklearn.base import clone
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.limit_laws import Roughness
-from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, RedundantCovariateWarning, collected_warnings
 from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest, NormalEffects
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.reading.regressors import ADD_NOTHING
 
 # With fewer, Cox's model gives wild estimates.
 _EVENTS_FOR_A_TERM = 3
 # With fewer subjects in a group, a difference between curves is too far from normal for a test of interaction.
-_LEAST_FOR_CURVES = 10
+LEAST_FOR_CURVES = 10
 _PRIOR_EVENTS = 10
 
 
@@ -34,6 +33,13 @@ class Level:
     groups: Array | None = None  # the later groups that `effects` are of
     effects: NormalEffects | None = None  # not finite where they take no part in the test
     clusters: Array | None = None  # the units of its errors
+
+    def takes_part(self) -> Array:
+        """(later groups,): in the test of interaction."""
+        tested = np.zeros(len(self.notes), bool)
+        if self.effects is not None:
+            tested[self.groups] = np.isfinite(self.effects.values)
+        return tested
 
     def rows(self, labels: Array) -> Iterator[dict[str, Any]]:
         for group, (estimates, note) in enumerate(zip(self.estimates, self.notes, strict=True), start=1):
@@ -61,7 +67,7 @@ def estimate_level(test: Any, sample: SampleWithRows, members: Array, fitted: An
     if not (sizes[0] and len(groups) and events.any()):
         return level
     try:
-        fitted, is_rough = _fit(test, among(sample, members)) if fitted is None else (fitted, False)
+        fitted, doubt = _fit(test, among(sample, members)) if fitted is None else (fitted, "")
     except ValueError as error:
         return replace(level, notes=[note or re.split("[.;:]( |$)", str(error))[0] for note in notes])
     effects, estimates = fitted._normal_effects(fitted._sample_.table()), fitted.contrasts_
@@ -71,9 +77,9 @@ def estimate_level(test: Any, sample: SampleWithRows, members: Array, fitted: An
     is_large = np.ones(len(groups), bool)
     if isinstance(fitted, EstimateTest):
         effects = effects._replace(roughness=_roughness_of_curves(fitted, effects.roughness))
-        is_large = np.minimum(sizes[0], sizes[groups + 1]) >= _LEAST_FOR_CURVES
-    causes = {"not finite": ~is_finite, "no variance": ~varies, "too few to be tested": ~is_large, "few data": is_rough}
-    for group, cause in zip(groups, np.select(list(causes.values()), list(causes), "").tolist(), strict=True):
+        is_large = np.minimum(sizes[0], sizes[groups + 1]) >= LEAST_FOR_CURVES
+    causes = {"not finite": ~is_finite, "no variance": ~varies, "too few to be tested": ~is_large}
+    for group, cause in zip(groups, np.select(list(causes.values()), list(causes), doubt).tolist(), strict=True):
         notes[group] = notes[group] or cause
     tested = effects._replace(values=np.where(varies & is_large, effects.values, np.nan))
     clusters = None if rows.cluster is None else np.unique(rows.cluster)
@@ -107,8 +113,8 @@ def _lack(labels: Array, sizes: Array, events: Array) -> str:
     return ""
 
 
-def _fit(test: Any, sample: SampleWithRows) -> tuple[Any, bool]:
-    """The fitted test, and whether it doubted its result."""
+def _fit(test: Any, sample: SampleWithRows) -> tuple[Any, str]:
+    """The fitted test, and any doubt of its result."""
     for part in sample.design.parts:
         part.check(sample.rows, sample.labels)
     fitted = clone(test)
@@ -118,4 +124,7 @@ def _fit(test: Any, sample: SampleWithRows) -> tuple[Any, bool]:
     if terms is not None and sample.n_events.sum() < _EVENTS_FOR_A_TERM * len(terms.spells.regressors):
         raise ValueError("too few events for the covariates")
     # A covariate that makes the subgroups is constant in each.
-    return fitted, any(ADD_NOTHING not in message for message in raised)
+    kinds = {message.category for message in raised} - {RedundantCovariateWarning, MisfitWarning}
+    if ImbalanceWarning in kinds:
+        return fitted, "not fully balanced"
+    return fitted, "rough interval" if kinds else ""

@@ -60,7 +60,7 @@ class BalancedInfluences(Influences):
 
     @cached_property
     def _regression(self) -> tuple[Array, Array, Array]:
-        """Each row's covariates less its group's means; what it adds to the slopes; and 1 over 1 less its leverage."""
+        """Each row's covariates less its group's means; what it adds to the slopes; and its stretch for leverage."""
         rows, regressors = self.spells.rows, self.spells.regressors
         weights, subjects = rows.weights, rows.subjects
         deviations, readers, leverages = np.empty(regressors.shape), np.empty(regressors.shape), np.empty(len(weights))
@@ -72,11 +72,11 @@ class BalancedInfluences(Influences):
             shares = weights[own] / (weights * subjects)[own].sum()
             deviations[:, own], readers[:, own] = gaps, solved * (shares * rows.counts[own])
             leverages[own] = shares * (1 + (gaps * solved).sum(axis=0))
-        return deviations, readers, 1 / (1 - np.minimum(leverages, MAX_LEVERAGE))
+        return deviations, readers, (1 - np.minimum(leverages, MAX_LEVERAGE)) ** -0.5
 
     @cached_property
     def _direct(self) -> Influences:
-        """The influences with the weights held, each divided by 1 less its leverage."""
+        """The influences with the weights held, each divided by the root of 1 less its leverage."""
         return Influences(self.spells, self.members, self.weights * self._regression[2])
 
     @cached_property

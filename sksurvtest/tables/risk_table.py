@@ -208,6 +208,7 @@ class RiskTable:
     laws = stated(LAWS)  # the null laws that are valid
     independent_increments = stated(True)  # of the scores, from one time to the next
     _extent = stated(0)  # of units to be dealt: the numbers that one deal takes on the way to its table
+    _first_events = stated(1)  # that a group must have had before the variance of its curve is trusted
     _study: stated[Any] = stated(None)  # what makes the resamples
     _subjects: "stated[RiskTable | None]" = stated(None)  # the table without weights
     _worth: stated[Any] = stated(1.0)  # (groups,): the unweighted events that one weighted event tells as much as

@@ -74,6 +74,14 @@ def test_a_column_without_a_test_does_not_count_in_the_adjustment():
     assert analysis.p_value_ == analysis.statistic_ == analysis.interactions_["p_value"]["sex"]
 
 
+def test_the_words_name_a_level_that_could_not_be_tested():
+    y = st.make_survival(Y["time"], Y["event"] & ~((GROUPS == "observation") & (COLON["extent"] == 2)))
+    with pytest.warns(UserWarning, match=r"no events in the level\(s\) 2 of 'extent'"):
+        words = st.SubgroupAnalysis().fit(y, GROUPS, COLON["extent"]).conclusion_
+    assert "among the levels that could be tested" in words
+    assert words.endswith("The testing leaves out extent 2 (no events in observation).")
+
+
 def test_one_tau_for_all_levels():
     analysis = st.SubgroupAnalysis(st.RMSTTest()).fit(Y, GROUPS, COLON[["node4"]])
     assert analysis.test_.tau_ == COLON.groupby(["node4", "group"])["time"].max().min()
@@ -94,6 +102,7 @@ def test_the_words_rest_on_the_adjusted_interaction():
     ("test", "subgroups", "error", "message"),
     [
         (None, COLON["age"], ValueError, r"subgroups\['age'\] has \d+ values .* pandas.cut"),
+        (None, COLON["event"], ValueError, "is the outcome itself"),
         (None, COLON["sex"][:9], ValueError, "9 rows where 619"),
         (st.LogRankTest(), COLON["sex"], TypeError, "must estimate an effect"),
         (st.HazardRatioTest([365]), COLON["sex"], ValueError, "no breaks"),

@@ -180,7 +180,7 @@ def test_without_censoring_the_error_is_that_of_a_regression_with_leverages():
         fitted = inverse @ (columns.T * weights) @ np.minimum(times, 0.8)
         leverages = weights * np.vecdot(columns @ inverse, columns)
         residuals = np.minimum(times, 0.8) - columns @ fitted
-        influences.append(weights * residuals / (1 - leverages) + fitted[1] * columns[:, 1] / 60)
+        influences.append(weights * residuals / np.sqrt(1 - leverages) + fitted[1] * columns[:, 1] / 60)
     test = st.RMSTTest(0.8).fit(st.make_survival(times, np.ones(60)), groups, covariates=x)
     assert test.contrasts_["std_error"].item() == pytest.approx(np.linalg.norm(influences[1] - influences[0]))
 
@@ -215,8 +215,8 @@ def test_a_rare_level_with_no_events(level):
     for test in (st.HazardRatioTest(), st.LogRankTest(resampler="asymptotic")):
         without = test.fit(Y[~rare], GROUPS[~rare], covariates=covariates[~rare]).statistic_
         assert test.fit(Y, GROUPS, covariates=covariates).statistic_ == pytest.approx(without, rel=1e-4)
-    ratio = st.HazardRatioTest().fit(Y, GROUPS, covariates=covariates).covariate_ratios_.iloc[-1]
-    assert ratio[["estimate", "ci_lower", "ci_upper"]].tolist() == [0 if level == "z" else np.inf, 0, np.inf]
+    ratio = st.HazardRatioTest().fit(Y, GROUPS, covariates=covariates).covariate_ratios_.loc[f"site[{level}]"]
+    assert ratio[["estimate", "ci_lower", "ci_upper"]].tolist() == [0, 0, np.inf]
     with pytest.warns(
         UserWarning, match=r"'levamisole\+5FU' has nobody like the 3 subject\(s\) who stand out in .*site"
     ):
@@ -234,6 +234,7 @@ def test_a_rare_level_with_no_events(level):
         (COLON["age"] + 3 * (GROUPS == "observation"), "'age', 'extra' tell which group"),
         (COLON.index[::-1] + 1001, "'extra' looks like an identifier"),
         (COLON.index.map("P{}".format), r"covariates\['extra'\] is categorical with 619 levels"),
+        (COLON["sex"].where(COLON.index > 2, " "), r"covariates\['extra'\] is blank in 3 row"),
         (COLON["time"], "'extra' is the outcome itself"),
         (COLON.index % 7 + 10 * (GROUPS == "observation"), "do not overlap in the covariate 'extra'"),
     ],
@@ -254,7 +255,20 @@ def test_other_refusals_and_warnings():
         st.LogRankTest().fit(SMALL, LABELS, covariates=np.argsort(np.argsort(SMALL["time"])) / 60)
     with pytest.warns(UserWarning, match=f"8 terms for {SMALL['event'].sum()} events"):
         test = brief(st.HazardRatioTest(), SMALL, LABELS, covariates=np.random.default_rng(0).random((60, 8)))
-    assert test.calibration_ == "permutation"
+    low, high = np.log(test.contrasts_[["ci_lower", "ci_upper"]].iloc[0])
+    widening = (1 - 8 / SMALL["event"].sum()) ** -0.5
+    assert (high - low) / 2 == pytest.approx(1.959964 * widening * test.contrasts_["std_error"].iloc[0])
+
+
+def test_a_wrong_model_gets_the_sandwich():
+    y, groups, columns = Adjusted("", (1000, 1000), slope=1.5, wrong="fading").draw(np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="use the sandwich variance"):
+        test = st.HazardRatioTest().fit(y, groups, **columns)
+    robust = st.HazardRatioTest().fit(y, groups, **columns, clusters=np.arange(2000))
+    assert test.contrasts_["std_error"].item() < 0.95 * robust.contrasts_["std_error"].item()
+    assert (*test.confidence_interval_, test.p_value_) == pytest.approx(
+        (*robust.confidence_interval_, robust.p_value_), rel=1e-3
+    )
 
 
 def test_each_member_of_a_mixed_battery_adjusts():
@@ -320,6 +334,28 @@ def test_curves_that_cannot_be_reweighted_are_called_crude():
     assert "The curves could not be adjusted" in report.conclusion_
     with pytest.warns(UserWarning, match="The curves drawn ignore the covariates"):
         assert report.plot().ax_.get_ylabel() == "Crude survival"
+
+
+def test_a_report_whose_covariates_add_nothing_is_not_called_adjusted():
+    with pytest.warns(UserWarning, match="were left out"):
+        report = brief(st.SurvivalReport(), covariates=COLON["sex"], strata=COLON["sex"], subgroups=COLON["surg"])
+    assert report.conclusion_ == brief(st.SurvivalReport(), strata=COLON["sex"], subgroups=COLON["surg"]).conclusion_
+
+
+@pytest.mark.parametrize(
+    ("cells", "flag", "meant"),
+    [
+        (pd.Timestamp("2020-01-01") + pd.to_timedelta(COLON["age"], "D"), "x", COLON["age"]),
+        (COLON["age"].map("{}%".format), "x", COLON["age"]),
+        (COLON["extent"], "factor(x)", COLON["extent"].astype(str)),
+        (COLON["extent"].astype(str).replace("2", "2a"), "x", COLON["extent"].astype(str)),
+    ],
+)
+def test_what_a_files_column_means(cells, flag, meant, tmp_path, capsys):
+    COLON.assign(x=cells).to_csv(tmp_path / "colon.csv")
+    assert main([str(tmp_path / "colon.csv"), "--covariate", flag, "--tests=hazardratio", "--format=csv"]) == 0
+    statistic = float(capsys.readouterr().out.splitlines()[1].split(",")[2])
+    assert statistic == pytest.approx(st.HazardRatioTest().fit(Y, GROUPS, covariates=meant).statistic_)
 
 
 def test_the_command(tmp_path, capsys):
