@@ -1,9 +1,9 @@
-"""Time the regression models beside each installed peer, on the same data and one core, and compare the answers."""
+"""Time the analyses with covariates or competing events beside each installed peer, and compare the answers."""
 
 import numpy as np
 
 import sksurvtest as st
-from benchmarks.other_designs import Adjusted
+from benchmarks.other_designs import Adjusted, Competing
 from benchmarks.peers import Job, as_table, python_peer, r_peer, run_jobs
 
 
@@ -25,6 +25,30 @@ JOBS = [
         lambda: {"covariates": COLUMNS["covariates"]},
     )
     for target, peer in [(1, r_peer("survival", COX)), (5, python_peer("lifelines", "lifelines", lifelines_cox))]
+]
+STATUS = "d$event + 2 * d$competing"
+JOBS += [
+    Job(
+        "Gray's test, 100,000 rows",
+        lambda: Competing("", (50_000, 50_000)).draw(np.random.default_rng(0))[:2],
+        st.LogRankTest(),
+        1,
+        [r_peer("cmprsk", f"cuminc(d$time, {STATUS}, d$group)$Tests[1, 1]", tolerance=1e-5)],
+    ),
+    Job(
+        "Fine and Gray's ratio, 10,000 rows",
+        lambda: Competing("", (5000, 5000)).draw(np.random.default_rng(0))[:2],
+        st.HazardRatioTest(),
+        50,
+        [
+            r_peer(
+                "cmprsk",
+                f"exp(crr(d$time, {STATUS}, d$group, cengroup = d$group)$coef)",
+                tolerance=1e-4,
+                attribute="estimate_",
+            )
+        ],
+    ),
 ]
 
 if __name__ == "__main__":

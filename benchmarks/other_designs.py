@@ -1,9 +1,9 @@
-"""Simulated studies with delayed entry, confounding, visits, clusters or covariates."""
+"""Simulated studies with delayed entry, confounding, visits, clusters, covariates or competing events."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 from scipy.stats import uniform, weibull_min
 
 import sksurvtest as st
@@ -181,3 +181,51 @@ class Divided(NamedTuple):
             hazards = hazards * np.exp(0.7 * columns["covariates"])
         times, limits = generator.exponential(1 / hazards), generator.uniform(0, self.limit, len(groups))
         return st.make_survival(np.minimum(times, limits), times <= limits), groups, columns
+
+
+class Competing(NamedTuple):
+    """The incidence is 1 - (1 - share (1 - exp(-t)))^risk in every group. The rest have a competing event.
+
+    That comes after an exponential time, at each group's own rate. Censoring is uniform.
+    """
+
+    name: str
+    sizes: tuple
+    rates: tuple = (1, 4, 2)
+    limits: tuple = (4, 4, 4)
+    share: float = 0.5
+    step: float = 0
+    hazard_ratio: float = 1  # of the second group's subdistribution hazard
+    design: str = ""  # "entry", "weights", "covariates", "pairs" or "clusters"
+
+    def draw(self, generator):
+        groups, columns = np.repeat(np.arange(len(self.sizes)), self.sizes), {}
+        risks = np.ones(len(groups))
+        if self.design in ("weights", "covariates"):
+            x = generator.standard_normal(len(groups))
+            groups, risks = (generator.random(len(x)) < expit(0.8 * x)) * 1, np.exp(0.6 * x)
+            weights = 1 / expit(0.8 * x * (2 * groups - 1))
+            columns = {"probability_weight": weights} if self.design == "weights" else {"covariates": x}
+        if self.design in ("pairs", "clusters"):
+            rows = np.arange(len(groups))
+            columns = {"clusters": rows % self.sizes[0] if self.design == "pairs" else rows // 4}
+            risks = generator.gamma(2, 0.5, len(groups))[columns["clusters"]]
+        risks = risks * self.hazard_ratio ** (groups == 1)
+        reached = (1 - generator.random(len(groups)) ** (1 / risks)) / self.share
+        is_event, others = reached < 1, generator.exponential(1 / np.take(self.rates, groups))
+        times = np.where(is_event, -np.log1p(-reached * is_event), others)
+        limits = generator.uniform(0, np.take(self.limits, groups))
+        if self.step:
+            times, limits = np.ceil(times / self.step) * self.step, np.ceil(limits / self.step) * self.step
+        seen = np.ones(len(groups), bool)
+        if self.design == "entry":  # half are there from the start; of the rest, only those who last until they enter
+            entry = generator.uniform(-0.5, 0.5, len(groups)).clip(0)
+            seen, limits = times > entry, entry + limits
+            columns = {"time_enter": entry[seen]}
+        status = np.where(times <= limits, 2 - is_event, 0)
+        return st.make_competing_risks(np.minimum(times, limits)[seen], status[seen], 1), groups[seen], columns
+
+    def difference(self, times):
+        """The first group's incidence less the second's."""
+        free = 1 - self.share * (1 - np.exp(-np.asarray(times)))
+        return free**self.hazard_ratio - free

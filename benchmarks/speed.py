@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import sksurvtest as st
 from benchmarks.calibration import tests_at
-from benchmarks.other_designs import Adjusted
+from benchmarks.other_designs import Adjusted, Competing
 from benchmarks.report import markdown, parse_options, publish
 from benchmarks.timing import duration, peak_megabytes, seen_at_visits, timed, trial, verdict
 from sksurvtest.calibration.choice import RESAMPLERS, Settings
@@ -165,6 +165,18 @@ def covariate_targets():
         )
 
 
+def competing_targets():
+    ratios = []
+    for n_rows in (100_000, 1_000_000):
+        y, groups, _ = Competing("", (n_rows // 2,) * 2).draw(np.random.default_rng(0))
+        plain, seconds = (fit_time(st.MultiTest(), (own, groups), 5) for own in (y[["event", "time"]], y))
+        measured = f"{duration(seconds)}, {seconds / plain:.1f} times as long as with them censored"
+        yield f"Default battery, {n_rows:,} rows with competing events", measured, "5 times", seconds <= 5 * plain
+        ratios.append(fit_time(st.HazardRatioTest(), (y, groups)))
+    measured = f"{duration(ratios[0])} and {duration(ratios[1])}"
+    yield "Fine and Gray's ratio, on those two sizes", measured, "20 times", ratios[1] <= 20 * ratios[0]
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -189,7 +201,11 @@ def growth():
         }
 
 
-PARTS = {"costs": (targets, other_data_targets), "designs": (registry_targets,), "covariates": (covariate_targets,)}
+PARTS = {
+    "costs": (targets, other_data_targets),
+    "designs": (registry_targets,),
+    "covariates": (covariate_targets, competing_targets),
+}
 
 
 def main():

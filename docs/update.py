@@ -23,14 +23,20 @@ from benchmarks.report import DOCS, markdown, with_part
 from docs.exports import write_exports
 from sksurvtest import cli, datasets
 from sksurvtest.core.tags import MAX_GROUPS
-from sksurvtest.design.study import Clusters, DelayedEntry, IntervalCensoring, ProbabilityWeights
+from sksurvtest.design.study import Clusters, CompetingEvents, DelayedEntry, IntervalCensoring, ProbabilityWeights
 from sksurvtest.presentation.sources import TESTS, bibliography
 
 README = DOCS.parent / "README.md"
 PAGES = [README, *sorted(page for page in DOCS.glob("*.md") if page.name != "description.md")]
 EXAMPLE = re.compile(r"```(python|sh)\n(.*?)```\n(\n```text\n.*?```\n)?", re.S)
 
-COLUMNS = {"entry": DelayedEntry, "weights": ProbabilityWeights, "clusters": Clusters, "intervals": IntervalCensoring}
+COLUMNS = {
+    "entry": DelayedEntry,
+    "weights": ProbabilityWeights,
+    "clusters": Clusters,
+    "competing": CompetingEvents,
+    "intervals": IntervalCensoring,
+}
 SOURCES = {name: f"{source.cited} {source.further}" for name, source in TESTS.items()} | {
     "MultiTest": "westfall1993",
     "FlemingHarrington": "harrington1982",

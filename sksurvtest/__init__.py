@@ -32,7 +32,7 @@ from sksurvtest.pickles import register_old_modules
 from sksurvtest.plotting.hazards import plot_hazards
 from sksurvtest.plotting.survival import plot_survival
 from sksurvtest.propensity import covariate_balance, propensity_weights
-from sksurvtest.reading.outcomes import make_interval_survival, make_survival
+from sksurvtest.reading.outcomes import make_competing_risks, make_interval_survival, make_survival
 from sksurvtest.report.survival_report import SurvivalReport
 from sksurvtest.resampling.bootstrap import Bootstrap, ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.permutation import Permutation
@@ -86,6 +86,7 @@ __all__ = [
     "WeightedKaplanMeierTest",
     "YangPrenticeTest",
     "covariate_balance",
+    "make_competing_risks",
     "make_interval_survival",
     "make_survival",
     "plot_hazards",

@@ -88,7 +88,7 @@ class BaseSurvivalTest(Method, Comparison):
         evidence : bool, default=True
             Whether to add the test's own marks and panel.
         **options
-            `confidence_level`, `at_risk`, `censoring_marks` and `times`, as for :func:`plot_survival`.
+            `confidence_level`, `at_risk`, `censoring_marks`, `times` and `competing`, as for :func:`plot_survival`.
 
         Returns
         -------

@@ -10,6 +10,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import Scale, one_sided_claim
+from sksurvtest.presentation.words import Words, words_for
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.risk_table import RiskTable
@@ -31,6 +32,7 @@ class Method(ABC):
     calibration_: str
     calibration_reason_: str
     null_distribution_: Array
+    _sample_: Sample
     _observed_: Array  # the data's row of _columns
     _exact_: bool  # whether the resamples were all that exist
     _bound_: float  # the value of _tail_bound
@@ -118,10 +120,13 @@ class Method(ABC):
         """What the sign of the statistic shows."""
         return "sign"
 
+    def _words(self) -> Words:
+        return words_for(self._sample_.design.traits)
+
     def _hypothesis(self) -> str:
         if self.alternative == "two-sided":
             return "two-sided"
-        return one_sided_claim(self._scale(), self.groups_, self.alternative)
+        return one_sided_claim(self._scale(), self.groups_, self.alternative, self._words())
 
     def _estimates(self) -> dict[str, Any]:
         """Further columns of the summary."""

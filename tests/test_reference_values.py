@@ -38,12 +38,15 @@ def test_reference_value(row):
     # The values do not depend on the resamples.
     if row["test"] == "SurvivalReport":
         test.test = sksurvtest.LogRankTest(resampler="asymptotic")
-    elif "probability" in row["fit"] or "covariates" in row["fit"]:
+    elif "probability" in row["fit"] or "covariates" in row["fit"] or "cause" in row["fit"]:
         test.resampler = "asymptotic"
     elif row["attribute"] != "p_value_" and test._tags().resamples and hasattr(test, "resampler"):
         test.resampler = sksurvtest.Permutation(1, random_state=0)
     table, given = frame(row["dataset"]), dict(part.split("=") for part in row["fit"].split(";") if part)
+    y, groups = load(row["dataset"])
+    if "cause" in given:
+        y = sksurvtest.make_competing_risks(table["time"], table["status"], given.pop("cause"), "censored")
     columns = {name: argument(table, value) for name, value in given.items()}
-    fitted = test._fit_columns(*load(row["dataset"]), Settings(n_resamples=1), **columns)
+    fitted = test._fit_columns(y, groups, Settings(n_resamples=1), **columns)
     value = eval(f"fitted.{row['attribute']}", {"fitted": fitted})
     assert value == pytest.approx(float(row["value"]), abs=float(row["tolerance"]), rel=0)

@@ -86,6 +86,9 @@ def follow_up_differs(table: RiskTable) -> bool:
     if grid.is_event.all():
         return False
     censoring = RiskTable(Grid(grid.cell_times, ~grid.is_event, grid.stratum), table.counts)
+    if table._incidence is not None:  # competing events share the cells of the censored
+        at_risk, counts = censoring.at_risk, table.counts - table._incidence.either.counts
+        censoring = RiskTable(censoring.grid, counts).given(at_risk=at_risk)
     late = np.quantile(table.times, 0.9, weights=table.pooled.events[0, 0], method="inverted_cdf")
     scores = weighted_scores((censoring.times < late)[None, None] * 1.0, censoring)
     return bool(chi_square_tail(*quadratic_form(*scores))[0] < 0.01)

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -21,14 +22,25 @@ def is_no_answer(cell: str) -> bool:
     return is_missing(cell) or fold(cell) in _DOUBTFUL
 
 
-def read_event(column: Column, event_values: list[str] | None) -> pd.Series:
-    """1 for an event and 0 for a censored time."""
+class Coding(NamedTuple):
+    """The values that mark an event, and a competing one, as they were typed."""
+
+    events: list[str] | None = None
+    competing: list[str] | None = None
+
+
+def read_event(column: Column, coding: Coding) -> pd.Series:
+    """1 for an event, 2 for a competing one, and 0 for a censored time."""
     cells = column.present()
     codes = column.text.map({cell: as_code(cell) for cell in cells})
     spelling = dict(sorted({as_code(cell): tidy(cell) for cell in reversed(cells)}.items()))
-    if event_values is None:
+    if coding.events is None and coding.competing is not None:
+        raise ValueError("--competing-value needs --event-value, to say which value marks the event of interest.")
+    if coding.events is None:
         return codes.map(_usual_coding(column, codes, spelling)).astype(float)
-    return codes.isin(_event_codes(column, spelling, event_values)).astype(float).where(codes.notna())
+    competing = list(_named_codes(column, spelling, "--competing-value", coding.competing or []))
+    events = _event_codes(column, spelling, coding.events, competing)
+    return (codes.isin(events) + 2.0 * codes.isin(competing)).where(codes.notna())
 
 
 def _truth_table(found: set[str]) -> dict[str, float]:
@@ -64,23 +76,35 @@ def _unknown_coding(column: Column, spelling: dict[str, str], row: int) -> str:
     if len(spelling) > MAX_EVENT_CODES:
         return f"{holds}, which are not status codes. Check --event, or name the events among them with --event-value."
     hint = " In CDISC's CNSR it is 0." if CENSORING_FLAG.search(column.name) else ""
+    hint += " Name any competing event with --competing-value." if len(spelling) > 2 else ""
     return f"{holds} (see row {row}). Say which value marks an event with --event-value.{hint}"
 
 
-def _event_codes(column: Column, spelling: dict[str, str], event_values: list[str]) -> list[str]:
+def _named_codes(column: Column, spelling: dict[str, str], flag: str, values: list[str]) -> dict[str, str]:
     """Values may also be joined by commas, unless one has a comma of its own."""
-    typed = [part for text in event_values for part in ([text] if as_code(text) in spelling else text.split(","))]
+    typed = [part for text in values for part in ([text] if as_code(text) in spelling else text.split(","))]
     wanted = {as_code(column.shown(text)): text for text in typed}
     if absent := [text for code, text in wanted.items() if code not in spelling]:
         holds = listing(spelling.values(), 100)
-        raise ValueError(f"--event-value {absent[0]} is not in column {column.name!r}, which holds {holds}.")
+        raise ValueError(f"{flag} {absent[0]} is not in column {column.name!r}, which holds {holds}.")
+    return wanted
+
+
+def _event_codes(column: Column, spelling: dict[str, str], event_values: list[str], competing: list[str]) -> list[str]:
+    wanted = _named_codes(column, spelling, "--event-value", event_values)
     # "yes" and "TRUE" in one column mean the same, unless nothing else is left to mean censored.
     truth = _truth_table(set(spelling))
     events = [code for code in spelling if truth.get(code, code) in {truth.get(one, one) for one in wanted}]
     events = list(wanted) if events == list(spelling) else events
-    censored = [cell for code, cell in spelling.items() if code not in events]
+    if both := [spelling[code] for code in competing if code in events]:
+        raise ValueError(f"--event-value and --competing-value both name {listing(both)}.")
+    censored = [cell for code, cell in spelling.items() if code not in events and code not in competing]
     if len(censored) > 1:
-        warn(f"In column {column.name!r}, all of {listing(censored)} count as censored.")
+        warn(
+            f"In column {column.name!r}, all of {listing(censored)} count as censored. If one is an event that rules "
+            "out the event of interest, as death does a relapse, name it with --competing-value: censoring it makes "
+            "the curves overstate the risk, though the hazard ratios are still the cause-specific ones."
+        )
     if unknown := [cell for cell in censored if _UNKNOWN.search(fold(cell))]:
         warn(
             f"In column {column.name!r}, {listing(unknown)} counts as censored. If the status is unknown, leave "

@@ -11,7 +11,7 @@ import pandas as pd
 from sksurvtest import datasets
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli.cells import Column, Table, fold, tidy
-from sksurvtest.cli.codes import read_labels
+from sksurvtest.cli.codes import Coding, read_labels
 from sksurvtest.cli.covariates import as_measurement, read_covariate, read_subgroup
 from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
 from sksurvtest.cli.faults import unread, usable_rows
@@ -26,7 +26,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
 from sksurvtest.reading import labels
-from sksurvtest.reading.outcomes import make_interval_survival, make_survival
+from sksurvtest.reading.outcomes import make_competing_risks, make_interval_survival, make_survival
 
 _ARGUMENTS = {"enter": "time_enter", "weight": "probability_weight", "count": "sample_weight"}
 _FACTORS = {"strata": "strata", "cluster": "clusters"}
@@ -41,13 +41,16 @@ class Data(NamedTuple):
     row_numbers: pd.Index
     subgroups: pd.DataFrame | None
 
+    def _y(self) -> Array:
+        first, second, *_ = self.numbers.values()
+        if "competing_value" in self.design:
+            return make_competing_risks(first, second, 1, [0] if (second == 0).any() else [])
+        return (make_interval_survival if "left" in self.numbers else make_survival)(first, second)
+
     def fit(self, test: Comparison, settings: Settings, **more: Any) -> Comparison:
         """Fit a test. Its errors name rows as the file numbers them."""
-        make = make_interval_survival if "left" in self.numbers else make_survival
         try:
-            return test._fit_columns(
-                make(*list(self.numbers.values())[:2]), self.groups, settings, **self.columns, **more
-            )
+            return test._fit_columns(self._y(), self.groups, settings, **self.columns, **more)
         except ValueError as error:
             message = re.sub(r"position (\d+)", lambda found: f"row {self.row_numbers[int(found[1])]}", str(error))
             for role, argument in _ARGUMENTS.items():
@@ -129,7 +132,13 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
     if roles["left"]:
         return read_intervals(column("left"), column("right"), clock)
     times = [cells[name] for name in roles["time"]]
-    return read_right_censored(times, column("event"), column("enter"), clock, options.event_value)
+    return read_right_censored(times, column("event"), column("enter"), clock, _coding(options))
+
+
+def _coding(options: argparse.Namespace) -> Coding:
+    if options.dataset == "mgus" and options.event_value is None and options.competing_value is None:
+        return Coding(["progression"], ["death"])
+    return Coding(options.event_value, options.competing_value)
 
 
 def _unit(options: argparse.Namespace) -> Any:
@@ -170,5 +179,5 @@ def _design(roles: Roles, options: argparse.Namespace) -> dict[str, Any]:
     single = ("enter", "weight", "count", "left", "right", "id", "origin")
     given: dict[str, Any] = {role: roles[role][0] for role in single if roles[role]}
     given |= {role: roles[role] for role in ("cluster", "covariate", "subgroup")}
-    given |= {"where": options.where, "unit": _unit(options)}
+    given |= {"competing_value": _coding(options).competing, "where": options.where, "unit": _unit(options)}
     return {"strata": roles["strata"]} | {name: value for name, value in given.items() if value}

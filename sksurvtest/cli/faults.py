@@ -10,6 +10,7 @@ from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
 
 EVENT, CENSORED, UNKNOWN = "with an event", "censored", "of unknown status"
+COMPETING = "with a competing event"
 _MAX_LISTED = 10
 # Beyond this share of the rows, empty cells are more likely a convention than an accident.
 _MANY = 0.1

@@ -82,6 +82,12 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--group", **columns, help="the groups to compare (default: group); repeat it for combinations")
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
     add("--event-value", action="append", metavar="VALUE", help="a value that marks an event, for any other coding")
+    add(
+        "--competing-value",
+        action="append",
+        metavar="VALUE",
+        help="with --event-value: one that marks a competing event",
+    )
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
     add("--covariate", **columns, help="a baseline column to adjust for, or factor(COL) for codes; repeat it for more")
     add("--subgroup", **columns, help="estimate the effect in each level of this column; repeat it for more")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.cli.cells import Column, fold
-from sksurvtest.cli.codes import read_event
+from sksurvtest.cli.codes import Coding, read_event
 from sksurvtest.cli.dates import is_date
-from sksurvtest.cli.faults import CENSORED, EVENT, UNKNOWN, Fault, unread
+from sksurvtest.cli.faults import CENSORED, COMPETING, EVENT, UNKNOWN, Fault, unread
 from sksurvtest.core.warnings import warn
 from sksurvtest.reading.outcomes import seem_swapped
 
@@ -65,12 +65,12 @@ def _check_not_dates(column: Column) -> None:
 
 
 def read_right_censored(
-    times: list[Column], event: Column, entry: Column | None, clock: Clock, event_values: list[str] | None
+    times: list[Column], event: Column, entry: Column | None, clock: Clock, coding: Coding
 ) -> Outcomes:
-    events = read_event(event, event_values)
+    events = read_event(event, coding)
     for column in times[1:] if clock.origin is None else []:
         _check_not_dates(column)
-    exits, faults = clock.times(_first_filled(times, events), if_empty=_NO_TIME)
+    exits, faults = clock.times(_first_filled(times, events.mask(events == 2)), if_empty=_NO_TIME)
     codes = pd.to_numeric(pd.Series(event.present(), dtype=object), errors="coerce").dropna()
     if seem_swapped(codes.to_numpy(), exits.dropna().to_numpy()):
         raise ValueError(f"Column {event.name!r} holds numbers that are not status codes. Check --time and --event.")
@@ -79,7 +79,9 @@ def read_right_censored(
     if entry is not None:
         values["enter"], more = clock.times(entry, if_empty=_NO_ENTRY, may_be_meant=True)
         faults += more + _events_at_entry(values["enter"], exits, events)
-    return Outcomes(values, events.map({1.0: EVENT, 0.0: CENSORED}).fillna(UNKNOWN), faults + clock.faults())
+    return Outcomes(
+        values, events.map({1.0: EVENT, 0.0: CENSORED, 2.0: COMPETING}).fillna(UNKNOWN), faults + clock.faults()
+    )
 
 
 def _first_filled(columns: list[Column], events: pd.Series) -> Column:
@@ -120,7 +122,7 @@ def _check_order(columns: list[Column], filled: pd.DataFrame, times: pd.Series, 
 
 
 def _events_at_entry(entries: pd.Series, exits: pd.Series, events: pd.Series) -> list[Fault]:
-    rows = (events == 1) & np.isclose(entries, exits, rtol=1e-10, atol=0)
+    rows = (events >= 1) & np.isclose(entries, exits, rtol=1e-10, atol=0)
     advice = (
         "Such a row was never at risk, so it is safe to leave it out, as R does. If times are rounded and the event "
         "did come later, add half a unit of rounding to its time."

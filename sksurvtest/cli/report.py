@@ -10,9 +10,9 @@ import pandas as pd
 
 from sksurvtest.comparison import Comparison
 from sksurvtest.presentation.conclusion import conclusion
-from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, Findings
+from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.methods import methods
-from sksurvtest.presentation.numbers import joined, reached
+from sksurvtest.presentation.numbers import exact, joined, percent, reached
 from sksurvtest.presentation.p_values import format_p_value
 from sksurvtest.presentation.report_tables import covariate_table, effect_text, estimate_text
 from sksurvtest.presentation.subgroups import subgroup_table
@@ -60,10 +60,7 @@ class Report:
         parts[0] = ", ".join([parts[0], *self._design_phrases()])
         found = self.findings
         assert found is not None
-        kind = "crude " if found.crude_curves else "adjusted " if found.covariates else ""
-        median = f"{kind}median" + " ignoring strata" * found.stratified
-        median += f" ({found.level} interval)" * ("median_lower" in found.groups)
-        groups = main.group_summary_.assign(**{median: estimate_text(found.groups, "median", reached)})
+        groups = main.group_summary_.assign(**_group_estimates(found))
         if found.covariates and not main._sample_.design.traits.adjusts:  # each pair or member has a model of its own
             groups = groups.drop(columns="expected_events")
         parts.append(_aligned(groups))
@@ -73,11 +70,13 @@ class Report:
             hidden = ["z", "reject", *["alternative"] * int(plain), *["calibration"] * (name == "battery")]
             shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
             parts.append(f"{_HEADINGS[name]}\n{_aligned(shown)}")
-        if not (effects := effect_text(found, (HAZARD_RATIO, RESTRICTED_MEAN))).empty:
+        if not (effects := effect_text(found, at_times=False)).empty:
             within = ", within strata" if found.stratified and not found.unstratified else ""
             heading = f"Against {_shown('', main.groups_[0])}{within}, with {found.level} intervals"
             effects = effects.rename_axis("group").rename(columns=str.lower)
-            parts.append(f"{heading}\n{_aligned(effects.T.rename_axis('measure') if found.covariates else effects)}")
+            parts.append(
+                f"{heading}\n{_aligned(effects.T.rename_axis('measure') if effects.shape[1] > 2 else effects)}"
+            )
         if (ratios := covariate_table(found)) is not None:
             heading = "Covariates, for one unit or against the first level"
             parts.append(f"{heading}\n{_aligned(ratios.rename(columns=str.lower))}")
@@ -94,6 +93,8 @@ class Report:
         return "\n\n".join(parts)
 
     def _design_phrases(self) -> Iterator[str]:
+        if values := self.design.get("competing_value"):
+            yield f"{self.main.group_summary_['n_competing'].sum():,} competing events ({', '.join(values)})"
         if conditions := self.design.get("where"):
             yield f"where {', '.join(conditions)}"
         if names := self.design["strata"]:
@@ -142,6 +143,23 @@ class Report:
             "conclusion": conclusion(found),
             "methods": methods(found),
         }
+
+
+def _group_estimates(found: Findings) -> dict[str, list[str]]:
+    """The medians; or the incidence of each kind of event, at the last of the report's times."""
+    kind = "crude " if found.crude_curves else "adjusted " if found.covariates else ""
+    suffix = " ignoring strata" if found.stratified else ""
+    suffix += f" ({found.level} interval)" if "median_lower" in found.groups else ""
+    if not found.parts.traits.is_incidence:
+        return {f"{kind}median{suffix}": estimate_text(found.groups, "median", reached)}
+    columns = {}
+    for time in found.times[-1:]:
+        columns[f"{kind}incidence at {exact(time)}{suffix}"] = estimate_text(
+            found.groups, f"incidence_at_{time:.10g}", percent
+        )
+        if (name := f"competing_incidence_at_{time:.10g}") in found.groups:
+            columns["of competing events"] = estimate_text(found.groups, name, percent)
+    return columns
 
 
 def _overall(main: Comparison) -> str:

@@ -14,6 +14,7 @@ _ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id", "clust
 _BUNDLED = {
     "channing": {"enter": "entry"},
     "cosmesis": {"left": "left", "right": "right"},
+    "mgus": {"event": "status"},
     "retinopathy": {"cluster": "patient"},
 }
 
@@ -33,7 +34,12 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
     roles["covariate"] = list(dict.fromkeys(map(without_factor, roles["covariate"])))
     if not roles.names("left", "right"):
         roles["time"], roles["event"] = roles["time"] or ["time"], roles["event"] or ["event"]
-    elif len(roles.names("left", "right")) < 2 or roles.names("time", "event") or options.event_value:
+    elif (
+        len(roles.names("left", "right")) < 2
+        or roles.names("time", "event")
+        or options.event_value
+        or options.competing_value
+    ):
         raise ValueError("--left and --right go together, and take the place of --time, --event and --event-value.")
     elif roles["enter"]:
         raise ValueError("Interval censoring cannot be combined with --enter; only with --strata and --count.")

@@ -176,7 +176,16 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         effect = {"estimate": row["difference"], "ci_lower": row["lower"], "ci_upper": row["upper"]}
         return {**effect, "favours": favoured(self.groups_, row["difference"]), "time": self.sup_time_}
 
+    def _shown_band(self) -> pd.DataFrame:
+        """For an incidence, the other way up."""
+        band = self.band_
+        if not self._sample_.design.traits.is_incidence:
+            return band
+        return band.assign(difference=0 - band["difference"], lower=-band["upper"], upper=-band["lower"])
+
     def _evidence(self, table: RiskTable) -> Evidence:
-        times, difference, lower, upper = self.band_[["time", "difference", "lower", "upper"]].to_numpy().T
-        process = Process("Difference in survival", times, {"": difference}, bands={"": (lower, upper)})
+        times, difference, lower, upper = self._shown_band()[["time", "difference", "lower", "upper"]].to_numpy().T
+        process = Process(
+            f"Difference in {self._words().curve_column}", times, {"": difference}, bands={"": (lower, upper)}
+        )
         return Evidence(process, periods=self.significant_intervals_)

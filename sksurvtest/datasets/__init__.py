@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sksurvtest.reading.outcomes import make_interval_survival, make_survival
+from sksurvtest.reading.outcomes import make_competing_risks, make_interval_survival, make_survival
 
 __all__ = [
     "load_alloauto",
@@ -16,6 +16,7 @@ __all__ = [
     "load_gastric",
     "load_kidney",
     "load_larynx",
+    "load_mgus",
     "load_rats",
     "load_retinopathy",
     "load_rotterdam",
@@ -27,6 +28,10 @@ def _load(name: str, as_frame: bool) -> Any:
         frame = pd.read_csv(file)
     if as_frame:
         return frame
+    if "status" in frame:
+        return make_competing_risks(frame["time"], frame["status"], "progression", "censored"), frame[
+            "group"
+        ].to_numpy()
     make = make_interval_survival if "left" in frame else make_survival
     return make(frame.iloc[:, 0], frame.iloc[:, 1]), frame["group"].to_numpy()
 
@@ -286,6 +291,36 @@ def load_cosmesis(*, as_frame: bool = False) -> Any:
     95
     """
     return _load("cosmesis", as_frame)
+
+
+def load_mgus(*, as_frame: bool = False) -> Any:
+    """Months from a monoclonal gammopathy to its progression, by sex, with death as a competing event.
+
+    1,384 patients: "female" and "male". The table has their ``status``, which is "progression", "death" or
+    "censored", and their ``age``.
+
+    Parameters
+    ----------
+    as_frame : bool, default=False
+        Return the whole table instead.
+
+    Returns
+    -------
+    (y, groups) or DataFrame
+        ``y`` is from :func:`~sksurvtest.make_competing_risks`.
+
+    References
+    ----------
+    Kyle et al. (2002), by way of the R package survival.
+
+    Examples
+    --------
+    >>> from sksurvtest.datasets import load_mgus
+    >>> y, groups = load_mgus()
+    >>> int(y["event"].sum()), int(y["competing"].sum())
+    (115, 860)
+    """
+    return _load("mgus", as_frame)
 
 
 def load_retinopathy(*, as_frame: bool = False) -> Any:

@@ -31,7 +31,7 @@ class DelayedEntry(Part):
         return table.given(_census=layout.tally(layout.cells, rows.subjects[None]))
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
-        return fragile_curve(table.subjects, labels, cap)
+        return fragile_curve(table, labels, cap)
 
 
 def _landmark_at(time: float, cap: float) -> str:
@@ -41,15 +41,20 @@ def _landmark_at(time: float, cap: float) -> str:
 
 def fragile_curve(table: RiskTable, labels: Array, cap: float = np.inf) -> str | None:
     """An event in an early risk set of one or two halves a curve, or takes it to zero, for all who enter later."""
+    census, subjects = table.subjects._census, table.subjects
+    table = (
+        subjects if table._incidence is None else table._influences.spells.of_either_event.table(None, weighted=False)
+    )
     at_risk, events = table.at_risk[0], table.events[0]
-    to_come = table.grid.at_risk(table._census)[0] - at_risk
+    to_come = table.grid.at_risk(census)[0] - at_risk
     fragile = (2 * events >= at_risk) & (events > 0) & (to_come > 2 * at_risk)
     if not fragile.any():
         return None
     group, cell = np.unravel_index(np.where(fragile, table.times, -1).argmax(), fragile.shape)
     fate = "falls to zero" if table.survival[0, group, cell] == 0 else "is halved"
+    curve = "curve" if table is subjects else "chance of being free of both events"
     return (
-        f"The curve of group {listing([labels[group]])} {fate} for good by time {show_time(table.times[cell])}, when "
+        f"The {curve} of group {listing([labels[group]])} {fate} for good by time {show_time(table.times[cell])}, when "
         f"only {at_risk[group, cell]:.0f} subject(s) are at risk and {to_come[group, cell]:.0f} yet to enter. Whatever "
         f"rests on the curves is then unreliable; {_landmark_at(table.times[cell], cap)} avoids this."
     )
@@ -62,7 +67,8 @@ def undefined_curve(
     if rows.entry is None:
         return None
     relevant = table.times <= min(until, table.follow_up_end[0])
-    gaps, where = (table.at_risk[0] == 0) & (table.survival[0] > 0) & relevant, ""
+    survival = table.survival if table._incidence is None else table.grid.events(table._incidence.either.survival)
+    gaps, where = (table.at_risk[0] == 0) & (survival[0] > 0) & relevant, ""
     group = np.where(gaps, table.times, -1).max(axis=1).argmax()
     times = table.times[gaps[group]]
     if stratum_labels is not None and rows.stratum is not None:

@@ -20,6 +20,8 @@ class Traits(NamedTuple):
     limit_laws_allow_for_size: bool = False  # so that "auto" prefers them to multipliers
     bins: int | None = 2000  # into how many the events of large data may be gathered
     bins_from: int = 6000  # the cells, or with any part the subjects, beyond which data are large
+    is_incidence: bool = False  # a curve is 1 less a cumulative incidence, and is shown as that
+    keeps_pooled_table: bool = True  # when the groups are permuted
     adjusts: bool = False  # for covariates
     risk_sets_grow: bool = False
 

@@ -170,6 +170,12 @@ class SampleWithRows(Sample):
         """Not for one that has been reweighted."""
         return self.with_rows(replace(self.rows, covariates=None, regressors=None, model=None))
 
+    def of_competing_events(self) -> "SampleWithRows":
+        """With the two kinds of event in each other's place."""
+        assert self.rows.competing is not None
+        rows = replace(self.rows, event=self.rows.competing, competing=self.rows.event)
+        return tabulate(rows, self.labels, self.origin)
+
     def in_order(self) -> "SampleWithRows":
         """With its rows in the order of their cells, in which sums over them are quickest."""
         if self.rows.subject is not None:
@@ -214,10 +220,13 @@ class SampleWithRows(Sample):
         return np.bincount(self.rows.group, counts, len(self.labels)).astype(np.int64)
 
     def _own_columns(self, table: RiskTable) -> dict[str, Array]:
-        columns = {name: own for part in self.design.parts for name, own in part.columns(table, self.rows).items()}
-        if self.rows.subject is not None:  # a subject may have several events
-            columns["n_censored"] = self._by_group(self.rows.subjects * ~self.rows.event)
-        return columns
+        # A subject may have several events.
+        columns = (
+            {} if self.rows.subject is None else {"n_censored": self._by_group(self.rows.subjects * ~self.rows.event)}
+        )
+        return columns | {
+            name: own for part in self.design.parts for name, own in part.columns(table, self.rows).items()
+        }
 
 
 def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:

@@ -9,6 +9,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.tags import LAWS, Tags
 from sksurvtest.design.clusters import ChangingGroups, Clusters
+from sksurvtest.design.competing import CompetingEvents, NoCompetingEvents
 from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
 from sksurvtest.design.entry import DelayedEntry
 from sksurvtest.design.part import Part, Traits, Units
@@ -19,12 +20,14 @@ from sksurvtest.tables.multipliers import Draw, unit_multipliers
 from sksurvtest.tables.risk_table import Dealer, RiskTable
 from sksurvtest.tables.rows import Rows
 
-# In the order in which they act: outcome, observation, weight, adjustment, unit.
+# In the order in which they act: intervals, observation, weights, what they put at risk, and the unit.
 PARTS = (
     IntervalCensoring(),
     DelayedEntry(),
     ProbabilityWeights(),
     BalancingWeights(),
+    CompetingEvents(),
+    NoCompetingEvents(),
     RelativeRisks(),
     Clusters(),
     ChangingGroups(),
@@ -92,7 +95,10 @@ class Study:
 
     def _deal(self, units: Units, pooled: RiskTable, drawn: RiskTable) -> RiskTable:
         permuted = len(drawn.pooled.counts) == 1 and np.array_equal(drawn.pooled.counts, units.table.pooled.counts)
-        return self._tabulate(units.members(drawn.counts).astype(float), pooled if permuted else None)
+        return self._tabulate(
+            units.members(drawn.counts).astype(float),
+            pooled if permuted and self.design.traits.keeps_pooled_table else None,
+        )
 
     def doubt_of_permutation(self, tags: Tags, observed: RiskTable) -> str | None:
         doubts = (part.doubt_of_permutation(tags, observed, self.layout) for part in self.design.parts)

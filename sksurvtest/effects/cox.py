@@ -22,9 +22,11 @@ _MISFIT = 1.1
 
 
 def _likelihood(table: RiskTable, chosen: Array, among: Array) -> Likelihood:
-    """That of the chosen event times and of the groups `among`, (batch, groups). Weights get Breslow's ties."""
+    """That of the chosen event times and of the groups `among`, (batch, groups). Weights and competing events get
+    Breslow's ties.
+    """
     rows = table._modelled or table._influences
-    efron = rows is None or rows.spells.rows.weight is None
+    efron = rows is None or (rows.spells.rows.weight is None and table._incidence is None)
     if table._modelled is None:
         return Likelihood(table.events * chosen * among[..., None], table.at_risk * among[..., None], efron)
     return RowLikelihood(rows.spells, rows.members * rows.weights * among[..., None], chosen, efron)

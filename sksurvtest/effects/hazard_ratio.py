@@ -25,6 +25,7 @@ from sksurvtest.curves.estimates import (
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, fit_cox
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.presentation.words import words_for
 from sksurvtest.reading.columns import read_times
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -78,6 +79,7 @@ class HazardRatioTest(EffectTest):
     If hazards are not proportional, the overall ratio is an average that depends on the follow-up: see
     :class:`ProportionalHazardsTest`. Ties are Efron's; with probability weights they are Breslow's. With
     weights or clusters the variance is the sandwich. With covariates, the ratio compares subjects who have the same.
+    With competing events it is Fine and Gray's ratio of subdistribution hazards, with Breslow's ties and the sandwich.
 
     Parameters
     ----------
@@ -254,4 +256,4 @@ def ratio_process(periods: pd.DataFrame, sample: Sample) -> Process:
     for group, rows in periods.groupby("group", sort=False):
         lines[str(group)], *limits = (np.append(rows[name], rows[name].iloc[-1]) for name in EFFECT_COLUMNS)
         bands[str(group)] = (limits[0], limits[1])
-    return Process("Hazard ratio", times, lines, bands=bands, is_ratio=True)
+    return Process(words_for(sample.design.traits).ratio.capitalize(), times, lines, bands=bands, is_ratio=True)

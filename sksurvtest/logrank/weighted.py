@@ -20,7 +20,7 @@ class LogRankTest(ChiSquareTest):
     """The weighted log-rank test, for any number of groups, with or without strata.
 
     Unweighted, it is the most powerful test under proportional hazards, and may have no power at
-    all when hazards cross.
+    all when hazards cross. With competing events it is Gray's test of the cumulative incidences.
 
     Parameters
     ----------
@@ -199,7 +199,9 @@ class TrendTest(NormalTest):
     def _hypothesis(self) -> str:
         if self.alternative == "two-sided":
             return super()._hypothesis()
-        return one_sided_claim(self._scale(), self.groups_[np.argsort(self.scores_, kind="stable")], self.alternative)
+        return one_sided_claim(
+            self._scale(), self.groups_[np.argsort(self.scores_, kind="stable")], self.alternative, self._words()
+        )
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return score_evidence(weight_values(self.weight, table), table, self.groups_)

@@ -1,4 +1,4 @@
-"""Each group's curve: Kaplan and Meier's with its band, or Turnbull's with the spans that it leaves open."""
+"""Each group's curve: survival or incidence with its band, or Turnbull's with the spans that it leaves open."""
 
 from typing import Any
 
@@ -11,24 +11,30 @@ from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.turnbull import fit_turnbull
 
 
-def survival_at(table: RiskTable, times: Array) -> Array:
-    return pad_front(table.survival[0], 1)[:, np.searchsorted(table.times, times, side="right")]
+def heights_at(table: RiskTable, times: Array, rising: bool) -> Array:
+    """(groups, times): survival, or if the curves are `rising` the incidence."""
+    survival = pad_front(table.survival[0], 1)[:, np.searchsorted(table.times, times, side="right")]
+    return 1 - survival if rising else survival
 
 
-def draw_kaplan_meier(
-    ax: Any, table: RiskTable, group: int, start: float, confidence_level: float | None, marks: bool
+def draw_curve(
+    ax: Any, table: RiskTable, group: int, start: float, rising: bool, confidence_level: float | None, marks: bool
 ) -> Any:
     style, steps = line_style(group), table.events[0, group] > 0
     times = np.concatenate([[start], table.times[steps], table.last_times[:, group]])
-    survival = np.append(1, survival_at(table, times[1:])[group])
-    (line,) = ax.step(times, survival, where="post", **style)
+    (line,) = ax.step(
+        times, np.append(0 if rising else 1, heights_at(table, times[1:], rising)[group]), where="post", **style
+    )
     if confidence_level is not None:
         limits = pad_front(np.array(table.pointwise_limits(confidence_level))[:, group, steps], 1)
         band = np.column_stack([limits, limits[:, -1]])
-        ax.fill_between(times, *band, step="post", **shading(style["color"], 0.25 / max(table.n_groups, 2)))
+        look = shading(style["color"], 0.25 / max(table.n_groups, 2))
+        ax.fill_between(times, *(1 - band if rising else band), step="post", **look)
     if marks:
-        censored = table.grid.cell_times[(table.counts[0, group] > 0) & ~table.grid.is_event]
-        ax.plot(censored, survival_at(table, censored)[group], "|", color=style["color"], markersize=6)
+        leaving = table.counts[0, group]
+        competing = 0 if table._incidence is None else table._incidence.either.counts[0, group]
+        censored = table.grid.cell_times[(leaving * (1 - 1e-12) > competing) & ~table.grid.is_event]
+        ax.plot(censored, heights_at(table, censored, rising)[group], "|", color=style["color"], markersize=6)
     return line
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.evidence import Process
-from sksurvtest.plotting.style import GUIDE, add_legend, line_style, shading
+from sksurvtest.plotting.style import GUIDE, add_legend, line_style, shading, wrap
 
 
 def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
@@ -24,7 +24,7 @@ def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
         handles += ax.step(process.times, threshold, where="post", color="#D55E00", linestyle=(0, (2, 2)), linewidth=1)
         names.append("critical value")
     ax.axhline(int(process.is_ratio), **{**GUIDE, "color": "0.7"}, zorder=1)
-    ax.set_ylabel(process.label, fontsize="small")
+    ax.set_ylabel(wrap(process.label, 24), fontsize="small")
     if named := [(handle, name) for handle, name in zip(handles, names, strict=True) if name]:
         add_legend(ax, *zip(*named, strict=True), outside=len(named) > 2)
 

@@ -47,4 +47,4 @@ def _differences(found: Findings) -> Process:
         steps[times > band["time"].max()] = np.nan
         lines[str(group)], lower, upper = steps.to_numpy().T
         bands[str(group)] = (lower, upper)
-    return Process("Difference in survival", times, lines, bands=bands)
+    return Process(f"Difference in {found.words.curve_column}", times, lines, bands=bands)

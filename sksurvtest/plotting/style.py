@@ -70,11 +70,11 @@ def add_legend(
     as_typed(*legend.get_texts())
 
 
-def caption_box(text: str) -> Any:
-    """Text for the lower left corner, which survival curves seldom reach."""
+def caption_box(text: str, corner: str) -> Any:
+    """Text for a corner that the curves seldom reach."""
     from matplotlib.offsetbox import AnchoredText
 
-    box = AnchoredText(text, "lower left", prop={"fontsize": "small"})
+    box = AnchoredText(text, corner, prop={"fontsize": "small"})
     as_typed(*box.txt.get_children())
     box.patch.set(edgecolor="none", **shading("white", 0.8))
     return box

@@ -10,7 +10,7 @@ from sksurvtest.core.parameters import check_flag, check_probability
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.plotting.axes import make_axes
-from sksurvtest.plotting.curves import draw_kaplan_meier, draw_turnbull, survival_at
+from sksurvtest.plotting.curves import draw_curve, draw_turnbull, heights_at
 from sksurvtest.plotting.process import draw_process
 from sksurvtest.plotting.style import (
     GUIDE,
@@ -23,6 +23,7 @@ from sksurvtest.plotting.style import (
     suggest_limits,
 )
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.words import words_for
 from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.columns import read_times
@@ -47,10 +48,12 @@ def plot_survival(
     time_enter: Any = None,
     probability_weight: Any = None,
     follow_up: Any = None,
+    competing: bool = False,
 ) -> Display:
     """Draw each group's Kaplan-Meier curve.
 
-    For intervals it is Turnbull's, which has no band: shaded boxes show where it is undetermined.
+    For intervals it is Turnbull's, which has no band: shaded boxes show where it is undetermined. With
+    competing events it is the cumulative incidence, rising from 0.
 
     Parameters
     ----------
@@ -66,6 +69,8 @@ def plot_survival(
         Whether to mark the censored times.
     times : array-like, optional
         The ticks of the time axis, and so the times of the numbers at risk.
+    competing : bool, default=False
+        Whether to add the incidence of the competing events, in thin lines.
 
     Returns
     -------
@@ -91,7 +96,7 @@ def plot_survival(
         **columns,
     )
     options = {"confidence_level": confidence_level, "at_risk": at_risk, "censoring_marks": censoring_marks}
-    return draw_survival(adjusted(sample, "curves"), ax, Evidence(), None, times=times, **options)  # type: ignore[arg-type]
+    return draw_survival(adjusted(sample, "curves"), ax, Evidence(), None, times=times, competing=competing, **options)  # type: ignore[arg-type]
 
 
 def check_few_groups(sample: Sample) -> None:
@@ -109,10 +114,15 @@ def draw_survival(
     at_risk: bool = True,
     censoring_marks: bool = True,
     times: Any = None,
+    competing: bool = False,
 ) -> Display:
     check_few_groups(sample)
     check_flag("at_risk", at_risk)
     check_flag("censoring_marks", censoring_marks)
+    check_flag("competing", competing)
+    rising, words = sample.design.traits.is_incidence, words_for(sample.design.traits)
+    if competing and not (rising and sample.group_summary()["n_competing"].any()):
+        raise ValueError("competing=True needs competing events in y, as make_competing_risks marks them.")
     if confidence_level is not None:
         check_probability("confidence_level", confidence_level)
     ticks = None if times is None else np.unique(read_times("times", np.atleast_1d(times)))
@@ -123,35 +133,41 @@ def draw_survival(
     processes = [evidence.process, *evidence.more] if evidence.process else []
     heights = [3.2] + [1.4] * len(processes) + [row_height(labels) * len(labels)] * at_risk
     n_lines = len(evidence.process.lines) if evidence.process else 0
-    axes = make_axes(ax, heights, wide=len(labels) > 3 or n_lines > 2, at_risk=at_risk)
+    axes = make_axes(ax, heights, wide=len(labels) > 3 or competing or n_lines > 2, at_risk=at_risk)
     ax, timelines = axes[0], axes[: len(axes) - at_risk]
 
     if isinstance(sample, SampleWithRows) and not sample.design.traits.exact_times:
         lines = [draw_turnbull(ax, sample.rows, group, censoring_marks) for group in range(len(labels))]
         evidence = replace(evidence, caption=f"{evidence.caption}\nShaded: where a curve is undetermined".strip())
     else:
-        options = (confidence_level, censoring_marks)
-        lines = [draw_kaplan_meier(ax, table, *own, *options) for own in enumerate(sample.starts)]
+        lines = [
+            draw_curve(ax, table, group, start, rising, confidence_level, censoring_marks)
+            for group, start in enumerate(sample.starts)
+        ]
+    names = list(labels)
+    if competing:
+        lines += _draw_competing(ax, sample)
+        names += [f"{label}, competing events" for label in labels]
     for panel in axes:
         panel.set_xmargin(0.02)
     scale_from(ax, lines[0], sample.starts.min())
-    suggest_limits(ax, y=(0, 1.03))
-    quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}survival".capitalize()
+    suggest_limits(ax, y=(0, _top(lines) if rising else 1.03))
+    quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}{words.curve}".capitalize()
     ax.set_ylabel(quantity + ", ignoring strata" * stratified)
     if ticks is not None:
         limits = None if ax.get_autoscalex_on() else ax.get_xlim()
         ax.set_xticks(ticks)
         if limits is not None:
             ax.set_xlim(limits)
-    add_legend(ax, lines, labels, outside=len(labels) > 3)
+    add_legend(ax, lines, names, outside=len(names) > 3)
     if result is not None:
         show_result(ax, (result[0] + ", stratified" * stratified, result[1]))
-    _annotate(timelines, table, evidence)
+    _annotate(timelines, table, evidence, rising)
     for above, panel, process in zip(timelines, timelines[1:], processes, strict=False):
         above.tick_params(labelbottom=False)
         draw_process(panel, process, list(map(str, labels)))
     if evidence.caption:
-        ax.add_artist(caption_box(evidence.caption))
+        ax.add_artist(caption_box(evidence.caption, "lower right" if rising else "lower left"))
     timelines[-1].set_xlabel("Time")
     if at_risk:
         timelines[-1].tick_params(labelbottom=True)  # an upper row of shared axes has none
@@ -172,11 +188,24 @@ def _as_drawn(sample: Sample) -> tuple[Sample, bool]:
         return pooled.without_covariates(), True
 
 
-def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence) -> None:
+def _draw_competing(ax: Any, sample: Any) -> list[Any]:
+    table = sample.of_competing_events().table()
+    lines = [draw_curve(ax, table, *own, True, None, False) for own in enumerate(sample.starts)]
+    for line in lines:
+        line.set(linewidth=0.7, alpha=0.8)
+    return lines
+
+
+def _top(lines: list[Any]) -> float:
+    """An incidence is often low, and needs only room above it for its band and the legend."""
+    return min(1.4 * max(line.get_ydata().max() for line in lines), 1.03)
+
+
+def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence, rising: bool) -> None:
     ax = timelines[0]
     if evidence.area is not None:
         times = np.unique(np.clip(np.append(table.times, evidence.area), *evidence.area))
-        curves = survival_at(table, times)
+        curves = heights_at(table, times, rising)
         look = {"facecolor": "none", "edgecolor": "0.55", "hatch": "////", "linewidth": 0}
         ax.fill_between(times, curves.min(axis=0), curves.max(axis=0), step="post", **look)
     for panel in timelines:
@@ -187,5 +216,7 @@ def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence) -> Non
     for name, time in evidence.marks.items():
         side = -1 if time > 0.7 * ax.get_xlim()[1] else 1
         look = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "fontsize": "small"}
-        height = 0.02 if survival_at(table, np.array([time])).min() > 0.25 else 0.6  # clear of the curves
+        height = (
+            0.02 if heights_at(table, np.array([time]), rising).min() > 0.25 * ax.get_ylim()[1] else 0.6
+        )  # clear of the curves
         ax.annotate(f"{name} = {time:.4g}", (time, height), (3 * side, 0), ax.get_xaxis_transform(), **look)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.presentation.words import SURVIVAL, Words
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.weights import Weight, weight_values
 
@@ -25,7 +26,7 @@ def scale_of_weights(weights: Sequence[Weight], table: RiskTable) -> Scale:
     return "hazard" if grows else "survival"
 
 
-def one_sided_claim(scale: Scale, groups: Array, alternative: str) -> str:
+def one_sided_claim(scale: Scale, groups: Array, alternative: str, words: Words = SURVIVAL) -> str:
     """What rejecting in the direction of `alternative` shows about groups in this order."""
     greater = alternative == "greater"
     if scale == "sign":
@@ -33,13 +34,17 @@ def one_sided_claim(scale: Scale, groups: Array, alternative: str) -> str:
     if len(groups) > 2:
         # One step in the right direction is enough to reject, so the whole order is not shown.
         order = " to ".join(map(str, groups))
+        if scale == "survival" and words is not SURVIVAL:
+            return f"the {words.curve} tends to {'fall' if greater else 'rise'} from {order}"
         if scale == "survival":
             return f"survival tends to {'lengthen' if greater else 'shorten'} from {order}"
-        return f"in some period the hazard tends to {'fall' if greater else 'rise'} from {order}"
+        return f"in some period the {words.hazard} tends to {'fall' if greater else 'rise'} from {order}"
     better, worse = groups[::-1] if greater else groups
+    if scale == "survival" and words is not SURVIVAL:
+        return f"{better} has a {words.better} {words.curve} than {worse}"
     if scale == "survival":
         return f"{better} survives longer than {worse}"
-    return f"{better} has a lower hazard than {worse} in some period"
+    return f"{better} has a lower {words.hazard} than {worse} in some period"
 
 
 def favoured(groups: Array, z: float, scale: Scale = "survival") -> Any:

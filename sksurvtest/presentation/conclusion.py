@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.presentation.findings import CRUDE_COLUMNS, HAZARD_RATIO, RESTRICTED_MEAN, Findings
+from sksurvtest.presentation.competing import competing_sentences
+from sksurvtest.presentation.findings import CRUDE_COLUMNS, Findings
 from sksurvtest.presentation.numbers import exact, joined, limits, number, reached, with_limits
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.subgroups import subgroup_conclusion
+from sksurvtest.presentation.words import group_name
 
 # More periods than this no longer read as a sentence.
 _MAX_PERIODS = 4
@@ -21,7 +23,7 @@ _MAX_NAMED = 8
 
 
 def conclusion(found: Findings) -> str:
-    sentences = (_test(found), _periods(found), _size(found), _shape(found), _crude(found))
+    sentences = (_test(found), _periods(found), _size(found), _shape(found), *competing_sentences(found), _crude(found))
     text = " ".join(f"{sentence}." for sentence in sentences if sentence)
     return text if found.subgroups is None else f"{text} {subgroup_conclusion(found.subgroups)}"
 
@@ -32,8 +34,8 @@ def _adjusted(found: Findings) -> str:
 
 def _crude(found: Findings) -> str:
     results = [] if found.crude_p_value is None else [f"the test gave {_p_value(found.crude_p_value)}"]
-    if found.covariates and (row := _effect(found, HAZARD_RATIO)) is not None:
-        results.append(f"the hazard ratio was {with_limits(*row[CRUDE_COLUMNS])}")
+    if found.covariates and (row := _effect(found, found.words.ratio)) is not None:
+        results.append(f"the {found.words.ratio} was {with_limits(*row[CRUDE_COLUMNS])}")
     return f"Without the covariates, {joined(results)}" if results else ""
 
 
@@ -41,19 +43,10 @@ def _p_value(p_value: PValue) -> str:
     return PValue(p_value.value, p_value.is_bound).equation()
 
 
-def _name(label: Any) -> str:
-    text = str(label)
-    return (
-        text
-        if any(map(str.isalpha, text)) and len(text) > 1 and not isinstance(label, bool | np.bool_)
-        else f"group {text}"
-    )
-
-
 def _test(found: Findings) -> str:
     labels = found.groups.index
-    groups = joined(map(_name, labels)) if len(labels) <= 3 else f"the {len(labels)} groups"
-    curves = f"the {'' if found.covariates else found.parts.traits.curves}survival curves of {groups}"
+    groups = joined(map(group_name, labels)) if len(labels) <= 3 else f"the {len(labels)} groups"
+    curves = f"the {'' if found.covariates else found.parts.traits.curves}{found.words.curve} curves of {groups}"
     claim = found.claim or f"{curves} {'differ' if len(labels) == 2 else 'are not all the same'}"
     claim += ", at least for a time" * found.claim_is_of_survival + " within strata" * found.stratified
     if found.covariates:
@@ -72,7 +65,7 @@ def _test(found: Findings) -> str:
 
 def _periods(found: Findings) -> str:
     band = f"simultaneous {found.level} band" + "s against " * (len(found.groups) > 2)
-    band += _name(found.groups.index[0]) * (len(found.groups) > 2)
+    band += group_name(found.groups.index[0]) * (len(found.groups) > 2)
     if not found.rejects:
         return _exploratory(found, band)
     if found.fragile_curve or found.crude_curves:
@@ -86,19 +79,19 @@ def _periods(found: Findings) -> str:
         pairs = dict.fromkeys(found.periods[["ahead", "behind"]].itertuples(index=False))
         reference = found.groups.index[0]
         sides = {
-            "higher": [_name(ahead) for ahead, behind in pairs if behind == reference],
-            "lower": [_name(behind) for ahead, behind in pairs if ahead == reference],
+            found.words.better: [group_name(ahead) for ahead, behind in pairs if behind == reference],
+            found.words.worse: [group_name(behind) for ahead, behind in pairs if ahead == reference],
         }
         spans = [f"{side} at some times with {joined(names)}" for side, names in sides.items() if names]
-    survival = f"{_adjusted(found)}survival".capitalize()
-    return f"{survival} was {', and '.join(spans) if len(spans) < 3 else '; '.join(spans)} ({band})"
+    curve = f"{_adjusted(found)}{found.words.curve}".capitalize()
+    return f"{curve} was {', and '.join(spans) if len(spans) < 3 else '; '.join(spans)} ({band})"
 
 
 def _exploratory(found: Findings, band: str) -> str:
     """What would otherwise seem to overrule a test that did not reject."""
     quoted = {0: _quoted_differences(found)}
     if len(found.groups) == 2:
-        quoted[1] = found.effects[found.effects["measure"] == HAZARD_RATIO]
+        quoted[1] = found.effects[found.effects["measure"] == found.words.ratio]
     excludes = any(((rows["ci_lower"] > null) | (rows["ci_upper"] < null)).any() for null, rows in quoted.items())
     verb = "excludes" if len(found.groups) == 2 else "exclude"
     parts = [f"any period in which the {band} {verb} zero"] * (len(found.periods) > 0)
@@ -110,7 +103,8 @@ def _spans(found: Findings) -> Iterator[str]:
     for (ahead, behind), rows in groupby(found.periods.itertuples(), lambda row: (row.ahead, row.behind)):
         starts, stops = np.array([(row.start, row.stop) for row in rows]).T
         end = found.bands[behind if ahead == found.groups.index[0] else ahead]["time"].max()
-        yield f"higher with {_name(ahead)} than with {_name(behind)} {_when(starts, stops, end)}"
+        pair = f"with {group_name(ahead)} than with {group_name(behind)}"
+        yield f"{found.words.better} {pair} {_when(starts, stops, end)}"
 
 
 def _when(starts: Array, stops: Array, band_end: float) -> str:
@@ -140,23 +134,20 @@ def _interval(found: Findings, row: Any) -> str:
 def _quoted_differences(found: Findings) -> pd.DataFrame:
     """Of many groups that need no strata, their own restricted means read better."""
     wanted = len(found.groups) <= 3 or found.stratified
-    return found.effects[(found.effects["measure"] == RESTRICTED_MEAN) & wanted]
+    return found.effects[(found.effects["measure"] == found.words.mean_difference) & wanted]
 
 
 def _differences(found: Findings, rows: pd.DataFrame) -> str:
-    kind, reference = "", _name(found.groups.index[0])
+    kind, reference = "", group_name(found.groups.index[0])
     if found.stratified:
-        kind = "unstratified " if (RESTRICTED_MEAN, found.tau) in found.unstratified else "stratified "
-    start = (
-        f"Up to time {exact(rows['time'].iloc[0])}, the {kind}{_adjusted(found)}difference in restricted mean survival"
-    )
+        kind = "unstratified " if (found.words.mean_difference, found.tau) in found.unstratified else "stratified "
+    start = f"Up to time {exact(rows['time'].iloc[0])}, the {kind}{_adjusted(found)}difference in {found.words.mean}"
     if len(rows) == 1:
         row = rows.iloc[0]
-        return (
-            f"{start}, {_name(row['group'])} minus {reference}, was {number(row['estimate'])} ({_interval(found, row)})"
-        )
+        pair = f"{group_name(row['group'])} minus {reference}"
+        return f"{start}, {pair}, was {number(row['estimate'])} ({_interval(found, row)})"
     low, high = (
-        f"{number(row['estimate'])} ({_interval(found, row)}) with {_name(row['group'])}"
+        f"{number(row['estimate'])} ({_interval(found, row)}) with {group_name(row['group'])}"
         for _, row in rows.sort_values("estimate", kind="stable").iloc[[0, -1]].iterrows()
     )
     return f"{start} from {reference} " + (
@@ -172,18 +163,18 @@ def _size(found: Findings) -> str:
         return "The curves could not be adjusted, so they and their medians may mislead"
     if len(rows := _quoted_differences(found)):
         return _differences(found, rows)
-    if "restricted_mean" in groups and found.tau is not None and len(groups) > 2:
+    if found.words.mean_column in groups and found.tau is not None and len(groups) > 2:
         what, values = (
-            f"Up to time {exact(found.tau)}, the {_adjusted(found)}restricted mean survival",
-            groups["restricted_mean"],
+            f"Up to time {exact(found.tau)}, the {_adjusted(found)}{found.words.mean}",
+            groups[found.words.mean_column],
         )
     else:
-        what, values = f"The estimated {_adjusted(found)}median survival", groups["median"]
+        what, values = f"The estimated {_adjusted(found)}{found.words.median}", groups["median"]
     what += ", ignoring the strata," * found.stratified
     if np.isinf(values).all():
         return f"{what} was not reached in any group"
     ends = [
-        f"{reached(values.iloc[end])} with {_name(values.index[end])}"
+        f"{reached(values.iloc[end])} with {group_name(values.index[end])}"
         for end in np.argsort(values.to_numpy(), kind="stable")[[0, -1]]
     ]
     return f"{what} was {ends[0]} and {ends[1]}" if len(groups) == 2 else f"{what} ranged from {ends[0]} to {ends[1]}"
@@ -194,12 +185,12 @@ def _shape(found: Findings) -> str:
     check = (
         "" if found.proportional is None else f"check of proportional hazards, {PValue(found.proportional).equation()}"
     )
-    if (row := _effect(found, HAZARD_RATIO)) is None:
-        return f"The hazard ratios change over time ({check})" * changes
-    reference, other = map(_name, found.groups.index)
+    if (row := _effect(found, found.words.ratio)) is None:
+        return f"The {found.words.ratio}s change over time ({check})" * changes
+    reference, other = map(group_name, found.groups.index)
     if np.isnan(row["estimate"]):
         return ""
-    what = f"The {'stratified ' * found.stratified}{_adjusted(found)}hazard ratio"
+    what = f"The {'stratified ' * found.stratified}{_adjusted(found)}{found.words.ratio}"
     like = ", which compares subjects with the same covariates," if found.covariates else ""
     sentence = f"{what} of {other} to {reference}{like} was {number(row['estimate'])} ({_interval(found, row)})"
     if not 0 < row["estimate"] < np.inf:

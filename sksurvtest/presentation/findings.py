@@ -9,8 +9,8 @@ from sksurvtest.core.evidence import Process
 from sksurvtest.design.study import Design
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.subgroups import Subgroups
+from sksurvtest.presentation.words import SURVIVAL, Words, words_for
 
-RESTRICTED_MEAN, HAZARD_RATIO, SURVIVAL = "restricted mean difference", "hazard ratio", "survival difference"
 CRUDE_COLUMNS = ["crude_estimate", "crude_ci_lower", "crude_ci_upper"]
 
 
@@ -62,13 +62,17 @@ class Findings:
         """An earlier release did not pickle which differences ignore the strata, nor what a claim is of."""
         vars(self).update(state)
         if "unstratified" not in state:
-            differences = self.effects[(self.effects["measure"] != HAZARD_RATIO) & state["pooled_differences"]]
+            differences = self.effects[(self.effects["measure"] != SURVIVAL.ratio) & state["pooled_differences"]]
             self.unstratified = list(zip(differences["measure"], differences["time"], strict=True))
             self.claim_is_of_survival = "survives longer" in (self.claim or "")
 
     @property
     def parts(self) -> Design:
         return Design.named(self.design)
+
+    @property
+    def words(self) -> Words:
+        return words_for(self.parts.traits)
 
     @property
     def rejects(self) -> bool:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from sksurvtest.presentation.findings import HAZARD_RATIO, Findings
+from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import exact, joined, number
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
+from sksurvtest.presentation.words import CAUSE_SPECIFIC
 
 _CORRECTIONS = {
     "westfall-young": ("step-down resampling", "westfall1993"),
@@ -98,14 +99,22 @@ def _estimates(found: Findings) -> Iterator[str]:
     traits = found.parts.traits
     if not traits.exact_times:
         return
-    yield (
-        f"The curves are product-limit estimates ({cite('kaplan1958')}), with log-log intervals for survival and for "
-        f"the medians ({cite('brookmeyer1982')}); median follow-up is from the reversed curve."
-    )
-    if (found.effects["measure"] == HAZARD_RATIO).any():
+    if traits.is_incidence:
+        yield (
+            f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log intervals, and the time lost is "
+            "the area under them; median follow-up is from the reversed curve."
+        )
+    else:
+        yield (
+            f"The curves are product-limit estimates ({cite('kaplan1958')}), with log-log intervals for survival and "
+            f"for the medians ({cite('brookmeyer1982')}); median follow-up is from the reversed curve."
+        )
+    if (found.effects["measure"] == found.words.ratio).any():
         check = f", checked by a score test ({cite('grambsch1994')})" * (found.proportional is not None)
-        model = f"a proportional hazards model ({cite('cox1972')})"
-        yield f"Hazard ratios are from {model} with {traits.ties}{traits.variance}{check}."
+        model = f"a proportional hazards model ({cite('fine1999' if traits.is_incidence else 'cox1972')})"
+        yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
+    if (found.effects["measure"] == CAUSE_SPECIFIC).any():
+        yield f"Cause-specific hazard ratios censor the competing events ({cite('cox1972')})."
     if found.bands:
         adjusted = ", with Bonferroni's adjustment over the groups" * (len(found.groups) > 2)
         resamples = f"{found.band_resamples:,} resamples, seed {found.band_seed}"

@@ -1,11 +1,13 @@
 """A report's findings as tables of text."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
-from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, SURVIVAL, Findings
+from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import exact, limits, number, percent, points, reached, with_limits
 from sksurvtest.presentation.p_values import format_p_value
 
@@ -13,6 +15,7 @@ _COUNTS = {
     "n_samples": "Subjects",
     "n_clusters": "Clusters",
     "n_events": "Events",
+    "n_competing": "Competing events",
     "n_effective": "Effective size",
     "n_outside": "Outside follow-up",
 }
@@ -27,22 +30,30 @@ def estimate_text(groups: pd.DataFrame, column: str, show: Callable[[float], str
 def group_table(found: Findings) -> pd.DataFrame:
     groups = found.groups.dropna(axis=1, how="all")
     columns = {title: groups[name].map("{:,.0f}".format).tolist() for name, title in _COUNTS.items() if name in groups}
-    estimates: dict[str, tuple[str, Callable[[float], str]]]
-    estimates = {"median_follow_up": ("Median follow-up", reached), "median": ("Median survival", reached)}
-    estimates |= {f"survival_at_{time:.10g}": (f"Survival at {exact(time)}", percent) for time in found.times}
+    estimates: dict[str, tuple[str, Callable[[float], str]]] = {"median_follow_up": ("Median follow-up", reached)}
+    words = found.words
+    if not found.parts.traits.is_incidence or np.isfinite(groups["median"]).any():
+        estimates["median"] = (words.median.capitalize(), reached)
+    for time in found.times:
+        estimates[f"{words.curve_column}_at_{time:.10g}"] = (f"{words.curve_title} at {exact(time)}", percent)
     if found.tau is not None:
-        estimates["restricted_mean"] = (f"Restricted mean to {exact(found.tau)}", number)
+        estimates[words.mean_column] = (f"{words.mean_title} to {exact(found.tau)}", number)
+    for time in found.times:
+        estimates[f"competing_incidence_at_{time:.10g}"] = (f"Incidence of competing events at {exact(time)}", percent)
     columns |= {title: estimate_text(groups, name, show) for name, (title, show) in estimates.items() if name in groups}
     return pd.DataFrame(columns, groups.index.map(str))
 
 
-def effect_text(found: Findings, measures: tuple[str, ...] = (HAZARD_RATIO, RESTRICTED_MEAN, SURVIVAL)) -> pd.DataFrame:
+def effect_text(found: Findings, at_times: bool = True) -> pd.DataFrame:
     """A row for each later group, and a column for each measure."""
-    names = {HAZARD_RATIO: "Hazard ratio", RESTRICTED_MEAN: "Restricted mean to {}", SURVIVAL: "Survival at {}, points"}
-    columns: dict[str, dict[str, str]] = {}
-    for row in found.effects[found.effects["measure"].isin(measures)].itertuples():
-        show = points if row.measure == SURVIVAL else number
-        name = names[row.measure].format(exact(row.time))
+    words, columns = found.words, defaultdict[str, dict[str, str]](dict)
+    names = {
+        words.mean_difference: f"{words.mean_title} to {{}}",
+        words.difference: f"{words.curve_title} at {{}}, points",
+    }
+    for row in found.effects[(found.effects["measure"] != words.difference) | at_times].itertuples():
+        show = points if row.measure == words.difference else number
+        name = names.get(row.measure, row.measure.capitalize()).format(exact(row.time))
         if found.unstratified:
             name += ", ignoring strata" if (row.measure, row.time) in found.unstratified else ", within strata"
         estimates = {name: (row.estimate, row.ci_lower, row.ci_upper)}
@@ -50,7 +61,7 @@ def effect_text(found: Findings, measures: tuple[str, ...] = (HAZARD_RATIO, REST
             estimates = {f"{name}, adjusted": estimates[name]}
             estimates[f"{name}, crude"] = (row.crude_estimate, row.crude_ci_lower, row.crude_ci_upper)
         for title, own in estimates.items():
-            columns.setdefault(title, {})[str(row.group)] = with_limits(*own, show)
+            columns[title][str(row.group)] = with_limits(*own, show)
     return pd.DataFrame(columns)
 
 
@@ -58,7 +69,7 @@ def covariate_table(found: Findings) -> pd.DataFrame | None:
     if (ratios := found.covariate_ratios) is None:
         return None
     texts = [with_limits(row.estimate, row.ci_lower, row.ci_upper, _ratio) for row in ratios.itertuples()]
-    return pd.DataFrame({"Hazard ratio": texts}, ratios.index)
+    return pd.DataFrame({found.words.ratio.capitalize(): texts}, ratios.index)
 
 
 def _ratio(value: float) -> str:

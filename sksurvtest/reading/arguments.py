@@ -68,14 +68,14 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
     """The rows, which still have their groups' labels; and the labels of the strata."""
     if getattr(getattr(groups, "dtype", None), "names", None):
         raise TypeError("groups is a structured array. Are y and groups swapped? The order is (y, groups).")
-    time, event, right = read_outcomes(y)
+    time, event, right, competing = read_outcomes(y)
     n_rows, given = len(time), {name: value for name, value in arguments.items() if value is not None}
     others = [name for name in given if name not in ("strata", "sample_weight")]
     if right is not None and (others or follow_up is not None):
         other = others[0] if others else "follow_up"
         raise ValueError(f"Interval censoring cannot be combined with {other}; only with strata and sample_weight.")
     check_same_row_order(groups=groups, **given)
-    columns: dict[str, Any] = {"right": right, "tolerance": tolerance_of(y)}
+    columns: dict[str, Any] = {"right": right, "competing": competing, "tolerance": tolerance_of(y)}
     stratum_labels = None
     for name, values in given.items():
         match name:
@@ -88,7 +88,9 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
             case "subgroups":
                 columns["subgroups"] = read_subgroups(values, event)
             case "time_enter":
-                columns["entry"], columns["tolerance"] = read_entry(values, time, event, columns["tolerance"])
+                columns["entry"], columns["tolerance"] = read_entry(
+                    values, time, event if competing is None else event | competing, columns["tolerance"]
+                )
             case "probability_weight":
                 columns["weight"] = read_weights(values, n_rows)
             case "clusters" | "subjects":  # the command line knows both

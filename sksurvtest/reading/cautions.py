@@ -45,7 +45,7 @@ def _far_time(times: Array, if_no_event: str) -> str | None:
 
 
 def _no_follow_up(rows: Rows) -> str | None:
-    censored = ~rows.event
+    censored = ~rows.event if rows.competing is None else ~(rows.event | rows.competing)
     if rows.time[censored.argmax()] or censored.sum() < _ENOUGH_ROWS / 2 or rows.time[censored].any():
         return None
     return (

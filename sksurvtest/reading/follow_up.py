@@ -15,6 +15,10 @@ _EVENT_AT_ENTRY = (
     "A row is at risk only after its entry, so such rows were never at risk. Leave them out, as R does; or, if times "
     "are rounded and the event did come later, add half a unit of rounding to their exit times."
 )
+_AFTER_AN_EVENT = (
+    "Some subjects have a spell after an event, but with competing events only the first event counts. End each "
+    "subject's follow-up there."
+)
 
 
 def read_entry(values: Any, time: Array, event: Array, tolerance: float) -> tuple[Array, float]:
@@ -44,6 +48,10 @@ def join_spells(rows: Rows) -> Rows:
     if not same.any() or (same & (gaps < -slack)).any():
         return replace(rows, subject=None)
     goes_on = same & (gaps <= slack) & ~ordered.event[:-1]
+    if ordered.competing is not None and (same & (ordered.event | ordered.competing)[:-1]).any():
+        if rows.subject is None:  # then the clusters are not subjects after all
+            return rows
+        raise ValueError(_AFTER_AN_EVENT)
     for name in ("group", "stratum", "count", "weight", "cluster", "covariates", "subgroups"):
         if (column := getattr(ordered, name)) is not None:
             values = np.asarray(column).reshape(len(order), -1)
@@ -78,4 +86,5 @@ def restrict(rows: Rows, start: float | None, end: float) -> tuple[Rows, Array]:
     beyond = rows.time > end * (1 + tolerance)
     # Those censored at the cap must not leave before an event that ties with it.
     cap = rows.time.max(where=~beyond, initial=end if beyond.any() else 0)
-    return replace(rows, time=np.where(beyond, cap, rows.time), event=rows.event & ~beyond), inside
+    competing = None if rows.competing is None else rows.competing & ~beyond
+    return replace(rows, time=np.where(beyond, cap, rows.time), event=rows.event & ~beyond, competing=competing), inside

@@ -20,6 +20,8 @@ MAX_EVENT_CODES = 10
 _FEW_TIMES = 3
 CENSORING_FLAG = re.compile(r"(?<!un)(?<!not)(?<!not.)(cnsr|censor|(?<![a-z])cens(?![a-z]))", re.IGNORECASE)
 
+_COMPETING = ("event", "time", "competing")
+
 NO_TIME = "A censored subject's time is that of their last contact. Leaving such subjects out would bias the result."
 NO_STATUS = "Where that means that no event was seen, mark the row as censored. Leaving it out would bias the result."
 _NO_LEFT = "Where the event was found at the first visit, give 0."
@@ -51,12 +53,16 @@ def make_survival(time: Any, event: Any, *, event_value: Any = None) -> Array:
     [(True, 5.0), (False, 8.0)]
     """
     check_same_row_order(time=time, event=event)
-    column = as_column("time", time, if_missing=NO_TIME)
-    times = as_times("time", column)
-    # Single precision is kept, since it tells how closely a parameter such as t0 can match a time.
-    y = np.empty(len(times), dtype=[("event", bool), ("time", "f4" if np.asarray(column).dtype == "f4" else "f8")])
+    times, dtype = _read_exits(time)
+    y = np.empty(len(times), dtype=[("event", bool), ("time", dtype)])
     y["event"], y["time"] = _read_events(event, event_value, times), times
     return y
+
+
+def _read_exits(time: Any) -> tuple[Array, str]:
+    """The times, and their type. Single precision is kept, since it tells how closely a parameter can match a time."""
+    column = as_column("time", time, if_missing=NO_TIME)
+    return as_times("time", column), "f4" if np.asarray(column).dtype == "f4" else "f8"
 
 
 def check_event_name(name: Any, option: str) -> None:
@@ -76,33 +82,101 @@ def seem_swapped(codes: Array, times: Array) -> bool:
     return bool(like_times and len(np.unique(times)) <= _FEW_TIMES and (times == np.round(times)).all())
 
 
-def _read_events(values: Any, event_value: Any, times: Array) -> Array:
-    positions, codes = pd.factorize(np.asarray(as_column("event", values, len(times), NO_STATUS)))
+def _read_codes(name: str, values: Any, times: Array) -> tuple[Array, Array]:
+    """Each row's position among the distinct status codes, and those."""
+    positions, codes = pd.factorize(np.asarray(as_column(name, values, len(times), NO_STATUS)))
     codes = as_doubles(codes) if codes.dtype.kind == "f" else codes
-    found = sorted(codes, key=str)
     if codes.dtype.kind in "mM" or seem_swapped(codes, times):
         raise ValueError(
-            f"event must hold status codes, but its values look like times: {listing(found, 5)}. "
-            "Are the time and event columns swapped?"
+            f"{name} must hold status codes, but its values look like times: {listing(sorted(codes, key=str), 5)}. "
+            f"Are the time and {name} columns swapped?"
         )
-    if event_value is None:
-        if not set(found) <= {0, 1}:
-            raise ValueError(
-                f"event holds {listing(found)}, not booleans or 0/1. Pass event_value to say which value "
-                "marks an event, or check that the time and event columns are not swapped."
-            )
-        if codes.dtype != bool:  # pandas keeps the name through a comparison such as CNSR == 0
-            check_event_name(column_name(values), "event_value=")
-        return codes.astype(bool)[positions]
-    is_list = np.iterable(event_value) and not isinstance(event_value, str | bytes)
-    wanted = [as_label(value) for value in (event_value if is_list else [event_value])]
-    labels = [as_label(code) for code in codes]
+    return positions, codes
+
+
+def _as_labels(values: Any) -> list[Any]:
+    is_list = np.iterable(values) and not isinstance(values, str | bytes)
+    return [as_label(value) for value in (values if is_list else [values])]
+
+
+def _are_events(name: str, codes: Array, event_value: Any) -> Array:
+    wanted, labels, found = _as_labels(event_value), _as_labels(codes), listing(sorted(codes, key=str))
     absent = [value for value in wanted if value not in labels]
     if len(absent) == len(wanted):
-        raise ValueError(f"event_value={event_value!r} does not occur in event, which holds {listing(found)}.")
+        raise ValueError(f"event_value={event_value!r} does not occur in {name}, which holds {found}.")
     if absent:
-        warn(f"Of event_value, {listing(absent)} does not occur in event, which holds {listing(found)}.")
-    return np.array([label in wanted for label in labels])[positions]
+        warn(f"Of event_value, {listing(absent)} does not occur in {name}, which holds {found}.")
+    return np.array([label in wanted for label in labels])
+
+
+def _read_events(values: Any, event_value: Any, times: Array) -> Array:
+    positions, codes = _read_codes("event", values, times)
+    if event_value is not None:
+        return _are_events("event", codes, event_value)[positions]
+    if not set(codes) <= {0, 1}:
+        competing = " If some are competing events, use make_competing_risks." if len(codes) > 2 else ""
+        raise ValueError(
+            f"event holds {listing(sorted(codes, key=str))}, not booleans or 0/1. Pass event_value to say which value "
+            f"marks an event, or check that the time and event columns are not swapped.{competing}"
+        )
+    if codes.dtype != bool:  # pandas keeps the name through a comparison such as CNSR == 0
+        check_event_name(column_name(values), "event_value=")
+    return codes.astype(bool)[positions]
+
+
+def make_competing_risks(time: Any, status: Any, event_value: Any, censored_value: Any = 0) -> Array:
+    """Build ``y`` for an event that others can forestall, as death does a relapse.
+
+    Tests then compare its cumulative incidence. A curve is 1 less that, so "greater" and a positive z still mean that
+    later groups do better. Figures and reports show the incidence itself.
+
+    Parameters
+    ----------
+    time : array-like of shape (n_samples,)
+        The time of the first event of any kind, or of censoring. Timedeltas are converted to days.
+    status : array-like of shape (n_samples,)
+        What happened then.
+    event_value : scalar or list
+        The value, or values, of `status` that mark the event of interest.
+    censored_value : scalar or list, default=0
+        Those that mark a censored time; ``[]`` if there is none. Every other value is a competing event.
+
+    Returns
+    -------
+    y : structured array of shape (n_samples,)
+        Fields ``event``, ``time`` and ``competing``.
+
+    Examples
+    --------
+    >>> from sksurvtest import make_competing_risks
+    >>> make_competing_risks([5, 8, 9], ["relapse", "death", "alive"], "relapse", "alive").tolist()
+    [(True, 5.0, False), (False, 8.0, True), (False, 9.0, False)]
+    """
+    check_same_row_order(time=time, status=status)
+    times, dtype = _read_exits(time)
+    positions, codes = _read_codes("status", status, times)
+    is_event, is_censored = _are_events("status", codes, event_value), _are_censored(codes, censored_value)
+    if (both := is_event & is_censored).any():
+        raise ValueError(
+            f"event_value and censored_value both hold {listing(codes[both])}. Say which value is censored."
+        )
+    y = np.empty(len(times), dtype=[("event", bool), ("time", dtype), ("competing", bool)])
+    y["event"], y["time"], y["competing"] = is_event[positions], times, ~(is_event | is_censored)[positions]
+    return y
+
+
+def _are_censored(codes: Array, censored_value: Any) -> Array:
+    """A censored code that went unnamed would count as a competing event."""
+    wanted, labels = _as_labels(censored_value), _as_labels(codes)
+    if absent := [value for value in wanted if value not in labels]:
+        problem = (
+            f"censored_value {listing(absent)} does not occur in status, which holds {listing(sorted(codes, key=str))}"
+        )
+        remedy = "Name the value that means censored, or give censored_value=[] if none does."
+        if len(absent) == len(wanted) and (codes.dtype.kind not in "iuf" or wanted != [0]):
+            raise ValueError(f"{problem}. {remedy}")
+        warn(f"{problem}, so all values but those named count as competing events. {remedy}")
+    return np.array([label in wanted for label in labels])
 
 
 def make_interval_survival(left: Any, right: Any) -> Array:
@@ -150,12 +224,17 @@ def read_survival(y: Any) -> tuple[Array, Array]:
     fields = getattr(getattr(y, "dtype", None), "names", None) or ()
     if fields == ("left", "right"):
         raise TypeError("Interval censoring is not taken here; it is by the log-rank family and by plot_survival.")
+    if fields == _COMPETING:
+        raise TypeError(
+            "Competing events are not taken here; they are by the log-rank family, the tests of effects and "
+            "plot_survival. For the cause-specific hazard, give make_survival(y['time'], y['event'])."
+        )
     flags = [field for field in fields if y.dtype[field].kind == "b"]
     if len(fields) != 2 or len(flags) != 1:
         got = f"fields {y.dtype}" if fields else type(y).__name__
         raise TypeError(
             f"y must be a structured array with a boolean event field and a time field; got {got}. "
-            "Build it with make_survival(time, event)."
+            + _how_to_build(y, fields)
         )
     if y.size == 0:
         raise ValueError("y has no rows.")
@@ -169,14 +248,36 @@ def read_survival(y: Any) -> tuple[Array, Array]:
     return times, as_column("y's event", y[flags[0]])
 
 
-def read_outcomes(y: Any) -> tuple[Array, Array, Array | None]:
-    """The times or left ends, whether there is an event, and any right ends."""
-    if getattr(getattr(y, "dtype", None), "names", None) != ("left", "right"):
-        return *read_survival(y), None
+def _how_to_build(y: Any, fields: tuple[str, ...]) -> str:
+    """scikit-survival codes competing risks as integers, with 0 for censored; R often has 1 for that."""
+    coded = [field for field in fields if y.dtype[field].kind in "iuf" and (y[field] % 1 == 0).all()]
+    coded = [field for field in coded if len(np.unique(y[field])) <= MAX_EVENT_CODES and y[field].max(initial=0) > 1]
+    if len(fields) != 2 or not coded:
+        return "Build it with make_survival(time, event)."
+    (time,), codes = set(fields) - {coded[0]}, np.unique(y[coded[0]]).astype(int)
+    columns = f"y[{time!r}], y[{coded[0]!r}]"
+    competing = f"y = make_competing_risks({columns}, event_value={codes[codes > 0][0]}"
+    if 0 in codes:
+        return f"Its {coded[0]!r} holds {listing(codes)}. Name the cause of interest, as in {competing})."
+    return (
+        f"Its {coded[0]!r} holds {listing(codes)}. If {codes[0]} means censored, write y = make_survival({columns}, "
+        f"event_value={codes[-1]}); if all are causes, {competing}, censored_value=[])."
+    )
+
+
+def read_outcomes(y: Any) -> tuple[Array, Array, Array | None, Array | None]:
+    """The times or left ends, whether there is an event, any right ends, and any flags of competing events."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields == _COMPETING and y.dtype["competing"].kind == "b":
+        time, event = read_survival(y[["event", "time"]])
+        refuse_rows("y", event & y["competing"], "both an event and a competing one", "Use make_competing_risks.")
+        return time, event, None, np.ascontiguousarray(y["competing"])
+    if fields != ("left", "right"):
+        return *read_survival(y), None, None
     if y.size == 0:
         raise ValueError("y has no rows.")
     y = make_interval_survival(y["left"], y["right"])
-    return y["left"], np.isfinite(y["right"]), y["right"]
+    return y["left"], np.isfinite(y["right"]), y["right"], None
 
 
 def tolerance_of(y: Array) -> float:

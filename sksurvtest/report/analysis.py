@@ -21,7 +21,8 @@ from sksurvtest.design.entry import fragile_curve
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
-from sksurvtest.presentation.findings import HAZARD_RATIO, RESTRICTED_MEAN, SURVIVAL, Findings
+from sksurvtest.presentation.findings import Findings
+from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING
 from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.report import groups
 from sksurvtest.report.differences import crossing_times, periods_ahead, strata_are_even
@@ -42,7 +43,7 @@ _SPELLS_IN_CLUSTERS = (
     "tests and intervals allow for that. For sizes to count subjects, join each subject's spells (or give --id)."
 )
 _MATCHED = (
-    "The strata are too small to have curves, so the restricted means and the differences in survival ignore them. If "
+    "The strata are too small to have curves, so the differences between the curves ignore them. If "
     "they are matched sets, give them as clusters (--cluster on the command line), for which every interval allows."
 )
 
@@ -73,7 +74,8 @@ class Analysis:
             self._reweight()
             self._describe_groups()
             self._hazard_ratios()
-            if self.sample.design.traits.risk_sets_grow and fragile_curve(table.subjects, self.sample.labels):
+            self._competing_ratios()
+            if self.sample.design.traits.risk_sets_grow and fragile_curve(table, self.sample.labels):
                 found.fragile_curve = True
                 found.notes.append(
                     "An early event among very few at risk distorts a curve, so its contrasts and band were left out."
@@ -88,6 +90,7 @@ class Analysis:
     def effects_alone(self) -> pd.DataFrame:
         """Those at the times that the findings already have."""
         self._add_hazard_ratios(HazardRatioTest(), self.sample)
+        self._competing_ratios()
         self._differences()
         return self._effect_table()
 
@@ -145,7 +148,10 @@ class Analysis:
         return test
 
     def _add(self, measure: str, time: float, test: Any) -> None:
-        self.effects.append(test.contrasts_.reset_index().assign(measure=measure, time=time))
+        effects = test.contrasts_.reset_index().assign(measure=measure, time=time)
+        if not isinstance(test, HazardRatioTest):
+            effects[EFFECT_COLUMNS] = groups.as_shown(effects[EFFECT_COLUMNS].to_numpy().T, 0, self.sample).T
+        self.effects.append(effects)
 
     def _describe_intervals(self, tau: float | None) -> None:
         if tau is not None:
@@ -161,12 +167,16 @@ class Analysis:
 
     def _describe_groups(self) -> None:
         found = self.found
-        columns = groups.kaplan_meier_estimates(self.pooled, found.times, found.confidence_level)
+        columns = groups.curve_estimates(self.pooled, found.times, found.confidence_level)
         follow_up = groups.median_follow_up(self.sample.rows, len(found.groups))
         if groups.look_like_spells(self.sample.rows):
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
             self._caution(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
+        if self._has_competing_events():
+            columns |= groups.at_times(
+                "competing_incidence", self.pooled.of_competing_events(), found.times, found.confidence_level
+            )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             self._caution(problem)
@@ -186,29 +196,49 @@ class Analysis:
             found.proportional = check.p_value_
             found.ratios = ratio_process(test.periods_, self.sample) if len(found.groups) - 1 <= _MAX_BANDS else None
 
-    def _add_hazard_ratios(self, test: HazardRatioTest, sample: SampleWithRows) -> HazardRatioTest:
+    def _has_competing_events(self) -> bool:
+        return self.sample.rows.competing is not None and bool(self.sample.rows.competing.any())
+
+    def _competing_ratios(self) -> None:
+        if not self._has_competing_events():
+            return
+        censoring_them = self.sample.with_rows(replace(self.sample.rows, competing=None))
+        for measure, sample in {
+            CAUSE_SPECIFIC: censoring_them,
+            OF_COMPETING: self.sample.of_competing_events(),
+        }.items():
+            with self._optional(f"The {measure} was"):
+                self._add_hazard_ratios(HazardRatioTest(), sample, measure)
+
+    def _add_hazard_ratios(self, test: HazardRatioTest, sample: SampleWithRows, measure: str = "") -> HazardRatioTest:
         test.set_params(confidence_level=self.found.confidence_level, resampler="asymptotic")
-        self._add(HAZARD_RATIO, float(sample.grid.cell_times.max()), self._fit(test, sample))
+        self._add(measure or self.found.words.ratio, float(sample.grid.cell_times.max()), self._fit(test, sample))
         return test
 
     def _differences(self) -> None:
         found = self.found
         options: dict[str, Any] = {"confidence_level": found.confidence_level, "resampler": "asymptotic"}
         if found.tau is not None:
-            with self._optional("The restricted means were"):
+            with self._optional(f"The {found.words.mean} was"):
                 test = self._fit(RMSTTest(found.tau, **options), self.pooled)
-                means = test.group_estimates_[EFFECT_COLUMNS]
+                means = test.group_estimates_[EFFECT_COLUMNS].clip(0, found.tau).to_numpy().T
                 found.groups = found.groups.assign(
-                    **groups.with_limits("restricted_mean", *means.clip(0, found.tau).to_numpy().T)
+                    **groups.with_limits(found.words.mean_column, *groups.as_shown(means, found.tau, self.pooled))
                 )
                 self._add(
-                    RESTRICTED_MEAN,
+                    found.words.mean_difference,
                     found.tau,
-                    test if self.sample.n_strata == 1 else self._contrast(clone(test), RESTRICTED_MEAN, found.tau),
+                    test
+                    if self.sample.n_strata == 1
+                    else self._contrast(clone(test), found.words.mean_difference, found.tau),
                 )
         for time in found.times:
-            with self._optional("Some differences in survival were"):
-                self._add(SURVIVAL, time, self._contrast(FixedTimeTest(time, "identity", **options), SURVIVAL, time))
+            with self._optional(f"Some differences in {found.words.curve} were"):
+                self._add(
+                    found.words.difference,
+                    time,
+                    self._contrast(FixedTimeTest(time, "identity", **options), found.words.difference, time),
+                )
 
     def _contrast(self, test: Any, measure: str, time: float) -> Any:
         if self.sample.n_strata == 1:
@@ -251,7 +281,7 @@ class Analysis:
                 band = self._fit(
                     SurvivalDifferenceBand(confidence_level=1 - alpha), pair, replace(self.settings, n_resamples=count)
                 )
-                found.bands[label] = band.band_
+                found.bands[label] = band._shown_band()
                 self.periods += periods_ahead(band)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.medians import median_of, medians, survival_with_limits
+from sksurvtest.presentation.words import words_for
 from sksurvtest.tables.grid import build_grid
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
@@ -22,6 +23,8 @@ def with_limits(name: str, estimate: object, lower: object, upper: object) -> di
 
 def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
     """From the Kaplan-Meier curve of the censoring, counted from any entry."""
+    if rows.competing is not None:
+        rows = replace(rows, event=rows.event | rows.competing)
     durations = rows.time if rows.entry is None else np.maximum(rows.time - rows.entry, 0)
     if rows.subject is not None:  # in each of its groups a subject counts with all its spells, and ends as the last
         by_subject = pd.DataFrame({"duration": durations, "event": rows.event}).groupby(rows.subject)
@@ -52,12 +55,23 @@ def look_like_spells(rows: Rows) -> bool:
     return bool(count >= 0.98 * later.sum() or taken_up(censored) > (0.1 + 2 * by_chance) * len(censored))
 
 
-def kaplan_meier_estimates(pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
+def curve_estimates(pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
+    columns = with_limits("median", *medians(pooled.table(), confidence_level).to_numpy().T)
+    return columns | at_times(words_for(pooled.design.traits).curve_column, pooled, times, confidence_level)
+
+
+def at_times(name: str, pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
     table = pooled.table()
-    columns = with_limits("median", *medians(table, confidence_level).to_numpy().T)
+    columns: dict[str, object] = {}
     for time in times:
-        columns |= with_limits(f"survival_at_{time:.10g}", *survival_with_limits(table, time, confidence_level))
+        estimates = as_shown(np.array(survival_with_limits(table, time, confidence_level)), 1, pooled)
+        columns |= with_limits(f"{name}_at_{time:.10g}", *estimates)
     return columns
+
+
+def as_shown(estimates: Array, whole: float, sample: Sample) -> Array:
+    """Estimates and their two limits, on the first axis. Of an incidence, what they lack of the whole is shown."""
+    return whole - estimates[[0, 2, 1]] if sample.design.traits.is_incidence else estimates
 
 
 def turnbull_estimates(rows: Rows, n_groups: int, times: list[float]) -> dict[str, object]:

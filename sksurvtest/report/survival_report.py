@@ -70,7 +70,9 @@ class SurvivalReport(Comparison):
     effects_ : DataFrame
         Each ``measure`` (hazard ratio, restricted mean difference, survival difference), up to or at a
         ``time``, of each later ``group`` against the first: ``estimate``, ``ci_lower`` and ``ci_upper``,
-        not adjusted for multiplicity. With covariates, ``crude_estimate`` and its limits stand beside.
+        not adjusted for multiplicity. With covariates, ``crude_estimate`` and its limits stand beside. With
+        competing events the differences are in time lost and in incidence, and there are three hazard ratios: the
+        subdistribution one, the cause-specific one, and the subdistribution one of the competing events.
     proportional_hazards_p_value_ : float or None
         From :class:`ProportionalHazardsTest`, if the data allow it.
     significant_intervals_ : DataFrame
@@ -305,6 +307,10 @@ def _start_findings(fitted: Any, sample: SampleWithRows, settings: Settings, con
     name = (
         f"battery of {len(members)} tests" if isinstance(test, MultiTest) else name_of(type(test).__name__, title(test))
     )
+    if name == "log-rank test" and sample.design.traits.is_incidence:
+        rows = sample.rows
+        is_grays = all(column is None for column in (rows.weight, rows.cluster, rows.covariates))
+        name = "Gray's test" if is_grays else "score test of the subdistribution hazards"
     seed = getattr(test.resampler, "random_state", settings.random_state)
     single = next(iter(fitted.named_tests_.values())) if isinstance(fitted, MultiTest) else fitted
     one_sided = getattr(fitted, "alternative", "two-sided") != "two-sided"

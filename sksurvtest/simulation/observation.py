@@ -10,17 +10,16 @@ _MAX_ROUNDS = 10_000
 
 
 def draw_entrants(
-    survival: Any, entry: Any, shape: tuple[int, int], generator: np.random.Generator
+    causes: list[Any], entry: Any, shape: tuple[int, int], generator: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Event and entry times. Whoever fails before entering is never seen, and another takes the place."""
-    times, entries, missing = [], [], shape[0] * shape[1]
+    """Each cause's times, and the entries. Whoever fails before entering is never seen, and another takes the place."""
+    kept, missing = [], shape[0] * shape[1]
     for _ in range(1000):
-        time, start = (one.rvs(size=max(2 * missing, 1000), random_state=generator) for one in (survival, entry))
-        seen = np.flatnonzero(time > start)[:missing]
-        times.append(time[seen])
-        entries.append(start[seen])
-        if not (missing := missing - len(seen)):
-            return np.concatenate(times).reshape(shape), np.concatenate(entries).reshape(shape)
+        drawn = np.array([one.rvs(size=max(2 * missing, 1000), random_state=generator) for one in (*causes, entry)])
+        kept.append(drawn[:, np.flatnonzero(drawn[:-1].min(axis=0) > drawn[-1])[:missing]])
+        if not (missing := missing - kept[-1].shape[1]):
+            times = np.hstack(kept).reshape(-1, *shape)
+            return times[:-1], times[-1]
     raise ValueError("Hardly anyone survives until entry. Are survival and entry on the same time scale?")
 
 

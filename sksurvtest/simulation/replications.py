@@ -80,7 +80,7 @@ def run_chunk(
         apply = memory.cache(_apply_test) if memory is not None and has_no_user_code(test) else _apply_test
         outcomes.append(apply(test, trials, seeds, settings, CODE_VERSION))
     events = trials.n_events
-    censored = 1 - events / np.maximum(trials.enrolled.sum(axis=1), 1)
+    censored = 1 - (events + trials.n_competing) / np.maximum(trials.enrolled.sum(axis=1), 1)
     return Course(censored.sum(), events.sum(), trials.durations.sum(), chunk.scenario._n_short(trials)), outcomes
 
 
@@ -91,7 +91,7 @@ def _apply_test(test: Comparison, trials: Trials, seeds: Array, settings: Settin
     # Any other comparison needs the p-values of its parts in full.
     settings = settings if isinstance(test, BaseSurvivalTest | MultiTest) else replace(settings, decide_at=None)
     small = len(trials.groups) * (trials.groups.max() + 1) <= _MAX_TOGETHER
-    ordinary = small and trials.entries is None and not trials.has_intervals
+    ordinary = small and trials.entries is None and not (trials.has_intervals or trials.has_competing_events)
     together = ordinary and takes_trials_together(test) and has_no_user_code(test)
     rejects, done = np.zeros((2, len(seeds)), bool)
     for trial, seed in enumerate(seeds.tolist()):

@@ -75,6 +75,9 @@ class Scenario:
     n_events : int, optional
         Stop each trial at this event, in calendar time, or at `study_end` if that comes first. Subjects
         who have not joined by then are not in it.
+    competing : distribution or list, optional
+        The time to a competing event: one for all groups, or one (or None) for each. Whichever event comes first
+        is seen, so this and `survival` give the cause-specific hazards. `n_events` counts the event of interest.
 
     Examples
     --------
@@ -97,13 +100,14 @@ class Scenario:
     entry: Any = None
     visits: Any = None
     n_events: int | None = None
+    competing: Any = None
 
     def __post_init__(self) -> None:
         if not _is_list(self.survival) or len(self.survival) < 2:
             raise ValueError("survival must be a list of distributions, one for each of two or more groups.")
         for distribution in self.survival:
             _check_distribution("survival", distribution)
-        for name in ("censoring", "entry"):
+        for name in ("censoring", "entry", "competing"):
             for distribution in self._per_group(name):
                 if distribution is not None:
                     _check_distribution(name, distribution)
@@ -112,6 +116,8 @@ class Scenario:
         given = [name for name in ("entry", "visits", "time_step", "censoring_rate") if getattr(self, name) is not None]
         if len(given) > 1 and given[0] != "time_step":
             raise ValueError(f"{given[0]} cannot be combined with {given[1]}.")
+        if self.competing is not None and (others := set(given) & {"visits", "censoring_rate"}):
+            raise ValueError(f"competing cannot be combined with {others.pop()}.")
         for size in self._per_group("n"):
             check_integer("n", size, 1, 10_000_000)
         check_number("accrual", self.accrual)
@@ -148,7 +154,7 @@ class Scenario:
         return tuple(column for column in trials.one(0) if column is not None)
 
     def plot(self, ax: Any = None, *, until: float | None = None) -> Any:
-        """Draw the true survival curves and hazards.
+        """Draw the true survival curves and hazards; with `competing`, the incidences and subdistribution hazards.
 
         Parameters
         ----------
@@ -171,18 +177,27 @@ class Scenario:
             until = float(np.quantile(exits[~cured], 0.99) * (1 + cured.any() / 2)) if exits[~cured].any() else 1.0
         check_number("until", until, ends="()")
         times = np.linspace(0, until, 801)
-        return draw_truth(times, np.array([survival_at(distribution, times) for distribution in self.survival]), ax)
+        return draw_truth(times, self._curves(times), ax, rising=self.competing is not None)
 
     def isds(self) -> float:
-        """Liu and Yin's distance: the integral of the squared difference between the survival curves.
+        """Liu and Yin's distance: the integral of the squared difference between the survival, or incidence, curves.
 
         It runs to `study_end`, if there is one, and is summed over all pairs of groups. Curves with
         different cured fractions are infinitely far apart.
         """
         times = (self.study_end or 1e12) * np.append(0, np.logspace(-24, 0, 120_001))
-        curves = [survival_at(distribution, times) for distribution in self.survival]
+        curves = self._curves(times)
         squares = np.sum([(first - second) ** 2 for first, second in combinations(curves, 2)], axis=0)
         return np.inf if self.study_end is None and squares[-1] > 1e-14 else float(np.trapezoid(squares, times))
+
+    def _curves(self, times: Array) -> Array:
+        """(groups, times): the chance of being free of the event, on a fine grid from 0."""
+        curves = np.array([survival_at(distribution, times) for distribution in self.survival])
+        for curve, rival in zip(curves, self._per_group("competing"), strict=True):
+            if rival is not None:
+                spared = survival_at(rival, (times[:-1] + times[1:]) / 2)
+                curve[1:] = curve[0] + np.cumsum(np.diff(curve) * spared)
+        return curves
 
     def _endless(self) -> Self:
         """Without `n_events`. The cured, if nothing else censors them, leave at FOR_EVER."""
@@ -214,21 +229,32 @@ class Scenario:
 
     def _draw_subjects(self, group: int, shape: tuple[int, int], generator: np.random.Generator) -> Subjects:
         survival, dropout, entry = (self._per_group(name)[group] for name in ("survival", "censoring", "entry"))
+        causes = [survival, *filter(None, [self._per_group("competing")[group]])]
         if entry is None:
-            time, start = survival.rvs(size=shape, random_state=generator), np.zeros(shape)
+            times, start = (
+                np.array([cause.rvs(size=shape, random_state=generator) for cause in causes]),
+                np.zeros(shape),
+            )
         else:
-            time, start = draw_entrants(survival, entry, shape, generator)
+            times, start = draw_entrants(causes, entry, shape, generator)
         limit = np.full(shape, np.inf) if dropout is None else dropout.rvs(size=shape, random_state=generator)
         if self.censoring_rate is not None:
             limit = generator.uniform(0, self._dropout_limits[group], shape)
         ends = self.study_end is not None or self.n_events is not None
         arrival = generator.uniform(0, self.accrual, shape) if ends else np.zeros(shape)
-        return Subjects(self._round(np.ceil, time), self._round(np.ceil, limit), start, arrival)
+        time, rival = times[0], times[1:].min(axis=0, initial=np.inf)
+        # Rounding must not change which event came first.
+        time, rival, limit = (
+            self._round(np.ceil, own) for own in (np.where(time <= rival, time, np.inf), rival - start, limit)
+        )
+        competes = (rival <= limit) & np.isfinite(rival)
+        return Subjects(time, np.minimum(rival, limit), start, arrival, competes)
 
     def _observe(self, group: int, subjects: Subjects, end: Array, generator: np.random.Generator) -> Array:
-        time, dropout, start, arrival = subjects
+        time, dropout, start, arrival, competes = subjects
         closing = np.maximum(end - arrival, 0) * (1 + 1e-12 * bool(self.time_step))
-        limit = start + np.minimum(dropout, self._round(np.floor, closing))
+        closing = self._round(np.floor, closing)
+        limit = start + np.minimum(dropout, closing)
         if self.n_events is not None:  # rounding error must not censor the very event that ends the trial
             limit = np.where((arrival + time == end) & (time <= dropout), time, limit)
         if np.isinf(np.minimum(time, limit)).any():
@@ -241,8 +267,11 @@ class Scenario:
             y = np.empty(time.shape, dtype=[("left", float), ("right", float)])
             y["left"], y["right"] = bracket(time, limit, visits, generator)
         else:
-            y = np.empty(time.shape, dtype=[("event", bool), ("time", float)])
+            more = [] if self.competing is None else [("competing", bool)]
+            y = np.empty(time.shape, dtype=[("event", bool), ("time", float), *more])
             y["event"], y["time"] = time <= limit, np.minimum(time, limit)
+            if self.competing is not None:
+                y["competing"] = competes & (dropout <= closing) & ~y["event"]
         return y
 
     def _n_short(self, trials: Trials) -> int:

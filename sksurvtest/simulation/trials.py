@@ -29,6 +29,14 @@ class Trials(NamedTuple):
         return (np.isfinite(self.y["right"]) if self.has_intervals else self.y["event"]).sum(axis=1)
 
     @property
+    def n_competing(self) -> Array | int:
+        return self.y["competing"].sum(axis=1) if self.has_competing_events else 0
+
+    @property
+    def has_competing_events(self) -> bool:
+        return "competing" in (self.y.dtype.names or ())
+
+    @property
     def has_intervals(self) -> bool:
         return self.y.dtype.names == ("left", "right")
 
@@ -40,6 +48,7 @@ class Subjects(NamedTuple):
     dropout: Array  # counted from the entry
     entry: Array
     arrival: Array  # in calendar time
+    competing: Array  # whether `dropout` is a competing event
 
 
 def time_of_event(number: int, groups: list[Subjects]) -> Array:

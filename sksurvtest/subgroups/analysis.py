@@ -196,8 +196,6 @@ class SubgroupAnalysis(Comparison):
         self._found_ = Subgroups(
             self.effects_, self.interactions_, sample.labels[0], test.confidence_level, *_measure(self.test_)
         )
-        if self.test_._sample_.design.traits.adjusts:
-            self._found_ = replace(self._found_, measure=f"adjusted {self._found_.measure}")
         self.conclusion_ = subgroup_conclusion(self._found_)
 
 
@@ -238,10 +236,16 @@ def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:
 
 def _measure(test: Any) -> tuple[str, bool, bool]:
     """The effect's name, whether it is a ratio, and whether a higher one favours the later group."""
+    words, traits = test._words(), test._sample_.design.traits
+    adjusted = "adjusted " if traits.adjusts else ""
+    # An effect keeps its test's sign, and a higher curve is a lower incidence.
+    difference = "reduction in" if traits.is_incidence else "difference in"
     if isinstance(test, HazardRatioTest):
-        return "hazard ratio", True, False
-    if isinstance(test, RMSTTest):
-        tau = exact(test.tau_) if len(exact(test.tau_)) <= 6 else number(test.tau_)
-        kind = "ratio of" if test.contrast == "ratio" else "difference in"
-        return f"{kind} restricted mean survival to time {tau}", test.contrast == "ratio", True
-    return f"difference in survival at time {exact(test._sample_.grid.snap(test.time))}", False, True
+        return f"{adjusted}{words.ratio}", True, False
+    if isinstance(test, FixedTimeTest):
+        return f"{adjusted}{difference} {words.curve} at time {exact(test._sample_.grid.snap(test.time))}", False, True
+    tau = exact(test.tau_) if len(exact(test.tau_)) <= 6 else number(test.tau_)
+    if test.contrast == "difference":
+        return f"{adjusted}{difference} {words.mean} up to time {tau}", False, True
+    mean = "mean time without the event" if traits.is_incidence else words.mean
+    return f"{adjusted}ratio of {mean} up to time {tau}", True, True

@@ -91,10 +91,10 @@ class BalancedInfluences(Influences):
         totals = np.bincount(rows.group, rows.weights * rows.subjects)[:, None, None]
         return self.by_unit(totals * everyone - (self._direct.loads[0] * counted)[:, None] * self._regression[0])
 
-    def on_curves(self, slopes: Array | float, table: RiskTable) -> Array:
+    def _on_curves(self, slopes: Array | float, table: RiskTable) -> Array:
         derivatives = -self.residuals(ratio(slopes, table.at_risk - table.events), table.hazard)
         explained = (derivatives * (self.members > 0)) @ self._regression[1].T
-        return self._direct.on_curves(slopes, table) + (explained[:, :, None] @ self._indirect)[:, :, 0]
+        return self._direct._on_curves(slopes, table) + (explained[:, :, None] @ self._indirect)[:, :, 0]
 
     def running_covariance(self, slopes: Array | float, table: RiskTable, first: slice, second: slice) -> Array:
         steps, groups = ratio(slopes, table.at_risk - table.events), np.arange(table.n_groups)

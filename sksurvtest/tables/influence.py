@@ -5,11 +5,12 @@ running sums, never as a matrix of rows by times.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
 from sksurvtest.core.limit_laws import Roughness
@@ -103,6 +104,27 @@ class Influences:
 
     def on_curves(self, slopes: Array | float, table: RiskTable) -> Array:
         """(batch, groups, units): on each group's sum of `slopes` times its steps in log survival."""
+        if (incidence := table._incidence) is None:
+            return self._on_curves(slopes, table)
+        return self._of_either_event._on_curves(incidence.slopes(slopes, table.survival), incidence.either)
+
+    def log_covariance(self, table: RiskTable, first: slice, second: slice) -> Array:
+        """(batch, pairs, times): between the logarithms of two groups' curves."""
+        if (incidence := table._incidence) is None:
+            return self.running_covariance(1, table, first, second)
+        running = partial(self._of_either_event.running_covariance, table=incidence.either, first=first, second=second)
+        is_plain = (
+            self.spells.rows.weight is None and not self.clustered
+        )  # then Greenwood's sum is the same, and quicker
+        return incidence.log_covariance(
+            incidence.either.running_variance if is_plain else running, first, second, table.survival
+        )
+
+    @cached_property
+    def _of_either_event(self) -> Self:
+        return replace(self, spells=self.spells.of_either_event)
+
+    def _on_curves(self, slopes: Array | float, table: RiskTable) -> Array:
         return self.by_unit(-self.residuals(ratio(slopes, table.at_risk - table.events), table.hazard) * self.loads)
 
     def running_covariance(self, slopes: Array | float, table: RiskTable, first: slice, second: slice) -> Array:
@@ -255,21 +277,31 @@ class Influences:
         A row's residuals are a point in the period of its exit, less a staircase up to it, and the opposite at its
         entry. So they are sparse in points and staircases.
         """
-        rows, n_periods = self.spells.rows, periods[-1] + 1
-        hazard, risks = self.null_hazard(table)
-        exposure = pad_front(np.cumsum(hazard[0, 0]), 0)
-        opening = exposure[np.searchsorted(periods, np.arange(n_periods + 1))]
-        loads, values, places = self.loads[0].sum(axis=0), [], []
-        exposed = loads if risks is None else loads * risks
-        for end, sign, events in zip(self.spells.span, (1, -1), (0, rows.event), strict=True):
-            period = periods[np.maximum(end - 1, 0)]
-            values += [loads * events + sign * exposed * (exposure[end] - opening[period]), sign * exposed]
-            places += [2 * n_periods * rows.group + period + offset for offset in (0, n_periods)]
-        shape = (len(loads), 2 * n_periods * table.n_groups)
-        terms = sparse.csr_array((np.ravel(values, "F"), np.ravel(places, "F"), 4 * np.arange(len(loads) + 1)), shape)
-        terms = self.spells.in_clusters @ terms if self.clustered else terms
-        basis = np.vstack([np.eye(n_periods), np.tri(n_periods, k=-1) * np.diff(opening)])
-        return terms, np.kron(np.eye(table.n_groups), basis)
+        rows, n_periods, (hazard, risks) = self.spells.rows, periods[-1] + 1, self.null_hazard(table)
+        loads, everyone = self.loads[0].sum(axis=0), np.arange(len(rows.time))
+        exposed, hazards = loads if risks is None else loads * risks, np.tile(hazard[0], (table.n_groups, 1))
+        stays = [(everyone, *self.spells.span, exposed, hazards)]
+        if (late := self.spells.lingering) is not None:
+            stays.append((late.rows, late.start, late.stop, exposed[late.rows] * late.scale, hazards * late.levels))
+        # Each group has a block of points, and one of staircases for each way to be at risk.
+        offsets, bases = rows.group * n_periods * (1 + len(stays)), [[np.eye(n_periods)] for _ in hazards]
+        entries = [(everyone, offsets + periods[np.maximum(self.spells.span[1] - 1, 0)], -loads * rows.event)]
+        for block, (own, start, stop, heights, rates) in enumerate(stays, start=1):
+            exposure = pad_front(np.cumsum(rates, axis=-1), 0)
+            opening = exposure[:, np.searchsorted(periods, np.arange(n_periods + 1))]
+            for end, sign in ((start, -1), (stop, 1)):
+                groups, period = rows.group[own], periods[np.maximum(end - 1, 0)]
+                if end.any():
+                    entries.append(
+                        (own, offsets[own] + period, sign * heights * (exposure[groups, end] - opening[groups, period]))
+                    )
+                    entries.append((own, offsets[own] + period + block * n_periods, sign * heights))
+            for basis, steps in zip(bases, np.diff(opening), strict=True):
+                basis.append(np.tri(n_periods, k=-1) * steps)
+        units, places, values = map(np.concatenate, zip(*entries, strict=True))
+        basis = block_diag(*map(np.vstack, bases))
+        units = self.spells.clusters[units] if self.clustered else units
+        return sparse.csr_array((-values, (units, places)), (self.n_units, len(basis))), basis
 
 
 def score_sandwich(influences: Influences, weights: Array, table: RiskTable) -> Array:

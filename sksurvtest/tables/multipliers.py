@@ -65,7 +65,7 @@ def unit_multipliers(observed: RiskTable, influences: Influences, binned: bool) 
 def _merged(influences: Influences) -> Influences:
     """The rows that are alike need only one term, and then their order does not matter."""
     spells, rows = influences.spells, influences.spells.rows
-    if rows.regressors is not None:
+    if rows.regressors is not None or spells.lingering is not None:  # these depend on all the rows
         distinct = (
             spells
             if influences.clustered

@@ -151,7 +151,9 @@ class RiskTable:
 
     @derived
     def greenwood(self) -> Array:
-        return self.running_variance(1)
+        if self._influences is None:
+            return self.running_variance(1)
+        return np.maximum(self._influences.log_covariance(self, slice(None), slice(None)), 0)
 
     @derived
     def survival_variance(self) -> Array:
@@ -192,9 +194,9 @@ class RiskTable:
     @derived
     def follow_up_end(self) -> Array:
         """(batch,): the time until which every curve is known. One that reached zero stays there."""
-        last, grid = self._last_by_stratum, self.grid
-        ended, ends = np.zeros(last.shape, bool), grid.strata.bounds[1:] - 1
-        ended[..., grid.stratum_numbers[ends]] = self.survival[..., ends] == 0
+        last, either = self._last_by_stratum, self if self._incidence is None else self._incidence.either
+        ended, ends = np.zeros(last.shape, bool), either.grid.strata.bounds[1:] - 1
+        ended[..., either.grid.stratum_numbers[ends]] = either.survival[..., ends] == 0
         return np.where(ended, last.max(axis=(1, 2), keepdims=True), last).min(axis=(1, 2))
 
     @derived
@@ -214,6 +216,7 @@ class RiskTable:
     _worth: stated[Any] = stated(1.0)  # (groups,): the unweighted events that one weighted event tells as much as
     _event_variances: stated[Array | None] = stated(None)  # of each group's events, if they vary independently
     _influences: stated[Any] = stated(None)  # from which the variances of estimates then come
+    _incidence: stated[Any] = stated(None)  # with competing events: the table of both kinds, and what follows from it
     _modelled: stated[Any] = stated(None)  # the rows and their influences, if covariates give them relative risks
     _score_covariance: stated[Any] = stated(None)  # a function of the weights and the table
     _limit_covariance: stated[Any] = stated(None)  # the same, for the limit law alone
@@ -225,7 +228,7 @@ class RiskTable:
 
     @property
     def subjects(self) -> "RiskTable":
-        """The table without probability weights or relative risks."""
+        """The table of the subjects at risk, without weights or relative risks."""
         return self.data if self._subjects is None else self._subjects
 
     @derived
@@ -255,7 +258,7 @@ class RiskTable:
         variance = self.survival_variance[:, :2].sum(axis=1)
         if not self.has_sandwich:
             return variance
-        shared = self._influences.running_covariance(1, self, slice(0, 1), slice(1, 2))[:, 0]
+        shared = self._influences.log_covariance(self, slice(0, 1), slice(1, 2))[:, 0]
         difference = variance - 2 * shared * self.survival[:, 0] * self.survival[:, 1]
         return difference * (difference > 1e-9 * variance)
 

@@ -31,6 +31,7 @@ class Rows:
     entry: Array | None = None
     weight: Array | None = None
     right: Array | None = None
+    competing: Array | None = None  # whether a row ends in a competing event, if the outcome allows for them
     cluster: Array | None = None
     subject: Array | None = None  # where a subject has several rows, which are then in order of time
     subgroups: pd.DataFrame | None = None

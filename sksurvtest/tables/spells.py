@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sksurvtest.core.arrays import Array, distinct_rows, pad_front, scatter
+from sksurvtest.core.arrays import Array, distinct_rows, pad_front, ratio, scatter
 from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.lingering import Lingering
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 
@@ -53,7 +54,10 @@ class Spells:
         """(batch, groups, times): the sums of the rows' values over those who fail, and over those at risk."""
         exits = self.tally(self.cells, values)
         net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values)
-        return self.grid.events(exits), self.grid.at_risk(net)
+        followed = self.grid.at_risk(net)
+        return self.grid.events(exits), followed if self.lingering is None else followed + self.lingering.by_group(
+            values
+        )
 
     def over_events(self, values: Array) -> Array:
         """From (..., rows) to (..., times): the sums over those who fail, whatever their groups."""
@@ -61,6 +65,10 @@ class Spells:
 
     def over_risk_sets(self, values: Array) -> Array:
         """The same over those at risk."""
+        sums = self._over_spells(values)
+        return sums if self.lingering is None else sums + self.lingering.by_group(values).sum(axis=-2)
+
+    def _over_spells(self, values: Array) -> Array:
         if self._from_the_end is not None:
             return np.cumsum(values[..., ::-1], axis=-1).take(self._from_the_end, axis=-1)
         exits = self._by_exit(values)
@@ -82,7 +90,46 @@ class Spells:
     def while_at_risk(self, values: Array) -> Array:
         """The sum of the values over a row's time at risk."""
         sums, (start, stop) = pad_front(np.cumsum(values, axis=-1), 0), self.span
-        return sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
+        own = sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
+        if self.lingering is not None:
+            own[..., self.lingering.rows] += self.lingering.while_lingering(values)
+        return own
+
+    @cached_property
+    def of_either_event(self) -> "Spells":
+        """With competing events counted as events, and a time for each cell."""
+        rows = replace(self.rows, event=self.rows.event | self.rows.competing, competing=None, model=None)
+        return replace(self, rows=rows, grid=replace(self.grid, is_event=np.ones(len(self.grid.is_event), bool)))
+
+    def table(self, members: Array | None, weighted: bool = True) -> RiskTable:
+        """That of the events and the risk sets alone."""
+        members = self.members if members is None else members
+        events, at_risk = self._by_exit(members * self.rows.event), self._over_spells(members)
+        if not weighted or self.rows.weight is None:
+            return RiskTable(self.grid, events).given(at_risk=at_risk)
+        loads = members * self.rows.weights
+        failing = self._by_exit(loads * self.rows.event)
+        # The subjects tell where a sum of weights is exactly that of the events.
+        return RiskTable(self.grid, failing).given(
+            at_risk=failing + np.maximum(self._over_spells(loads) - failing, 0) * (at_risk > events)
+        )
+
+    @cached_property
+    def lingering(self) -> Lingering | None:
+        """A resample keeps that of the data, so there it serves only the variances that standardize."""
+        if self.rows.competing is None or not self.rows.competing.any():
+            return None
+        either, rows = self.of_either_event.table(None), np.flatnonzero(self.rows.competing)
+        levels, groups, cells = (
+            ratio(either.at_risk[0], either.survival_before[0]),
+            self.rows.group[rows],
+            self.cells[rows],
+        )
+        bounds = self.grid.cell_strata.bounds
+        stop = np.searchsorted(self.grid.event_cells, bounds[np.searchsorted(bounds, cells, side="right")])
+        return Lingering(
+            rows, groups, self.span[1][rows], stop, ratio(1, levels[groups, cells]), levels[:, self.grid.event_cells]
+        )
 
     def take(self, keep: Array) -> "Spells":
         entry_cells = None if self.entry_cells is None else self.entry_cells[keep]
@@ -90,7 +137,9 @@ class Spells:
 
     def alike(self, *keys: Array | None) -> tuple["Spells", Array]:
         """One counted row for all that agree in the keys, their spells and any regressors; and each row's kind."""
-        keys = (*keys, self.cells, self.entry_cells, *self.regressors)
+        # How long a row lingers depends on its group.
+        lingers = None if self.rows.competing is None else self.rows.competing * (self.rows.group + 1)
+        keys = (*keys, self.cells, self.entry_cells, lingers, *self.regressors)
         examples, kinds = distinct_rows(*(key for key in keys if key is not None))
         distinct = self.take(examples)
         counts = np.bincount(kinds, self.rows.count).astype(np.int64)
