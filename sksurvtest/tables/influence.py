@@ -113,9 +113,9 @@ class Influences:
         if (incidence := table._incidence) is None:
             return self.running_covariance(1, table, first, second)
         running = partial(self._of_either_event.running_covariance, table=incidence.either, first=first, second=second)
-        is_plain = (
-            self.spells.rows.weight is None and not self.clustered
-        )  # then Greenwood's sum is the same, and quicker
+        rows = self.spells.rows
+        # For rows that all start at 0 and count alike, Greenwood's sum is the same, and quicker.
+        is_plain = rows.weight is None and rows.cluster is None and rows.entry is None
         return incidence.log_covariance(
             incidence.either.running_variance if is_plain else running, first, second, table.survival
         )

@@ -55,13 +55,20 @@ class Spells:
         exits = self.tally(self.cells, values)
         net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values)
         followed = self.grid.at_risk(net)
+        if self._censored_among_events:
+            exits = self.tally(self.cells, values * self.rows.event)
         return self.grid.events(exits), followed if self.lingering is None else followed + self.lingering.by_group(
             values
         )
 
     def over_events(self, values: Array) -> Array:
         """From (..., rows) to (..., times): the sums over those who fail, whatever their groups."""
-        return self.grid.events(self._by_exit(values))
+        return self.grid.events(self._by_exit(values * self.rows.event if self._censored_among_events else values))
+
+    @cached_property
+    def _censored_among_events(self) -> bool:
+        """As they are in the cells of competing events, once those count as events."""
+        return bool(self.grid.is_event.all() and not self.rows.event.all())
 
     def over_risk_sets(self, values: Array) -> Array:
         """The same over those at risk."""
