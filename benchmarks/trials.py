@@ -67,6 +67,6 @@ def run_chunk(one_trial, design, start, version):
 def measure(one_trial, designs, options):
     """The mean of each thing that `one_trial(design, generator)` returns, in the trials in which it does."""
     run = joblib.Memory(options.cache, verbose=0).cache(run_chunk)
-    chunks = [(one_trial, design, start) for design in designs for start in range(0, options.replications, CHUNK)]
+    chunks = [(one_trial, design, start) for start in range(0, options.replications, CHUNK) for design in designs]
     trials = joblib.Parallel(options.jobs)(joblib.delayed(run)(*chunk, CODE_VERSION) for chunk in chunks)
     return pd.concat(trials).groupby("design", sort=False).mean()

@@ -8,7 +8,7 @@ from sksurvtest.design.sample import Sample
 from sksurvtest.tables.risk_table import RiskTable
 
 _LARGE_SAMPLE = {"asymptotic", "multiplier bootstrap"}
-_LEVEL = 0.05
+_LEVEL, _MUCH = 0.05, 0.15
 _UNRELIABLE = "The large-sample (asymptotic) p-value of {} may be unreliable: {}."
 
 
@@ -22,7 +22,14 @@ def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskT
     ]
     for doubt in filter(None, of_the_law):
         warn(doubt, SmallSampleWarning)
-    for doubt in filter(None, [_biased_by_censoring(name, tags, table), _misled_by_ties(name, tags, table)]):
+    for doubt in filter(
+        None,
+        [
+            _biased_by_censoring(name, tags, table),
+            _misled_by_ties(name, tags, table),
+            _cut_short(name, tags, law, sample, table),
+        ],
+    ):
         warn(doubt)
 
 
@@ -106,6 +113,21 @@ def _biased_by_censoring(name: str, tags: Tags, table: RiskTable) -> str | None:
         f"Follow-up differs between the groups, which biases {name} unless their curves are equal throughout: it "
         "can then favour a group that does no better. Use RMSTTest, which can adjust for confounders by "
         "probability_weight, or WeightedKaplanMeierTest."
+    )
+
+
+def _cut_short(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
+    if law != "asymptotic" or (in_the_limit := table.for_limit_law(tags.family)) is table:
+        return None
+    events = table.pooled.events[0, 0]
+    missed = (in_the_limit.at_risk[0] < table.at_risk[0]) @ events
+    if missed.max() <= _MUCH * events.sum():
+        return None
+    group = sample.label(missed.argmax())
+    return (
+        f"{missed.max():.0f} of the {events.sum():.0f} events come after all of group {group} have "
+        f"had one event or the other. Gray's limit law, and so {name}, ignores them in comparing that group. With "
+        "resampler=Permutation() they count."
     )
 
 

@@ -54,10 +54,11 @@ def calibrate(
     table, declared = sample.table(), [method._tags() for method in methods]
     plan = choose(declared, requested, sample, table, settings, battery)
     for method, tags in zip(methods, declared, strict=True):
-        observe(method, tags, sample, table if plan.resampler else table.for_limit_law())
+        in_the_limit = table.for_limit_law(tags.family)
+        observe(method, tags, sample, table if plan.resampler else in_the_limit)
         _check_law(type(method).__name__, tags, plan.law, sample, table)
         method.calibration_, method.calibration_reason_ = plan.law, plan.reason
-        _apply_limit_law(method, table.for_limit_law(), as_result=plan.resampler is None)
+        _apply_limit_law(method, in_the_limit, as_result=plan.resampler is None)
         if not _warn_of_no_information(method, sample, table):
             warn_of_doubts(type(method).__name__, tags, plan.law, sample, table)
     if plan.resampler is None:

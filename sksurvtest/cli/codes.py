@@ -100,10 +100,11 @@ def _event_codes(column: Column, spelling: dict[str, str], event_values: list[st
         raise ValueError(f"--event-value and --competing-value both name {listing(both)}.")
     censored = [cell for code, cell in spelling.items() if code not in events and code not in competing]
     if len(censored) > 1:
+        harm = "" if competing else ", though the hazard ratios are still the cause-specific ones"
         warn(
             f"In column {column.name!r}, all of {listing(censored)} count as censored. If one is an event that rules "
             "out the event of interest, as death does a relapse, name it with --competing-value: censoring it makes "
-            "the curves overstate the risk, though the hazard ratios are still the cause-specific ones."
+            f"the curves overstate the risk{harm}."
         )
     if unknown := [cell for cell in censored if _UNKNOWN.search(fold(cell))]:
         warn(

@@ -86,7 +86,7 @@ def _make_parser() -> argparse.ArgumentParser:
         "--competing-value",
         action="append",
         metavar="VALUE",
-        help="with --event-value: one that marks a competing event",
+        help="with --event-value: a competing event, or a list",
     )
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
     add("--covariate", **columns, help="a baseline column to adjust for, or factor(COL) for codes; repeat it for more")

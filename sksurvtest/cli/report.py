@@ -70,6 +70,10 @@ class Report:
             hidden = ["z", "reject", *["alternative"] * int(plain), *["calibration"] * (name == "battery")]
             shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
             parts.append(f"{_HEADINGS[name]}\n{_aligned(shown)}")
+            if found.parts.traits.is_incidence and shown.columns.str.startswith("estimate").any():
+                parts[-1] += (
+                    "\n  A test's difference is a reduction: it is positive if the later group's incidence is lower."
+                )
         if not (effects := effect_text(found, at_times=False)).empty:
             within = ", within strata" if found.stratified and not found.unstratified else ""
             heading = f"Against {_shown('', main.groups_[0])}{within}, with {found.level} intervals"

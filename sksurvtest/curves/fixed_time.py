@@ -14,6 +14,7 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.curves.estimates import EstimateTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up, value_at
 from sksurvtest.design.sample import Sample
+from sksurvtest.presentation.words import words_for
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
@@ -33,6 +34,11 @@ _TRANSFORMS = {
     "arcsine": _Transform(lambda s: np.arcsin(np.sqrt(s)), lambda s: 0.5 / np.sqrt(s * (1 - s))),
     "identity": _Transform(np.positive, np.ones_like, np.isfinite),
 }
+
+
+def _height(survival: float, sample: Sample) -> float:
+    """Of a curve as it is drawn."""
+    return 1 - survival if sample.design.traits.is_incidence else survival
 
 
 class FixedTimeTest(EstimateTest):
@@ -123,8 +129,10 @@ class FixedTimeTest(EstimateTest):
             remedy += (
                 f", or a time in the usable range, from {show_time(starts[usable[0]])} to before {show_time(stop)}"
             )
+        curve = words_for(sample.design.traits).curve.capitalize()
+        height = _height(survival[group], sample)
         raise ValueError(
-            f"Survival in group {sample.label(group)} is {survival[group]:g} at time={show_time(self.time)}, where the "
+            f"{curve} in group {sample.label(group)} is {height:g} at time={show_time(self.time)}, where the "
             f"{self.transform} transform has no variance. {remedy}."
         )
 
@@ -159,7 +167,7 @@ class FixedTimeTest(EstimateTest):
         return self.group_estimates_["estimate"].rename("survival")
 
     def _lack_of_information(self, table: RiskTable) -> str | None:
-        certain = f"every curve is at {self._by_group_[0][0]:g} at time={show_time(self.time)}"
+        certain = f"every curve is at {_height(self._by_group_[0][0], self._sample_):g} at time={show_time(self.time)}"
         return None if self._by_group_[1].any() else certain
 
     def _evidence(self, table: RiskTable) -> Evidence:

@@ -59,5 +59,10 @@ class CompetingEvents(NoCompetingEvents):
         if rows.weight is not None:
             return table.given(_score_covariance=partial(score_sandwich, influences))
         if members is None and rows.cluster is None and rows.model is None:
-            return table.given(_limit_covariance=incidence.gray_covariance)
+            # Gray's test leaves a group out once all its subjects have had one event or the other.
+            grays = {
+                "at_risk": table.at_risk * (table.subjects.at_risk > 0),
+                "_score_covariance": incidence.gray_covariance,
+            }
+            return table.given(_for_limit_law=grays)
         return table

@@ -40,7 +40,7 @@ class IntervalCensoring(Part):
             at_risk=at_risk,
             independent_increments=False,
             variance_df=float(max(table.events.sum(axis=-1).min(), 3)),
-            _limit_covariance=layout.permutation_covariance,
+            _for_limit_law={"_score_covariance": layout.permutation_covariance},
         )
 
     def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Intervals) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import exact, joined, number
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
-from sksurvtest.presentation.words import CAUSE_SPECIFIC
+from sksurvtest.presentation.words import CAUSE_SPECIFIC, SURVIVAL, Words
 
 _CORRECTIONS = {
     "westfall-young": ("step-down resampling", "westfall1993"),
@@ -14,6 +14,11 @@ _CORRECTIONS = {
     "bonferroni": ("Bonferroni's method", ""),
     "fdr_bh": ("controlling the false discovery rate", "benjamini1995"),
 }
+
+
+def in_words(name: str, words: Words) -> str:
+    """A test's name, for curves that may be incidences."""
+    return name.replace(SURVIVAL.mean, words.mean).replace(SURVIVAL.curve, words.curve)
 
 
 def name_of(cls: str, title: str = "") -> str:
@@ -52,7 +57,7 @@ def _cited(title: str, cls: str) -> str:
 
 
 def _test(found: Findings) -> Iterator[str]:
-    tests = joined(_cited(*member) for member in found.members.items())
+    tests = in_words(joined(_cited(*member) for member in found.members.items()), found.words)
     adjusted = "".join(
         f", adjusted {over} by {_with_source(*_CORRECTIONS[name])}" for over, name in found.corrections.items()
     )

@@ -68,13 +68,15 @@ def effect_text(found: Findings, at_times: bool = True) -> pd.DataFrame:
 def covariate_table(found: Findings) -> pd.DataFrame | None:
     if (ratios := found.covariate_ratios) is None:
         return None
-    texts = [with_limits(row.estimate, row.ci_lower, row.ci_upper, _ratio) for row in ratios.itertuples()]
+    texts = [_ratio_text(row.estimate, row.ci_lower, row.ci_upper) for row in ratios.itertuples()]
     return pd.DataFrame({found.words.ratio.capitalize(): texts}, ratios.index)
 
 
-def _ratio(value: float) -> str:
+def _ratio_text(estimate: float, lower: float, upper: float) -> str:
     """That of a small unit, such as a day of age, needs more digits."""
-    return f"{value:.{min(int(-math.log10(abs(value - 1))) + 2, 8)}f}" if 0 < abs(value - 1) < 0.05 else number(value)
+    if not 0 < upper - lower < 0.1:
+        return with_limits(estimate, lower, upper)
+    return with_limits(estimate, lower, upper, f"{{:.{int(-math.log10(upper - lower)) + 2}f}}".format)
 
 
 def member_table(found: Findings) -> pd.DataFrame:

@@ -20,6 +20,7 @@ MAX_EVENT_CODES = 10
 _FEW_TIMES = 3
 CENSORING_FLAG = re.compile(r"(?<!un)(?<!not)(?<!not.)(cnsr|censor|(?<![a-z])cens(?![a-z]))", re.IGNORECASE)
 
+_NO_CODE = ("", ".", "?", "na", "n/a", "nan", "null", "unknown", "missing")
 _COMPETING = ("event", "time", "competing")
 
 NO_TIME = "A censored subject's time is that of their last contact. Leaving such subjects out would bias the result."
@@ -156,6 +157,7 @@ def make_competing_risks(time: Any, status: Any, event_value: Any, censored_valu
     times, dtype = _read_exits(time)
     positions, codes = _read_codes("status", status, times)
     is_event, is_censored = _are_events("status", codes, event_value), _are_censored(codes, censored_value)
+    _check_competing(codes, positions, is_event | is_censored)
     if (both := is_event & is_censored).any():
         raise ValueError(
             f"event_value and censored_value both hold {listing(codes[both])}. Say which value is censored."
@@ -163,6 +165,17 @@ def make_competing_risks(time: Any, status: Any, event_value: Any, censored_valu
     y = np.empty(len(times), dtype=[("event", bool), ("time", dtype), ("competing", bool)])
     y["event"], y["time"], y["competing"] = is_event[positions], times, ~(is_event | is_censored)[positions]
     return y
+
+
+def _check_competing(codes: Array, positions: Array, is_named: Array) -> None:
+    """Whatever is not named competes, so a gap or a slip of spelling would do so unseen."""
+    folded = np.array(["".join(str(as_label(code)).casefold().split()).removesuffix(".0") for code in codes])
+    refuse_rows("status", (np.isin(folded, _NO_CODE) & ~is_named)[positions], "blank or unknown", NO_STATUS)
+    if (similar := np.isin(folded, folded[is_named]) & ~is_named).any():
+        raise ValueError(
+            f"status holds {listing(codes[similar])}, which differ from a named value only in case, spaces or type. "
+            "Name them too, or write each status in one way."
+        )
 
 
 def _are_censored(codes: Array, censored_value: Any) -> Array:

@@ -29,10 +29,11 @@ from sksurvtest.plotting.forest import draw_forest
 from sksurvtest.plotting.report import draw_report
 from sksurvtest.presentation.conclusion import conclusion
 from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.methods import methods, name_of
+from sksurvtest.presentation.methods import in_words, methods, name_of
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.page import render
 from sksurvtest.presentation.tables import title
+from sksurvtest.presentation.words import words_for
 from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis import Analysis
 from sksurvtest.report.crude import add_crude_results
@@ -321,7 +322,7 @@ def _start_findings(fitted: Any, sample: SampleWithRows, settings: Settings, con
         ),
         design=[*sample.design.names, *["strata"] * (sample.n_strata > 1)],
         follow_up=(sample.origin.landmark, sample.origin.cap),
-        test_name=name + " on each pair" * (test is not fitted),
+        test_name=in_words(name, words_for(sample.design.traits)) + " on each pair" * (test is not fitted),
         members={title(member): type(member).__name__ for member in members},
         corrections=corrections,
         claim=fitted._hypothesis() if one_sided else None,

@@ -78,6 +78,7 @@ class Scenario:
     competing : distribution or list, optional
         The time to a competing event: one for all groups, or one (or None) for each. Whichever event comes first
         is seen, so this and `survival` give the cause-specific hazards. `n_events` counts the event of interest.
+        It does not combine with `censoring_rate` or `visits`.
 
     Examples
     --------
@@ -117,7 +118,7 @@ class Scenario:
         if len(given) > 1 and given[0] != "time_step":
             raise ValueError(f"{given[0]} cannot be combined with {given[1]}.")
         if self.competing is not None and (others := set(given) & {"visits", "censoring_rate"}):
-            raise ValueError(f"competing cannot be combined with {others.pop()}.")
+            raise ValueError(f"competing cannot be combined with {others.pop()}. Use censoring, or time_step, instead.")
         for size in self._per_group("n"):
             check_integer("n", size, 1, 10_000_000)
         check_number("accrual", self.accrual)

@@ -13,6 +13,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import check_array_size
 from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.lingering import uncensored
 from sksurvtest.tables.risk_table import RiskTable
 
 
@@ -24,20 +25,15 @@ class Incidence:
     either: RiskTable
 
     @cached_property
-    def inflated(self) -> Array:
-        """Gray's h: those at risk over their chance of having had no event; those whom censoring alone would leave."""
-        return ratio(self.either.at_risk, self.either.survival_before)
-
-    @cached_property
     def curve(self) -> Array:
         steps = self.either.survival_before * self.either.hazard * self.grid.is_event
         return np.minimum(self.grid.cell_strata.cumsum(steps), 1)
 
     def at_risk(self) -> Array:
         """(batch, groups, times): the risk sets whose product limit is 1 less the incidence."""
-        cells, strata = self.grid.event_cells, self.grid.cell_strata
-        competing = strata.cumsum(self.either.survival_before * self.either.hazard * ~self.grid.is_event)
-        return (self.either.at_risk + self.inflated * competing).take(cells, axis=-1)
+        either = self.either
+        competing = self.grid.cell_strata.cumsum(either.survival_before * either.hazard * ~self.grid.is_event)
+        return self.grid.events(either.at_risk + uncensored(either) * competing)
 
     @cached_property
     def _levels(self) -> Array:
@@ -107,7 +103,8 @@ class Incidence:
 
     @cached_property
     def _inflated_at_each_time(self) -> Array:
-        return self.inflated[0].take(self._first_and_last[0], axis=-1)
+        """Gray's h, which is 0 once a group has nobody left."""
+        return ratio(self.either.at_risk, self.either.survival_before)[0].take(self._first_and_last[0], axis=-1)
 
     @cached_property
     def _around_each_time(self) -> tuple[Array, Array, Array]:

@@ -4,7 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sksurvtest.core.arrays import Array, pad_front, scatter
+from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
+from sksurvtest.tables.risk_table import RiskTable
+
+
+def uncensored(either: RiskTable) -> Array:
+    """(batch, groups, cells): those whom censoring alone would leave, from the table of the events of either kind.
+
+    That is those at risk over their chance of having had no event. If the last of them has one, it stays as it was.
+    """
+    levels, has_ended = ratio(either.at_risk, either.survival_before), either.survival_before == 0
+    if has_ended.any():
+        levels += has_ended * either.grid.strata.cumsum(levels * (either.survival == 0))
+    return levels
 
 
 class Lingering(NamedTuple):

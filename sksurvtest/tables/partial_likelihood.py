@@ -187,12 +187,13 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
 
     coefficients, points, moving = start, evaluate(start), np.ones(len(start), bool)
     stalled = ~moving
+    floor = 1e-12 * max(sum(period.counts[0].sum() for period in periods), 1) if len(shared) else 0
     for turn in range(_MAX_STEPS + 1):
         score, information = np.zeros(start.shape), np.zeros((*start.shape, start.shape[1]))
         for period, point, own in zip(periods, points, slots, strict=True):
             score[:, own] += period.score(point)
             information[:, own[:, None], own] += period.information(point)
-        inverse = _invert(information, free, 1e-13 * bool(len(shared)) * periods[0].counts.sum())
+        inverse = _invert(information, free, floor)
         step = (inverse @ score[..., None])[..., 0] * moving[:, None]
         if turn == _MAX_STEPS or np.abs(step).max(initial=0) < 1e-10:
             break
@@ -212,7 +213,11 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
     return Maximum(coefficients, inverse, stalled, points, slots)
 
 
-def _invert(information: Array, free: Array, ridge: float = 0) -> Array:
-    """The inverse among the free coefficients. With a ridge, what the data say nothing of gets a vast variance."""
+def _invert(information: Array, free: Array, floor: float) -> Array:
+    """The inverse among the free coefficients. With a floor, what the data say nothing of gets a vast variance."""
     both = free[:, :, None] & free[:, None]
-    return np.linalg.inv(information * both + np.eye(free.shape[1]) * np.where(free, ridge, 1)[:, None]) * both
+    information = information * both + np.eye(free.shape[1]) * ~free[:, None]
+    if not floor:
+        return np.linalg.inv(information) * both
+    strengths, directions = np.linalg.eigh(information)
+    return directions / np.maximum(strengths, floor)[:, None] @ directions.mT * both

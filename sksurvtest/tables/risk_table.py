@@ -8,7 +8,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.limit_laws import Roughness, log_log_limits
-from sksurvtest.core.tags import LAWS
+from sksurvtest.core.tags import LAWS, Family
 from sksurvtest.tables.caching import derived, once_per_table, signal, stated
 from sksurvtest.tables.grid import Grid
 
@@ -91,7 +91,7 @@ class RiskTable:
         if not self._stated:
             return pooled
         sums = {name: self._stated[name].sum(axis=1, keepdims=True) for name in self._stated.keys() & _ADDITIVE}
-        if self._subjects is not None:  # ties are between subjects, whatever their weights
+        if self._subjects is not None and self._incidence is None:  # ties are between subjects, whatever their weights
             sums["tie_correction"] = self._subjects.pooled.tie_correction
         return pooled.given(**sums)
 
@@ -219,7 +219,7 @@ class RiskTable:
     _incidence: stated[Any] = stated(None)  # with competing events: the table of both kinds, and what follows from it
     _modelled: stated[Any] = stated(None)  # the rows and their influences, if covariates give them relative risks
     _score_covariance: stated[Any] = stated(None)  # a function of the weights and the table
-    _limit_covariance: stated[Any] = stated(None)  # the same, for the limit law alone
+    _for_limit_law: stated[dict[str, Any] | None] = stated(None)  # what is stated for that of the scores alone
 
     @derived
     def _census(self) -> Array:
@@ -286,8 +286,8 @@ class RiskTable:
             self.data.memory[key] = self.data.own_covariance(weights)
         return self.data.memory[key]
 
-    def for_limit_law(self) -> "RiskTable":
-        return self if self._limit_covariance is None else self.given(_score_covariance=self._limit_covariance)
+    def for_limit_law(self, family: Family) -> "RiskTable":
+        return self.given(**self._for_limit_law) if self._for_limit_law and family == "score" else self
 
     def dealer(self) -> Dealer:
         return Dealer(self) if self._study is None else self._study.dealer(self)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sksurvtest.core.arrays import Array, distinct_rows, pad_front, ratio, scatter
 from sksurvtest.tables.grid import Grid
-from sksurvtest.tables.lingering import Lingering
+from sksurvtest.tables.lingering import Lingering, uncensored
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 
@@ -128,7 +128,7 @@ class Spells:
             return None
         either, rows = self.of_either_event.table(None), np.flatnonzero(self.rows.competing)
         levels, groups, cells = (
-            ratio(either.at_risk[0], either.survival_before[0]),
+            uncensored(either)[0],
             self.rows.group[rows],
             self.cells[rows],
         )

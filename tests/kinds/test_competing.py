@@ -72,9 +72,8 @@ def fine_and_grays_weights(y, groups, strata, time):
     for row in np.flatnonzero(y["competing"] & (y["time"] < time)):
         own = y[(groups == groups[row]) & (strata == strata[row])]
         either = st.make_survival(own["time"], own["event"] | own["competing"])
-        now, then = (
-            plain.at_risk(own, t) / max(plain.survival(either, t, before=True), 1e-300) for t in (time, y["time"][row])
-        )
+        until = min(time, own["time"].max()) if plain.survival(either, np.inf) == 0 else time
+        now, then = (plain.at_risk(own, t) / plain.survival(either, t, before=True) for t in (until, y["time"][row]))
         weights[row] = now / then
     return weights
 
@@ -193,6 +192,43 @@ def test_scikit_survivals_arrays_get_the_line_to_write():
     assert curve.get_ydata()[1:] == pytest.approx(incidences[1][np.searchsorted(times, curve.get_xdata()[1:])])
 
 
+def test_a_group_whose_subjects_have_all_had_an_event():
+    generator = np.random.default_rng(0)
+    times, groups = np.append(generator.uniform(0, 1, 100), generator.uniform(0, 5, 100)), np.repeat([0, 1], 100)
+    y = st.make_competing_risks(times, np.repeat([1, 2, 1, 2], [30, 70, 80, 20]), 1, [])
+    # Without censoring, Fine and Gray's model is Cox's with the competing events put off for ever.
+    never = st.make_survival(np.where(y["competing"], 9, times), y["event"])
+    assert st.HazardRatioTest().fit(y, groups).estimate_ == pytest.approx(
+        st.HazardRatioTest().fit(never, groups).estimate_
+    )
+    with pytest.warns(UserWarning, match="events come after all of group 0"):
+        assert st.LogRankTest().fit(y, groups).z_ == pytest.approx(2.81, abs=0.005)  # cuminc
+    permuted = st.LogRankTest(resampler=st.Permutation(9, 0)).fit(y, groups)
+    assert permuted.z_ == pytest.approx(st.LogRankTest().fit(never, groups).z_)
+
+
+@pytest.mark.parametrize(
+    ("odd", "message"), [("", "blank or unknown"), ("NA", "blank or unknown"), ("Alive ", "only in case")]
+)
+def test_a_gap_or_a_slip_does_not_compete(odd, message):
+    with pytest.raises(ValueError, match=message):
+        st.make_competing_risks([1, 2, 3, 4], ["alive", "relapse", "death", odd], "relapse", "alive")
+
+
+@quiet
+def test_tiny_data_get_an_answer_or_a_clear_error():
+    generator, answers = np.random.default_rng(0), 0
+    for size in range(5, 17):
+        status = np.append([0, 1, 2], generator.integers(3, size=size - 3))
+        y = st.make_competing_risks(generator.integers(6, size=size), status, 1)
+        try:
+            brief(st.SurvivalReport(), y, np.arange(size) % 2, covariates=generator.standard_normal(size))
+            answers += 1
+        except ValueError as error:
+            assert "foretell the order" in str(error)
+    assert answers >= 6
+
+
 def test_a_status_is_never_guessed_at():
     coded = np.array([(1, 5.0), (2, 6.0), (2, 7.0), (1, 8.0)], [("status", int), ("time", float)])
     with pytest.raises(TypeError, match=r"If 1 means censored, write y = make_survival.*if all are causes"):
@@ -262,6 +298,12 @@ def test_the_words_say_who_has_the_lower_incidence():
 def test_no_warning_where_both_events_go_the_same_way():
     scenario = Scenario([expon(), expon(scale=4)], n=300, study_end=0.5, competing=[expon(), expon(scale=4)])
     assert "the other way" not in brief(st.SurvivalReport(), *scenario.sample(0)).conclusion_
+
+
+def test_competing_events_are_not_blamed_for_a_lower_rate():
+    scenario = Scenario([expon(scale=5), expon(scale=20)], n=500, study_end=20, competing=expon(scale=10))
+    words = brief(st.SurvivalReport(), *scenario.sample(0)).conclusion_
+    assert "more frequent with group 1 than with group 0, though the event itself also came at a lower rate" in words
 
 
 def test_the_command(capsys):

@@ -77,7 +77,7 @@ def test_the_limit_law_has_the_variance_of_the_permuted_scores():
     table = read_sample(Y, groups, strata=strata).table()
     units, tabulate = table.dealer()
     scores = tabulate(Permutation()._draws(units).draw(np.random.default_rng(0), range(9999))).score.sum(axis=-1)
-    covariance = table.for_limit_law().own_covariance(np.ones((1, 1, len(table.times))))
+    covariance = table.for_limit_law("score").own_covariance(np.ones((1, 1, len(table.times))))
     assert covariance[0] == pytest.approx(np.cov(scores.T), rel=0.08)
 
 

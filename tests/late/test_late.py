@@ -159,8 +159,8 @@ def test_covariates_reach_the_regression_through_compositions():
     assert (
         pairs.p_values_["AML-high", "AML-low"] == regression.fit(y[keep], groups[keep], covariates=age[keep]).p_value_
     )
-    with pytest.raises(ValueError, match="No test here takes covariates"):
-        MultiTest().fit(y, groups, covariates=age)
+    with pytest.raises(ValueError, match="PseudoValueTest does not take covariates"):
+        PseudoValueTest(365).fit(y, groups, covariates=age)
 
 
 def test_early_differences_fool_the_log_rank_test_but_not_these():

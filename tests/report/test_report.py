@@ -98,9 +98,9 @@ def test_periods_in_words(starts, stops, words):
 
 def test_intervals_do_not_overrule_the_test():
     report = fit(*trial(0, (100, 100), rates=(1, 3)), SurvivalReport(LogRankTest(alternative="greater")))
-    assert sentences(report)[1].endswith("and the unadjusted intervals that follow only exploratory.")
+    assert sentences(report)[1].endswith("and the intervals that follow only exploratory.")
     three = fit(*trial(0, (80, 80, 80), rates=(1, 2, 3)), SurvivalReport(TrendTest(alternative="greater")))
-    assert sentences(three)[1].endswith("exclude zero and the unadjusted intervals that follow only exploratory.")
+    assert sentences(three)[1].endswith("exclude zero and the intervals that follow only exploratory.")
 
 
 def test_a_curve_that_one_subject_decided_gives_no_finding():
