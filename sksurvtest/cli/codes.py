@@ -9,7 +9,7 @@ import pandas as pd
 from sksurvtest.cli.cells import Column, as_code, fold, is_missing, tidy
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
-from sksurvtest.reading.outcomes import CENSORING_FLAG, MAX_EVENT_CODES, check_event_name
+from sksurvtest.reading.status import CENSORING_FLAG, MAX_EVENT_CODES, check_event_name
 
 # These may be meant as a group of their own.
 _DOUBTFUL = {"unknown", "unk", "missing", "notapplicable", "notevaluated", "notassessed", "notspecified", "notknown"}

@@ -11,7 +11,7 @@ from sksurvtest.cli.codes import Coding, read_event
 from sksurvtest.cli.dates import is_date
 from sksurvtest.cli.faults import CENSORED, COMPETING, EVENT, UNKNOWN, Fault, unread
 from sksurvtest.core.warnings import warn
-from sksurvtest.reading.outcomes import seem_swapped
+from sksurvtest.reading.status import seem_swapped
 
 _NO_TIME = "If the time of the last contact is in another column, name that too, with a second --time."
 _NO_STATUS = "If an empty cell means that no event was seen, fill those cells in."

@@ -194,7 +194,7 @@ class EstimateTest(EffectTest):
         return NormalEffects(values[1:] - values[0], errors, self._spread(table).effects)
 
     def _limit_law(self, table: RiskTable) -> Array | None:
-        if table.has_sandwich:
+        if table.has_sandwich or table._incidence is not None:
             return self._rough_limit_law(table, self._spread(table).effects)
         return super()._limit_law(table)
 

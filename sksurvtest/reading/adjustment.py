@@ -9,6 +9,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, warn
+from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.reading.regressors import Regressors, means_by_stratum, read_regressors
 from sksurvtest.tables.balance import NO_SPREAD, centred, rake
@@ -33,11 +34,9 @@ def adjusted(sample: SampleWithRows, how: Adjustment | None) -> SampleWithRows:
     if not regressors.names:
         return sample.without_covariates()
     result = _with_risks(sample, regressors) if how == "hazards" else _with_weights(sample, regressors)
-    for part in result.design.parts:
-        if part not in sample.design.parts and (
-            caution := part.caution(result.table(), result.rows, result.labels, np.inf)
-        ):
-            warn(caution)
+    part, table = RelativeRisks() if how == "hazards" else BalancingWeights(), result.table()
+    if caution := part.caution(table, result.rows, result.labels, sample.origin.cap):
+        warn(caution)
     return result
 
 
@@ -51,8 +50,7 @@ def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRow
     if spread > _SEPARATED or len(values) >= rows.counts @ rows.event:
         raise ValueError(
             f"The covariates, with {len(values)} term(s) for {rows.counts @ rows.event:.0f} event(s), foretell "
-            "the order of the events, which leaves nothing to compare. Use fewer, and none that was measured after the "
-            "start."
+            "the order of the events, which leaves nothing to compare. Use fewer, and only those known at the start."
         )
     return sample.with_rows(replace(rows, model=Model(regressors.names, regressors.scales, coefficients)))
 
@@ -84,9 +82,8 @@ def _with_weights(sample: SampleWithRows, regressors: Regressors) -> SampleWithR
                 ImbalanceWarning,
             )
         factors[own] = np.maximum(found, 1e-12)
-    return sample.with_rows(
-        replace(rows, regressors=whitened.T, weight=rows.weights * factors, prior_weight=rows.weights)
-    )
+    balanced = replace(rows, regressors=whitened.T, weight=rows.weights * factors, prior_weight=rows.weights)
+    return sample.with_rows(balanced)
 
 
 def _check_baseline(rows: Rows) -> None:

@@ -1,7 +1,5 @@
 """The estimates that go with a test. What the data do not allow is left out, with a note."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +8,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.core.tags import Adjustment
-from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, SmallSampleWarning, collected_warnings, warn
-from sksurvtest.curves.band import FlatCurveError, SurvivalDifferenceBand
+from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_within_follow_up, strata_are_matched_sets
@@ -23,9 +19,9 @@ from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING
-from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.report import groups
 from sksurvtest.report.differences import crossing_times, periods_ahead, strata_are_even
+from sksurvtest.report.fitting import Fitter
 from sksurvtest.report.horizon import default_times
 
 _MAX_BANDS = 11
@@ -43,8 +39,8 @@ _SPELLS_IN_CLUSTERS = (
     "tests and intervals allow for that. For sizes to count subjects, join each subject's spells (or give --id)."
 )
 _MATCHED = (
-    "The strata are too small to have curves, so the differences between the curves ignore them. If "
-    "they are matched sets, give them as clusters (--cluster on the command line), for which every interval allows."
+    "The strata are too small to have curves, so the differences between the curves ignore them. If they are matched "
+    "sets, give them as clusters (--cluster on the command line), for which every interval allows."
 )
 
 
@@ -53,6 +49,7 @@ class Analysis:
 
     def __init__(self, found: Findings, sample: SampleWithRows, settings: Settings) -> None:
         self.found, self.sample, self.settings = found, sample, settings
+        self.fitter = Fitter(found, settings, sample.design.traits.unit)
         self.pooled = sample.without_strata()  # and reweighted, if there are covariates
         self.pooling_is_fair = strata_are_even(sample)
         self.effects: list[pd.DataFrame] = []
@@ -70,10 +67,10 @@ class Analysis:
         if not self.sample.design.traits.exact_times:
             self._describe_intervals(tau)
         else:
-            self.hazards = self._adjusted(self.sample, "hazards")
-            self._reweight()
+            with_risks = self.fitter.adjust(self.sample, "hazards")
+            self._reweight(with_risks)
             self._describe_groups()
-            self._hazard_ratios()
+            self._hazard_ratios(with_risks)
             self._competing_ratios()
             if self.sample.design.traits.risk_sets_grow and fragile_curve(table, self.sample.labels):
                 found.fragile_curve = True
@@ -98,54 +95,16 @@ class Analysis:
         columns = ["measure", "time", "group", *EFFECT_COLUMNS]
         return pd.concat(self.effects, ignore_index=True)[columns] if self.effects else pd.DataFrame(columns=columns)
 
-    def _adjusted(self, sample: SampleWithRows, how: Adjustment) -> SampleWithRows:
-        """What is warned of here for the first time joins the cautions."""
-        with collected_warnings() as raised:
-            sample = adjusted(sample, how)
-        for caution in raised:
-            self._caution(caution)
-            if caution.category is ImbalanceWarning:
-                self.found.notes.append(caution)
-        self.found.design = list(dict.fromkeys([*self.found.design, *sample.design.names]))
-        return sample
-
-    def _caution(self, caution: str) -> None:
-        if caution not in self.found.cautions:
-            self.found.cautions.append(caution)
-            warn(caution)
-
-    def _reweight(self) -> None:
-        if self.hazards.rows.covariates is None:  # there were none, or none that add anything
+    def _reweight(self, with_risks: SampleWithRows) -> None:
+        if with_risks.rows.covariates is None:  # there were none, or none that add anything
             self.sample, self.pooled = self.sample.without_covariates(), self.pooled.without_covariates()
             return
         try:
-            self.pooled = self._adjusted(self.pooled, "curves")
+            self.pooled = self.fitter.adjust(self.pooled, "curves")
         except ValueError as error:
             self.pooled, self.found.crude_curves = self.pooled.without_covariates(), True
-            self._caution(f"The curves and medians ignore the covariates. {error}")
+            self.fitter.caution(f"The curves and medians ignore the covariates. {error}")
             self.found.notes.append("The curves could not be adjusted, so their differences and band were left out.")
-
-    @contextmanager
-    def _optional(self, part: str) -> Iterator[None]:
-        try:
-            yield
-        except FlatCurveError:
-            self.found.notes.append(f"{part} left out: a curve is flat for as long as both have enough at risk.")
-        except ValueError as error:
-            self.found.notes.append(f"{part} left out: {str(error).split('. ')[0].rstrip('.')}.")
-
-    def _fit(self, test: Any, sample: SampleWithRows, settings: Settings | None = None) -> Any:
-        with collected_warnings() as raised:
-            test._fit_sample(sample, settings or self.settings)
-        if any(message.category is MisfitWarning for message in raised):
-            self.found.notes.append(
-                "The events varied more than the model allows, so the groups' hazard ratios have sandwich intervals."
-            )
-        if any(message.category is SmallSampleWarning for message in raised):
-            self.found.notes.append(
-                f"Some groups have few {self.sample.design.traits.unit}s or events, so their intervals are only rough."
-            )
-        return test
 
     def _add(self, measure: str, time: float, test: Any) -> None:
         effects = test.contrasts_.reset_index().assign(measure=measure, time=time)
@@ -172,27 +131,26 @@ class Analysis:
         if groups.look_like_spells(self.sample.rows):
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
-            self._caution(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
+            self.fitter.caution(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
         if self._has_competing_events():
             columns |= groups.at_times(
                 "competing_incidence", self.pooled.of_competing_events(), found.times, found.confidence_level
             )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
-            self._caution(problem)
+            self.fitter.caution(problem)
             found.notes.append("At some times nobody in a group was at risk, so its curve and median may be too high.")
 
-    def _hazard_ratios(self) -> None:
+    def _hazard_ratios(self, sample: SampleWithRows) -> None:
         found, table = self.found, self.sample.table()
         events = table.subjects.pooled.events[0, 0]
         count = int(np.clip(events.sum() / len(found.groups) // _EVENTS_IN_A_PERIOD, 2, _MAX_PERIODS))
         breaks = np.unique(np.quantile(table.times, np.arange(1, count) / count, weights=events, method="inverted_cdf"))
-        sample = self.hazards
         test = self._add_hazard_ratios(HazardRatioTest(breaks[breaks < table.times.max()]), sample)
         if sample.rows.covariates is not None:
             found.covariate_ratios = test.covariate_ratios_
             found.covariates = _columns_of(found.covariate_ratios.index, sample.rows.covariates)
-        if (check := self._fit(ProportionalHazardsTest(), sample)).df_:
+        if (check := self.fitter.fit(ProportionalHazardsTest(), sample)).df_:
             found.proportional = check.p_value_
             found.ratios = ratio_process(test.periods_, self.sample) if len(found.groups) - 1 <= _MAX_BANDS else None
 
@@ -203,48 +161,37 @@ class Analysis:
         if not self._has_competing_events():
             return
         censoring_them = self.sample.with_rows(replace(self.sample.rows, competing=None))
-        for measure, sample in {
-            CAUSE_SPECIFIC: censoring_them,
-            OF_COMPETING: self.sample.of_competing_events(),
-        }.items():
-            with self._optional(f"The {measure} was"):
+        for measure, sample in ((CAUSE_SPECIFIC, censoring_them), (OF_COMPETING, self.sample.of_competing_events())):
+            with self.fitter.optional(f"The {measure} was"):
                 self._add_hazard_ratios(HazardRatioTest(), sample, measure)
 
     def _add_hazard_ratios(self, test: HazardRatioTest, sample: SampleWithRows, measure: str = "") -> HazardRatioTest:
         test.set_params(confidence_level=self.found.confidence_level, resampler="asymptotic")
-        self._add(measure or self.found.words.ratio, float(sample.grid.cell_times.max()), self._fit(test, sample))
+        self._add(measure or self.found.words.ratio, float(sample.grid.cell_times.max()), self.fitter.fit(test, sample))
         return test
 
     def _differences(self) -> None:
-        found = self.found
+        found, words = self.found, self.found.words
         options: dict[str, Any] = {"confidence_level": found.confidence_level, "resampler": "asymptotic"}
         if found.tau is not None:
-            with self._optional(f"The {found.words.mean} was"):
-                test = self._fit(RMSTTest(found.tau, **options), self.pooled)
+            with self.fitter.optional(f"The {words.mean} was"):
+                test = self.fitter.fit(RMSTTest(found.tau, **options), self.pooled)
                 means = test.group_estimates_[EFFECT_COLUMNS].clip(0, found.tau).to_numpy().T
-                found.groups = found.groups.assign(
-                    **groups.with_limits(found.words.mean_column, *groups.as_shown(means, found.tau, self.pooled))
-                )
-                self._add(
-                    found.words.mean_difference,
-                    found.tau,
-                    test
-                    if self.sample.n_strata == 1
-                    else self._contrast(clone(test), found.words.mean_difference, found.tau),
-                )
+                means = groups.as_shown(means, found.tau, self.pooled)
+                found.groups = found.groups.assign(**groups.with_limits(words.mean_column, *means))
+                if self.sample.n_strata > 1:
+                    test = self._contrast(clone(test), words.mean_difference, found.tau)
+                self._add(words.mean_difference, found.tau, test)
         for time in found.times:
-            with self._optional(f"Some differences in {found.words.curve} were"):
-                self._add(
-                    found.words.difference,
-                    time,
-                    self._contrast(FixedTimeTest(time, "identity", **options), found.words.difference, time),
-                )
+            with self.fitter.optional(f"Some differences in {words.curve} were"):
+                test = self._contrast(FixedTimeTest(time, "identity", **options), words.difference, time)
+                self._add(words.difference, time, test)
 
     def _contrast(self, test: Any, measure: str, time: float) -> Any:
         if self.sample.n_strata == 1:
-            return self._fit(test, self.pooled)
+            return self.fitter.fit(test, self.pooled)
         try:
-            return self._fit(test, self.sample)
+            return self.fitter.fit(test, self.sample)
         except ValueError:
             if not self.pooling_is_fair:
                 raise
@@ -253,8 +200,8 @@ class Analysis:
             "Where a stratum lacks a group or its follow-up ends too soon, the differences ignore the strata."
         )
         if strata_are_matched_sets(self.sample.table()):
-            self._caution(_MATCHED)
-        return self._fit(test, self.pooled)
+            self.fitter.caution(_MATCHED)
+        return self.fitter.fit(test, self.pooled)
 
     def _bands(self) -> None:
         found, labels = self.found, self.sample.labels.tolist()
@@ -275,10 +222,10 @@ class Analysis:
                 spared = label if events[0] else labels[0]
                 found.notes.append(f"The band of {label} was left out, since {spared} had no event.")
                 continue
-            with self._optional(f"The band of {label} was"):
+            with self.fitter.optional(f"The band of {label} was"):
                 pair = self.pooled if len(labels) == 2 else self.pooled.select([0, group])
                 found.crossings[label] = crossing_times(pair.table())
-                band = self._fit(
+                band = self.fitter.fit(
                     SurvivalDifferenceBand(confidence_level=1 - alpha), pair, replace(self.settings, n_resamples=count)
                 )
                 found.bands[label] = band._shown_band()

@@ -179,17 +179,15 @@ class SubgroupAnalysis(Comparison):
         if isinstance(test, FixedTimeTest):  # the effect is the same, and exists also where a curve is at 1
             test.transform = "identity"
         everyone = estimate_level(test, sample, np.ones(len(columns), bool), self.test_)
-        rows, tests = [{"subgroup": EVERYONE, "level": "", **row} for row in everyone.rows(sample.labels)], {}
-        tested = [True] * len(rows)
+        rows, tests = list(everyone.rows(EVERYONE, "", sample.labels)), {}
         for name, column in columns.items():
-            levels = {
-                level: estimate_level(test, sample, (column == level).to_numpy()) for level in column.cat.categories
-            }
-            for level, own in levels.items():
-                rows += [{"subgroup": name, "level": level, **row} for row in own.rows(sample.labels)]
-                tested += [level != MISSING and part for part in own.takes_part()]
-            tests[name] = interaction([own for level, own in levels.items() if level != MISSING])
-        self.effects_ = pd.DataFrame(rows).assign(tested=tested)
+            levels = []
+            for label in column.cat.categories:
+                level = estimate_level(test, sample, (column == label).to_numpy())
+                levels.append(replace(level, effects=None) if label == MISSING else level)
+                rows += levels[-1].rows(name, label, sample.labels)
+            tests[name] = interaction(levels)
+        self.effects_ = pd.DataFrame(rows)
         _warn_of_infinite_effects(self.effects_)
         self.interactions_ = _adjusted(pd.DataFrame(tests.values(), pd.Index(list(tests), name="subgroup")))
         self.statistic_, self.p_value_ = self.interactions_[["p_value", "adjusted_p_value"]].min().tolist()

@@ -34,18 +34,19 @@ class Level:
     effects: NormalEffects | None = None  # not finite where they take no part in the test
     clusters: Array | None = None  # the units of its errors
 
-    def takes_part(self) -> Array:
-        """(later groups,): in the test of interaction."""
+    def rows(self, subgroup: Any, level: Any, labels: Array) -> Iterator[dict[str, Any]]:
         tested = np.zeros(len(self.notes), bool)
         if self.effects is not None:
             tested[self.groups] = np.isfinite(self.effects.values)
-        return tested
-
-    def rows(self, labels: Array) -> Iterator[dict[str, Any]]:
-        for group, (estimates, note) in enumerate(zip(self.estimates, self.notes, strict=True), start=1):
-            counts = {"n_samples": self.sizes[group], "n_events": self.events[group]}
-            counts |= {"n_reference": self.sizes[0], "n_reference_events": self.events[0]}
-            yield {"group": labels[group], **counts, **dict(zip(EFFECT_COLUMNS, estimates, strict=True)), "note": note}
+        for later, note in enumerate(self.notes):
+            row = {"subgroup": subgroup, "level": level, "group": labels[later + 1]}
+            row |= {"n_samples": self.sizes[later + 1], "n_events": self.events[later + 1]}
+            row |= {"n_reference": self.sizes[0], "n_reference_events": self.events[0]}
+            yield (
+                row
+                | dict(zip(EFFECT_COLUMNS, self.estimates[later], strict=True))
+                | {"note": note, "tested": tested[later]}
+            )
 
 
 def among(sample: SampleWithRows, members: Array) -> SampleWithRows:

@@ -10,11 +10,11 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
 from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.tables.grid import Strata
+from sksurvtest.tables.periods import period_residuals
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.spells import Spells
 
@@ -272,36 +272,8 @@ class Influences:
         return basis.T @ (terms.T @ terms @ basis)
 
     def _period_terms(self, periods: Array, table: RiskTable) -> tuple[sparse.csr_array, Array]:
-        """Two factors of the (units, groups x periods) residuals.
-
-        A row's residuals are a point in the period of its exit, less a staircase up to it, and the opposite at its
-        entry. So they are sparse in points and staircases.
-        """
-        rows, n_periods, (hazard, risks) = self.spells.rows, periods[-1] + 1, self.null_hazard(table)
-        loads, everyone = self.loads[0].sum(axis=0), np.arange(len(rows.time))
-        exposed, hazards = loads if risks is None else loads * risks, np.tile(hazard[0], (table.n_groups, 1))
-        stays = [(everyone, *self.spells.span, exposed, hazards)]
-        if (late := self.spells.lingering) is not None:
-            stays.append((late.rows, late.start, late.stop, exposed[late.rows] * late.scale, hazards * late.levels))
-        # Each group has a block of points, and one of staircases for each way to be at risk.
-        offsets, bases = rows.group * n_periods * (1 + len(stays)), [[np.eye(n_periods)] for _ in hazards]
-        entries = [(everyone, offsets + periods[np.maximum(self.spells.span[1] - 1, 0)], -loads * rows.event)]
-        for block, (own, start, stop, heights, rates) in enumerate(stays, start=1):
-            exposure = pad_front(np.cumsum(rates, axis=-1), 0)
-            opening = exposure[:, np.searchsorted(periods, np.arange(n_periods + 1))]
-            for end, sign in ((start, -1), (stop, 1)):
-                groups, period = rows.group[own], periods[np.maximum(end - 1, 0)]
-                if end.any():
-                    entries.append(
-                        (own, offsets[own] + period, sign * heights * (exposure[groups, end] - opening[groups, period]))
-                    )
-                    entries.append((own, offsets[own] + period + block * n_periods, sign * heights))
-            for basis, steps in zip(bases, np.diff(opening), strict=True):
-                basis.append(np.tri(n_periods, k=-1) * steps)
-        units, places, values = map(np.concatenate, zip(*entries, strict=True))
-        basis = block_diag(*map(np.vstack, bases))
-        units = self.spells.clusters[units] if self.clustered else units
-        return sparse.csr_array((-values, (units, places)), (self.n_units, len(basis))), basis
+        (hazard, risks), loads = self.null_hazard(table), self.loads[0].sum(axis=0)
+        return period_residuals(periods, self.spells, loads, loads if risks is None else loads * risks, hazard[0, 0])
 
 
 def score_sandwich(influences: Influences, weights: Array, table: RiskTable) -> Array:

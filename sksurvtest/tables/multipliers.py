@@ -66,11 +66,8 @@ def _merged(influences: Influences) -> Influences:
     """The rows that are alike need only one term, and then their order does not matter."""
     spells, rows = influences.spells, influences.spells.rows
     if rows.regressors is not None or spells.lingering is not None:  # these depend on all the rows
-        distinct = (
-            spells
-            if influences.clustered
-            else spells.alike(rows.group, rows.weight if rows.prior_weight is None else rows.prior_weight)[0]
-        )
+        weight = rows.weight if rows.prior_weight is None else rows.prior_weight
+        distinct = spells if influences.clustered else spells.alike(rows.group, weight)[0]
         return influences.of(distinct, None).stretched
     distinct, kinds = spells.alike(rows.cluster, rows.group)
     loads = influences.stretched.loads[0].sum(axis=0)

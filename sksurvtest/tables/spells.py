@@ -55,11 +55,11 @@ class Spells:
         exits = self.tally(self.cells, values)
         net = exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values)
         followed = self.grid.at_risk(net)
+        if self.lingering is not None:
+            followed += self.lingering.by_group(values)
         if self._censored_among_events:
             exits = self.tally(self.cells, values * self.rows.event)
-        return self.grid.events(exits), followed if self.lingering is None else followed + self.lingering.by_group(
-            values
-        )
+        return self.grid.events(exits), followed
 
     def over_events(self, values: Array) -> Array:
         """From (..., rows) to (..., times): the sums over those who fail, whatever their groups."""
@@ -78,10 +78,10 @@ class Spells:
     def _over_spells(self, values: Array) -> Array:
         if self._from_the_end is not None:
             return np.cumsum(values[..., ::-1], axis=-1).take(self._from_the_end, axis=-1)
-        exits = self._by_exit(values)
-        return self.grid.at_risk(
-            exits if self.entry_cells is None else exits - self.tally(self.entry_cells, values, values)
-        )
+        net = self._by_exit(values)
+        if self.entry_cells is not None:
+            net = net - self.tally(self.entry_cells, values, members=values)
+        return self.grid.at_risk(net)
 
     @cached_property
     def _from_the_end(self) -> Array | None:
@@ -117,26 +117,19 @@ class Spells:
         loads = members * self.rows.weights
         failing = self._by_exit(loads * self.rows.event)
         # The subjects tell where a sum of weights is exactly that of the events.
-        return RiskTable(self.grid, failing).given(
-            at_risk=failing + np.maximum(self._over_spells(loads) - failing, 0) * (at_risk > events)
-        )
+        spared = np.maximum(self._over_spells(loads) - failing, 0) * (at_risk > events)
+        return RiskTable(self.grid, failing).given(at_risk=failing + spared)
 
     @cached_property
     def lingering(self) -> Lingering | None:
-        """A resample keeps that of the data, so there it serves only the variances that standardize."""
+        """A resample keeps that of the data, wherever it needs the rows' own risk sets."""
         if self.rows.competing is None or not self.rows.competing.any():
             return None
-        either, rows = self.of_either_event.table(None), np.flatnonzero(self.rows.competing)
-        levels, groups, cells = (
-            uncensored(either)[0],
-            self.rows.group[rows],
-            self.cells[rows],
-        )
-        bounds = self.grid.cell_strata.bounds
+        levels, rows = uncensored(self.of_either_event.table(None))[0], np.flatnonzero(self.rows.competing)
+        groups, cells, bounds = self.rows.group[rows], self.cells[rows], self.grid.cell_strata.bounds
         stop = np.searchsorted(self.grid.event_cells, bounds[np.searchsorted(bounds, cells, side="right")])
-        return Lingering(
-            rows, groups, self.span[1][rows], stop, ratio(1, levels[groups, cells]), levels[:, self.grid.event_cells]
-        )
+        scale = ratio(1, levels[groups, cells])
+        return Lingering(rows, groups, self.span[1][rows], stop, scale, self.grid.events(levels))
 
     def take(self, keep: Array) -> "Spells":
         entry_cells = None if self.entry_cells is None else self.entry_cells[keep]
@@ -144,8 +137,8 @@ class Spells:
 
     def alike(self, *keys: Array | None) -> tuple["Spells", Array]:
         """One counted row for all that agree in the keys, their spells and any regressors; and each row's kind."""
-        # How long a row lingers depends on its group.
-        lingers = None if self.rows.competing is None else self.rows.competing * (self.rows.group + 1)
+        # How a row lingers depends on all the rows of its group.
+        lingers = None if self.rows.competing is None else 2 * self.rows.group + self.rows.competing
         keys = (*keys, self.cells, self.entry_cells, lingers, *self.regressors)
         examples, kinds = distinct_rows(*(key for key in keys if key is not None))
         distinct = self.take(examples)

@@ -138,6 +138,15 @@ def test_each_permutation_has_risk_sets_of_its_own(test):
     assert np.sort(test.null_distribution_) == pytest.approx(np.sort(refits), abs=1e-8)
 
 
+@quiet
+@pytest.mark.parametrize("test", [st.LogRankTest(), st.HazardRatioTest()], ids=repr)
+def test_the_data_are_one_of_their_own_permutations(test):
+    """With ties, rows of different groups are alike, and must still keep their groups' censoring."""
+    sample = adjusted(read_sample(SMALL, LABELS, covariates=X > 0), "hazards")
+    units, tabulate = sample.table().dealer()
+    assert test.compute_statistic(tabulate(units)) == pytest.approx(test.compute_statistic(sample.table()))
+
+
 TESTS = [st.MultiTest(), st.LogRankTest(), st.HazardRatioTest(), st.RMSTTest(120), st.SurvivalDifferenceBand()]
 with_each_test = pytest.mark.parametrize("test", TESTS, ids=lambda test: type(test).__name__)
 
