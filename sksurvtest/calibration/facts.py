@@ -133,13 +133,17 @@ def ties_cluster_in_groups(table: RiskTable) -> bool:
         return sums[:, ends[0]] - sums[:, ends[1]] - values[:, tied]
 
     seen = nearby(events)
-    shares = at_risk[:, tied] * (seen + 2) / (nearby(at_risk * table.pooled.events[0]) + 2)
-    expected = totals * shares / shares.sum(axis=0)
-    # Pearson's chi-square, less what the error of those shares adds to it.
-    pearson = ratio((events[:, tied] - expected) ** 2, expected).sum(axis=0) / (1 + totals / (seen.sum(axis=0) + 4))
-    df = np.count_nonzero(expected, axis=0) - 1
-    excess, variance = (
-        (pearson - df).sum(),
-        (2 * df + (ratio(totals, expected).sum(axis=0) - df**2 - 4 * df - 1) / totals).sum(),
-    )
-    return bool(excess > 3.3 * np.sqrt(variance) and excess > 0.1 * df @ (totals - 1))
+    expected = at_risk * table.pooled.events[0]
+    # Each group's local rate is drawn towards its overall one.
+    rates = (events.sum(axis=1, keepdims=True) + 1) / (expected.sum(axis=1, keepdims=True) + 1)
+    shares = at_risk[:, tied] * (seen + 2) / (nearby(expected) + 2 / rates)
+    shares /= shares.sum(axis=0)
+    own, n_pairs = events[:, tied], totals * (totals - 1)
+    squares, cubes = (shares**2).sum(axis=0), (shares**3).sum(axis=0)
+    # Over the pairs in a tie, the products of their departures from the shares. In Pearson's chi-square, a few
+    # pairs from a small group would decide.
+    products = ((own - totals * shares) ** 2 - own * (1 - 2 * shares + squares)).sum(axis=0)
+    most = n_pairs * (1 - squares)  # if no tie mixed the groups
+    excess = (products - most / (seen.sum(axis=0) + 4)) / totals  # the error of the shares adds to them
+    variance = 2 * n_pairs * (squares - 2 * cubes + squares**2) / totals**2
+    return bool(excess.sum() > 3.3 * np.sqrt(variance.sum().clip(0)) and excess.sum() > 0.1 * (most / totals).sum())

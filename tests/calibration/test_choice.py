@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import stats
+from sksurv.datasets import load_flchain
 
 from sksurvtest import (
     CramerVonMisesTest,
@@ -28,6 +29,7 @@ from sksurvtest import (
     SurvivalDifferenceBand,
     WeightedKaplanMeierTest,
     make_survival,
+    propensity_weights,
 )
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.reading.arguments import read_sample
@@ -140,6 +142,17 @@ def test_ties_within_groups_are_pointed_out_to_the_tests_that_they_mislead():
         for data in ((rounded, groups), load("kidney"), load("rats"), load("gastric")):
             fit(test, *data)
     LogRankTest().fit(read_off, groups)
+
+
+@pytest.mark.filterwarnings("error")
+def test_rounded_times_in_a_small_group_at_high_risk_are_no_such_ties():
+    X, y = load_flchain()
+    top = X["flc.grp"].astype(int) == 10
+    for weights in (None, propensity_weights(X[["age", "sex"]], top)):
+        PartitionedLogRankTest()._fit_columns(y, top, Settings(19), probability_weight=weights)
+    for seed in range(5):
+        y, groups = trial(seed, (6000, 600), rates=(0.1, 0.5))
+        fit(PartitionedLogRankTest(), make_survival(np.ceil(y["time"] * 1000), y["event"]), groups)
 
 
 def test_a_stray_group_is_warned_of():
