@@ -10,6 +10,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import Scale, one_sided_claim
+from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.words import Words, words_for
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.resampler import Tally
@@ -123,10 +124,20 @@ class Method(ABC):
     def _words(self) -> Words:
         return words_for(self._sample_.design.traits)
 
+    def _groups_in_order(self) -> Array:
+        return self.groups_
+
     def _hypothesis(self) -> str:
         if self.alternative == "two-sided":
             return "two-sided"
-        return one_sided_claim(self._scale(), self.groups_, self.alternative, self._words())
+        return one_sided_claim(self._scale(), self._groups_in_order(), self.alternative, self._words())
+
+    def _question(self) -> Question:
+        """What a report says that it tested."""
+        if self.alternative == "two-sided":
+            return Question(tuple(self._groups_in_order()))
+        step = 1 if self.alternative == "greater" else -1
+        return Question(tuple(self._groups_in_order()[::step]), scale=self._scale())
 
     def _estimates(self) -> dict[str, Any]:
         """Further columns of the summary."""

@@ -3,7 +3,7 @@
 from sksurvtest.calibration import facts, reasons, rules
 from sksurvtest.calibration.choice import RESAMPLERS
 from sksurvtest.core.tags import EARLY_SCORE, Tags
-from sksurvtest.core.warnings import SmallSampleWarning, warn
+from sksurvtest.core.warnings import CensoringWarning, SmallSampleWarning, TiedEventsWarning, warn
 from sksurvtest.design.sample import Sample
 from sksurvtest.tables.risk_table import RiskTable
 
@@ -20,17 +20,15 @@ def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskT
         _outlasted(name, tags, table),
         _stray_group(law, sample, table),
     ]
-    for doubt in filter(None, of_the_law):
-        warn(doubt, SmallSampleWarning)
-    for doubt in filter(
-        None,
-        [
-            _biased_by_censoring(name, tags, table),
-            _misled_by_ties(name, tags, table),
-            _cut_short(name, tags, law, sample, table),
-        ],
-    ):
-        warn(doubt)
+    doubts: dict[type[Warning], list[str | None]] = {
+        SmallSampleWarning: of_the_law,
+        CensoringWarning: [_biased_by_censoring(name, tags, table)],
+        TiedEventsWarning: [_misled_by_ties(name, tags, table)],
+        UserWarning: [_cut_short(name, tags, law, sample, table)],
+    }
+    for category, own in doubts.items():
+        for doubt in filter(None, own):
+            warn(doubt, category)
 
 
 def warn_if_out_of_reach(least_p_value: float, n_permutations: int, exact: bool) -> None:

@@ -33,7 +33,8 @@ def describe(shortfall: Shortfall, sample: Sample) -> str:
 
 
 def enough_data(sample: Sample) -> str:
-    return f"Every group has enough {sample.design.traits.unit}s and events for a large-sample law"
+    unit = sample.design.traits.unit
+    return f"Every group has enough {unit}s, and would expect enough events if all were alike, for a large-sample law"
 
 
 def shared_permutations(table: RiskTable) -> str:

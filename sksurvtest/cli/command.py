@@ -13,7 +13,7 @@ import pandas as pd
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli.catalogue import CATALOGUE, parse_test, split_list
-from sksurvtest.cli.data import read_data
+from sksurvtest.cli.data import Data, read_data
 from sksurvtest.cli.options import parse_options
 from sksurvtest.cli.report import Report
 from sksurvtest.comparison import Comparison
@@ -22,8 +22,11 @@ from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_integer
 from sksurvtest.core.saving import save
-from sksurvtest.core.warnings import collected_warnings
-from sksurvtest.plotting.survival import draw_survival
+from sksurvtest.core.warnings import Message, collected_warnings
+from sksurvtest.plotting.survival import Naming, draw_survival
+from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.tables import title
+from sksurvtest.presentation.words import words_for
 from sksurvtest.report.survival_report import SurvivalReport
 from sksurvtest.resampling.resampler import MAX_RESAMPLES
 
@@ -39,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     output, problem = "", None
     with collected_warnings() as notes:
         try:
-            output = _run(options)
+            output = _run(options, notes)
         except (ValueError, TypeError, ImportError, OSError) as error:
             problem = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
         except MemoryError:
@@ -63,7 +66,7 @@ def _for_the_shell(message: str) -> str:
     return re.sub(r"follow_up=\((.+?), (.+?)\)", lambda found: f"--follow-up {found[1]} {found[2]}".lower(), message)
 
 
-def _run(options: argparse.Namespace) -> str:
+def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
     check_integer("--n-resamples", options.n_resamples, 1, MAX_RESAMPLES)
     check_integer("--seed", options.seed, 0)
     settings = Settings(options.n_resamples, options.seed)
@@ -71,12 +74,19 @@ def _run(options: argparse.Namespace) -> str:
     figures = {path: _new_figure(path) for path in options.plot}
     for path in options.report:
         _check_output("--report", path, (".html", ".htm"))
-    data = read_data(options)
-
-    test = PairwiseTest(test) if options.pairwise else test
     # CSV holds the tests alone.
     alone = options.format == "csv" and not options.report and not options.subgroup
-    fitted = data.fit(test, settings) if alone else data.fit(SurvivalReport(test), settings, subgroups=data.subgroups)
+    horizon = _read_horizon(options, is_used=not alone)
+    data = read_data(options)
+    of_the_file = list(warnings)
+
+    test = PairwiseTest(test) if options.pairwise else test
+    if alone:
+        fitted = data.fit(test, settings)
+    else:
+        naming = {"endpoint": options.endpoint, "time_unit": data.design.get("unit")}
+        fitted = data.fit(SurvivalReport(test, **horizon, **naming), settings, subgroups=data.subgroups)
+        _tell_of_the_file(fitted, data, of_the_file)
     report = fitted if isinstance(fitted, SurvivalReport) else None
     main = fitted if report is None else report.test_
     if isinstance(main, PairwiseTest):
@@ -93,16 +103,42 @@ def _run(options: argparse.Namespace) -> str:
         }
         sections["classical"] = pd.concat(rows, names=["test"]).droplevel(1)
     findings = None if report is None else report._findings_
+    traits, last_time = main._sample_.design.traits, main._sample_.grid.cell_times.max()
+    axes = Naming(words_for(traits, options.endpoint), Clock.of(data.design.get("unit"), last_time))
     output = getattr(
         Report(data.source, data.design, data.columns.get("follow_up"), main, sections, findings), options.format
     )()
     # Nothing is saved until all is ready.
-    files = {path: _picture(main, figure, path.suffix[1:].lower()) for path, figure in figures.items()}
+    files = {path: _picture(main, axes, figure, path.suffix[1:].lower()) for path, figure in figures.items()}
     if report is not None and options.report:
         files |= dict.fromkeys(options.report, str(report.to_html()).encode())
     for path, content in files.items():
         save(path, content)
     return output
+
+
+def _read_horizon(options: argparse.Namespace, is_used: bool) -> dict[str, Any]:
+    """The report's times and tau."""
+    if not is_used and (options.times or options.tau):
+        raise ValueError("--times and --tau are for the estimates, which CSV lacks. Add --report, or change --format.")
+    # Times may also be joined by commas, unless that could be a number in the thousands.
+    parts = ([text] if re.fullmatch(r"\d\d?,\d{3}", text) else text.split(",") for text in options.times or [])
+    times = [_read_time("--times", part) for own in parts for part in own if part]
+    return {"times": times or None, "tau": None if options.tau is None else _read_time("--tau", options.tau)}
+
+
+def _read_time(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{flag} takes plain numbers, such as 1826 or 2.5; got {text!r}.") from None
+
+
+def _tell_of_the_file(report: Any, data: Data, warnings: list[Message]) -> None:
+    found = report._findings_
+    found.source, found.n_dropped = data.description, data.n_dropped
+    found.cautions = [_for_the_shell(caution) for caution in dict.fromkeys([*warnings, *found.cautions])]
+    report._write_up()
 
 
 def _choose_test(arguments: list[str] | None, settings: Settings, weighted: bool, adjusts: bool) -> Comparison:
@@ -137,12 +173,15 @@ def _check_output(flag: str, path: Path, endings: tuple[str, ...]) -> None:
         raise ValueError(f"{flag}: there is no folder {path.parent}.")
 
 
-def _picture(main: Any, figure: Any, kind: str) -> bytes:
+def _picture(main: Any, naming: Naming, figure: Any, kind: str) -> bytes:
     figure.set_size_inches(7.5, 5 + 0.3 * len(main.groups_))
     if isinstance(main, PairwiseTest):
-        draw_survival(main._sample_, figure.add_subplot(), Evidence(), ("Overall", main._p_value()))
+        evidence, name = Evidence(), "Overall"
+    elif isinstance(main, MultiTest):
+        evidence, name = main._evidence(), "Overall"
     else:
-        main.plot(figure.add_subplot(), **({"curves": True} if isinstance(main, MultiTest) else {}))
+        evidence, name = main._evidence(main._sample_.table()), title(main)
+    draw_survival(main._sample_, figure.add_subplot(), evidence, (name, main._p_value()), naming)
     picture = io.BytesIO()
     figure.savefig(picture, format=kind, dpi=200)
     return picture.getvalue()

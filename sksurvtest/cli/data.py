@@ -14,6 +14,7 @@ from sksurvtest.cli.cells import Column, Table, fold, tidy
 from sksurvtest.cli.codes import Coding, read_labels
 from sksurvtest.cli.covariates import as_measurement, read_covariate, read_subgroup
 from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
+from sksurvtest.cli.description import describe
 from sksurvtest.cli.faults import unread, usable_rows
 from sksurvtest.cli.files import read_table
 from sksurvtest.cli.numbers import with_numbers
@@ -40,6 +41,8 @@ class Data(NamedTuple):
     design: dict[str, Any]  # the options that say what was analysed
     row_numbers: pd.Index
     subgroups: pd.DataFrame | None
+    description: tuple[tuple[str, str], ...]  # for the page
+    n_dropped: int
 
     def _y(self) -> Array:
         first, second, *_ = self.numbers.values()
@@ -105,7 +108,10 @@ def read_data(options: argparse.Namespace) -> Data:
         check_spells(identifier, values["enter"].where(usable), values["time"])
         columns["subjects"] = identifier.each(tidy)[usable]
     columns |= {} if options.follow_up is None else {"follow_up": _read_follow_up(options.follow_up)}
-    return Data(source, numbers, groups, columns, _design(roles, options), factors.index, subgroups)
+    statuses = values["event"][usable] if roles["event"] else None
+    description = describe(source, roles, options, cells, statuses)
+    design, n_dropped = _design(roles, options), int((~usable).sum())
+    return Data(source, numbers, groups, columns, design, factors.index, subgroups, description, n_dropped)
 
 
 def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> dict[str, Column]:
@@ -180,4 +186,5 @@ def _design(roles: Roles, options: argparse.Namespace) -> dict[str, Any]:
     given: dict[str, Any] = {role: roles[role][0] for role in single if roles[role]}
     given |= {role: roles[role] for role in ("cluster", "covariate", "subgroup")}
     given |= {"competing_value": _coding(options).competing, "where": options.where, "unit": _unit(options)}
+    given["endpoint"] = options.endpoint
     return {"strata": roles["strata"]} | {name: value for name, value in given.items() if value}

@@ -51,7 +51,7 @@ def _swallowed_file(options: argparse.Namespace) -> Path | None:
     period = options.follow_up or []
     if len(period) == 3 or (len(period) == 2 and re.search("[,:]", period[0])):
         return _path(period.pop())
-    for values in (options.tests or [], options.group_order or []):
+    for values in (options.tests or [], options.group_order or [], options.times or []):
         files = [value for value in values[1:] if os.path.isfile(_path(value))]
         if files and options.dataset is None:
             values.remove(files[-1])
@@ -77,7 +77,8 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--dataset", choices=[name.removeprefix("load_") for name in datasets.__all__], help="bundled data instead")
     add("--time", **columns, help="the follow-up times (default: time); repeat it for the first cell that is filled")
     add("--origin", metavar="COL", help="the dates from which time is counted, if the time columns hold dates")
-    add("--unit", help="of the times; with --origin, days (default), weeks, months or years")
+    add("--unit", help="of the times, for the words and axes; with --origin, days (default), weeks, months or years")
+    add("--endpoint", metavar="TEXT", help='for the words and axes, such as "overall survival" or "time to relapse"')
     add("--event", metavar="COL", help="1/0, yes/no or TRUE/FALSE (default: event)")
     add("--group", **columns, help="the groups to compare (default: group); repeat it for combinations")
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
@@ -109,6 +110,8 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--tests", action="extend", nargs="+", metavar="TEST", help=syntax)
     add("--pairwise", action="store_true", help="compare each pair of groups, with Holm's adjustment")
     add("--follow-up", nargs="+", metavar="TIME", help="a landmark and a cap, as START END; either may be none")
+    add("--times", action="extend", nargs="+", metavar="TIME", help="when to estimate survival (default: round times)")
+    add("--tau", metavar="TIME", help="where the restricted means end (default: a round time)")
     add("--n-resamples", type=int, default=9999, metavar="N", help="for tests that resample (default: 9999)")
     add("--seed", type=int, default=0, metavar="N", help="of the resamples (default: 0)")
 

@@ -12,15 +12,16 @@ from sksurvtest.comparison import Comparison
 from sksurvtest.presentation.conclusion import conclusion
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.methods import methods
-from sksurvtest.presentation.numbers import exact, joined, percent, reached
+from sksurvtest.presentation.numbers import joined, percent, reached
 from sksurvtest.presentation.p_values import format_p_value
-from sksurvtest.presentation.report_tables import covariate_table, effect_text, estimate_text
+from sksurvtest.presentation.report_tables import covariate_table, effect_text, estimate_text, time_title
 from sksurvtest.presentation.subgroups import subgroup_table
 from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last
 
 _LEVEL = 0.05
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _PHRASES = {
+    "endpoint": "{endpoint}",
     "id": "identified by {id}",
     "enter": "entering at {enter}",
     "weight": "weighted by {weight}",
@@ -28,6 +29,7 @@ _PHRASES = {
     "unit": "time in {unit}",
     "origin": "counted from {origin}",
 }
+_TWO_ESTIMATES = "These come from all the groups at once, and a pair's own estimate above from its rows alone."
 _HEADINGS = {
     "pairwise": "Pairs, adjusted for each other",
     "battery": "Tests, adjusted for each other",
@@ -81,6 +83,8 @@ class Report:
             parts.append(
                 f"{heading}\n{_aligned(effects.T.rename_axis('measure') if effects.shape[1] > 2 else effects)}"
             )
+            if "estimate" in self.sections.get("pairwise", ()) and len(found.groups) > 2:
+                parts[-1] += f"\n  {_TWO_ESTIMATES}"
         if (ratios := covariate_table(found)) is not None:
             heading = "Covariates, for one unit or against the first level"
             parts.append(f"{heading}\n{_aligned(ratios.rename(columns=str.lower))}")
@@ -158,7 +162,7 @@ def _group_estimates(found: Findings) -> dict[str, list[str]]:
         return {f"{kind}median{suffix}": estimate_text(found.groups, "median", reached)}
     columns = {}
     for time in found.times[-1:]:
-        columns[f"{kind}incidence at {exact(time)}{suffix}"] = estimate_text(
+        columns[f"{kind}incidence at {time_title(time, found.clock)}{suffix}"] = estimate_text(
             found.groups, f"incidence_at_{time:.10g}", percent
         )
         if (name := f"competing_incidence_at_{time:.10g}") in found.groups:

@@ -190,19 +190,20 @@ class MultiTest(Comparison):
         Display
             The figure and its axes.
         """
-        members = {name: test._p_value() for name, test in self.named_tests_.items()}
         check_flag("curves", curves)
         if curves:
-            texts = (
-                PValue(p, own.is_bound).equation() for p, own in zip(self._adjusted_, members.values(), strict=True)
-            )
-            caption = "\n".join(
-                ["Adjusted for each other", *(f"{name}: {p}" for name, p in zip(members, texts, strict=True))]
-            )
-            return draw_survival(self._sample_, ax, Evidence(caption=caption), ("Overall", self._p_value()), **options)
+            return draw_survival(self._sample_, ax, self._evidence(), ("Overall", self._p_value()), **options)
         if options:
             raise TypeError(f"{listing(options)} applies only with curves=True.")
+        members = {name: test._p_value() for name, test in self.named_tests_.items()}
         return draw_p_values(members, self._adjusted_, self._p_value(), self.alpha, ax)
+
+    def _evidence(self) -> Evidence:
+        lines = (
+            f"{name}: {PValue(adjusted, test._p_value().is_bound).equation()}"
+            for (name, test), adjusted in zip(self.named_tests_.items(), self._adjusted_, strict=True)
+        )
+        return Evidence(caption="\n".join(["Adjusted for each other", *lines]))
 
     def _by_member(self, attribute: str, name: str) -> pd.Series:
         check_is_fitted(self)

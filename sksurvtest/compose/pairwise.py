@@ -98,6 +98,10 @@ class PairwiseTest(Comparison):
     def _pair_p_values(self) -> list[PValue]:
         return [self.tests_[pair]._p_value() if pair in self.tests_ else PValue(1.0) for pair in self.p_values_.index]
 
+    def _adjusted_p_values(self) -> dict[tuple[Any, Any], PValue]:
+        pairs = zip(self.adjusted_p_values_.items(), self._pair_p_values(), strict=True)
+        return {pair: PValue(adjusted, own.is_bound) for (pair, adjusted), own in pairs}
+
     def _p_value(self) -> PValue:
         return PValue(self.p_value_, self._pair_p_values()[self.p_values_.argmin()].is_bound)
 

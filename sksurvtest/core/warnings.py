@@ -34,6 +34,14 @@ class MisfitWarning(UserWarning):
     """Cox's model fits so badly that its own variance was not used."""
 
 
+class TiedEventsWarning(UserWarning):
+    """Tied events cluster within groups, which a test takes for evidence."""
+
+
+class CensoringWarning(UserWarning):
+    """Follow-up differs between the groups, which biases a test."""
+
+
 class Message(str):
     """A collected warning, which can be raised again as what it was."""
 

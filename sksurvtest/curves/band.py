@@ -8,11 +8,13 @@ import pandas as pd
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.parameters import check_probability, check_window, show_time
+from sksurvtest.core.parameters import as_days, check_probability, check_window, show_time
 from sksurvtest.core.tags import EXTREME, Tags
 from sksurvtest.curves.follow_up import check_curves_exist, check_within_follow_up
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
+from sksurvtest.presentation.questions import Question
+from sksurvtest.presentation.words import group_name
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
 from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.caching import once_per_table
@@ -22,8 +24,10 @@ from sksurvtest.tables.risk_table import RiskTable
 _DEFAULT_MIN_AT_RISK = 10
 
 
-class FlatCurveError(ValueError):
-    """A curve has no variance in the band's period."""
+class NoBandError(ValueError):
+    """A curve has no variance in the band's period. A report gives the `cause`, which names no parameter."""
+
+    cause = ""
 
 
 def _difference_variances(table: RiskTable) -> Array:
@@ -129,10 +133,21 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         if not self._variances(table).any():
             varies = table.times[(_difference_variances(table)[0] > 0) & (table.times <= table.follow_up_end)]
             usable = f"{show_time(varies[0])} to {show_time(table.follow_up_end[0])}" if len(varies) else "empty"
-            raise FlatCurveError(
+            error = NoBandError(
                 f"A curve has no variance from t1={show_time(self.t1)} to t2={show_time(self._end(table).item())}, "
                 f"so there is no band. The usable range for t1 and t2 is {usable}."
             )
+            error.cause = self._why_no_band(sample, table)
+            raise error
+
+    def _why_no_band(self, sample: Sample, table: RiskTable) -> str:
+        if not (end := self._end(table).item()):
+            return "at no event time did both groups have enough at risk"
+        events = table.subjects.events[0] @ (table.times <= end)
+        if events.min() < table._first_events:
+            too_few = "too few events" if events.min() else "no event"
+            return f"{group_name(sample.labels[events.argmin()])} had {too_few} while both groups had enough at risk"
+        return "a curve fell to zero at its first event"
 
     def _end(self, table: RiskTable) -> Array:
         if self.t2 is not None:
@@ -175,6 +190,10 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         row = self.band_.set_index("time").loc[self.sup_time_]
         effect = {"estimate": row["difference"], "ci_lower": row["lower"], "ci_upper": row["upper"]}
         return {**effect, "favours": favoured(self.groups_, row["difference"]), "time": self.sup_time_}
+
+    def _question(self) -> Question:
+        end = np.inf if self.t2 is None else float(as_days(self.t2))
+        return super()._question()._replace(start=float(as_days(self.t1)), end=end)
 
     def _shown_band(self) -> pd.DataFrame:
         """For an incidence, the other way up."""

@@ -14,6 +14,7 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.curves.estimates import EstimateTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up, value_at
 from sksurvtest.design.sample import Sample
+from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.words import words_for
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -169,6 +170,10 @@ class FixedTimeTest(EstimateTest):
     def _lack_of_information(self, table: RiskTable) -> str | None:
         certain = f"every curve is at {_height(self._by_group_[0][0], self._sample_):g} at time={show_time(self.time)}"
         return None if self._by_group_[1].any() else certain
+
+    def _question(self) -> Question:
+        time = float(as_days(self.time))
+        return super()._question()._replace(start=time, end=time)
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return Evidence(marks={"time": table.grid.snap(self.time)})

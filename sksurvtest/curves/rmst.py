@@ -18,6 +18,7 @@ from sksurvtest.curves.follow_up import (
     strata_are_matched_sets,
 )
 from sksurvtest.design.sample import Sample
+from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
@@ -173,6 +174,9 @@ class RMSTTest(EstimateTest):
             return super()._lack_of_information(table)
         origin = " (by default the earliest of the groups' last times)" * (self.tau is None)
         return f"no event precedes tau={show_time(self.tau_)}{origin}. Give a later tau, or use LogRankTest"
+
+    def _question(self) -> Question:
+        return super()._question()._replace(topic="mean", end=self.tau_)
 
     def _estimates(self) -> dict[str, Any]:
         return {**super()._estimates(), "tau": self.tau_}

@@ -61,6 +61,11 @@ def ratio_table(labels: Array, fit: CoxFit, periods: list[Array], confidence_lev
     return effects
 
 
+def _periods(breaks: Any, table: RiskTable) -> list[tuple[float, float, Array]]:
+    edges = [-np.inf, *map(table.grid.snap, breaks), np.inf]
+    return [(max(start, 0), stop, (table.times > start) & (table.times <= stop)) for start, stop in pairwise(edges)]
+
+
 def covariate_table(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
     """The covariates' own ratios, for one unit of each. One that is not finite gets no limits and no test."""
     modelled, own = fit.table._modelled, slice(fit.limits.size, None)
@@ -155,13 +160,9 @@ class HazardRatioTest(EffectTest):
             raise ValueError(f"breaks must increase; got {listing(self._breaks())}.")
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
-        for start, stop, chosen in self._periods(table):
+        for start, stop, chosen in _periods(self._breaks(), table):
             if not chosen.any():
                 raise ValueError(f"breaks leaves no event from {show_time(start)} to {show_time(stop)}. Use fewer.")
-
-    def _periods(self, table: RiskTable) -> list[tuple[float, float, Array]]:
-        edges = [-np.inf, *map(table.grid.snap, self._breaks()), np.inf]
-        return [(max(start, 0), stop, (table.times > start) & (table.times <= stop)) for start, stop in pairwise(edges)]
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         fit, later = overall_fit(table), table.n_groups - 1
@@ -217,8 +218,11 @@ class HazardRatioTest(EffectTest):
     @property
     @as_fitted
     def periods_(self) -> pd.DataFrame:
+        return self._period_table(self._breaks())
+
+    def _period_table(self, breaks: Any) -> pd.DataFrame:
         table = self._sample_.table()
-        starts, stops, chosen = map(list, zip(*self._periods(table), strict=True))
+        starts, stops, chosen = map(list, zip(*_periods(breaks, table), strict=True))
         events = (np.array(chosen) @ table.subjects.events[0].T).astype(np.int64)
         columns = {"start": np.repeat(starts, table.n_groups - 1), "stop": np.repeat(stops, table.n_groups - 1)}
         ratios = ratio_table(self.groups_, fit_cox(table, chosen), chosen, self.confidence_level).reset_index()

@@ -8,6 +8,7 @@ from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.hazard_ratio import overall_fit
+from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.influence import sandwich
 from sksurvtest.tables.information import NO_VARIANCE
@@ -82,6 +83,9 @@ class ProportionalHazardsTest(BaseSurvivalTest):
 
     def _lack_of_information(self, table: RiskTable) -> str | None:
         return None if self.df_ else NO_VARIANCE
+
+    def _question(self) -> Question:
+        return super()._question()._replace(topic="constant ratio")
 
     def _hypothesis(self) -> str:
         return "a hazard ratio changes over time"

@@ -17,6 +17,7 @@ from sksurvtest.directional import ChiSquareTest, orient
 from sksurvtest.late.period import LateTest
 from sksurvtest.logrank.components import component_table
 from sksurvtest.presentation.claims import Scale, favoured, scale_of_weights
+from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
@@ -112,6 +113,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     def _hypothesis(self) -> str:
         # Here t0 names the period.
         return super()._hypothesis().replace(" in some period, after", ", after")
+
+    def _question(self) -> Question:
+        return super()._question()._replace(topic="hazard")
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return score_evidence(self._late_weight(table), table, self.groups_, **self._marks())
@@ -265,6 +269,10 @@ class LateCombinationTest(LateTest):
             return super()._hypothesis()
         better, worse = self.groups_[:: -1 if self.alternative == "greater" else 1]
         return f"{better} has higher survival than {worse} at {show_time(self.t0)}, or a lower hazard after"
+
+    def _question(self) -> Question:
+        question = super()._question()
+        return question._replace(topic="curve or later hazard") if question.scale == "hazard" else question
 
     def _estimates(self) -> dict[str, Any]:
         if self.method == "sposto":

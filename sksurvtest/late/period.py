@@ -9,6 +9,7 @@ from sksurvtest.core.parameters import as_days, check_time, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import check_within_follow_up
 from sksurvtest.design.sample import Sample
+from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.risk_table import RiskTable
 
 
@@ -42,6 +43,9 @@ class LateTest(BaseSurvivalTest):
 
     def _hypothesis(self) -> str:
         return super()._hypothesis() + (f", after {show_time(self.t0)}" if self.t0 else "")
+
+    def _question(self) -> Question:
+        return super()._question()._replace(start=float(as_days(self.t0)))
 
     def _marks(self) -> dict[str, Any]:
         return {"t0": as_days(self.t0)} if self.t0 else {}

@@ -9,6 +9,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import check_option
 from sksurvtest.likelihood.window import DIRECTIONS, Window, WindowTest, usable_times
+from sksurvtest.presentation.questions import Question
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value, tail_shares
 from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.caching import once_per_table
@@ -127,6 +128,9 @@ class NoCrossingsTest(WindowTest):
     def _hypothesis(self) -> str:
         order = " <= ".join(map(str, self.groups_[:: DIRECTIONS[self.alternative]]))
         return f"at some time, survival is not in the order {order}"
+
+    def _question(self) -> Question:
+        return super()._question()._replace(topic="order")
 
     def _estimates(self) -> dict[str, Any]:
         return {"ordering_supported": self.decision_}

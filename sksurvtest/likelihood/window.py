@@ -6,10 +6,11 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.parameters import check_integer, check_probability, check_window, show_time
+from sksurvtest.core.parameters import as_days, check_integer, check_probability, check_window, show_time
 from sksurvtest.core.tags import STEADY, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.likelihood.history import pointwise_deviance
+from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
@@ -113,6 +114,9 @@ class WindowTest(BaseSurvivalTest):
     def _ordering(self) -> str:
         best, *others = self.groups_[:: -DIRECTIONS[self.alternative]]
         return f"{best} survives longer than " + ", and that longer than ".join(map(str, others))
+
+    def _question(self) -> Question:
+        return super()._question()._replace(start=float(as_days(self.t1)), end=float(as_days(self.t2)))
 
     def _check_parameters(self) -> None:
         check_window(self.t1, self.t2)

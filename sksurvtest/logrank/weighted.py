@@ -9,7 +9,8 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, NormalTest
-from sksurvtest.presentation.claims import Scale, one_sided_claim, scale_of_weights
+from sksurvtest.presentation.claims import Scale, scale_of_weights
+from sksurvtest.presentation.questions import Question
 from sksurvtest.reading.labels import as_label
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import score_evidence, weighted_scores
@@ -196,12 +197,11 @@ class TrendTest(NormalTest):
         # Groups that share a score can cancel all the variance, but for rounding error.
         return sums @ steps, variance * (variance > 1e-12 * (np.abs(steps) @ np.abs(covariance) @ np.abs(steps)))
 
-    def _hypothesis(self) -> str:
-        if self.alternative == "two-sided":
-            return super()._hypothesis()
-        return one_sided_claim(
-            self._scale(), self.groups_[np.argsort(self.scores_, kind="stable")], self.alternative, self._words()
-        )
+    def _groups_in_order(self) -> Array:
+        return self.groups_[np.argsort(self.scores_, kind="stable")]
+
+    def _question(self) -> Question:
+        return super()._question()._replace(topic="trend")
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return score_evidence(weight_values(self.weight, table), table, self.groups_)

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+_GAP = 0.62  # the inches that an axis's labels and the next panel's title take
+_TIGHT = 0.65  # the share of its usual height in which a row of numbers still fits
+
 
 def make_axes(
     ax: Any, heights: Sequence[float], wide: bool = False, at_risk: bool = False, share_time: bool = True
@@ -18,7 +21,7 @@ def make_axes(
         raise TypeError(f"ax must be a matplotlib Axes; got {ax!r}.")
     axes = [ax]
     if len(heights) > 1:
-        options = {"height_ratios": heights, "hspace": 0.05 if ax.figure.get_layout_engine() else 0.6}
+        options = _grid_options(ax, heights, at_risk)
         if ax.get_subplotspec() is None:
             left, bottom, right, top = ax.get_position().extents
             rows = ax.figure.add_gridspec(len(heights), 1, left=left, bottom=bottom, right=right, top=top, **options)
@@ -36,3 +39,16 @@ def make_axes(
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def _grid_options(ax: Any, heights: Sequence[float], at_risk: bool) -> dict[str, Any]:
+    """In little room the panels shrink, but not the text between them, nor the numbers at risk."""
+    room = ax.bbox.height / ax.figure.dpi
+    free = max(room - _GAP * (len(heights) - 1), room / 3)
+    ratios = list(heights)
+    if at_risk and free < _TIGHT * sum(heights):
+        numbers = min(_TIGHT * heights[-1], free / 2)
+        ratios[-1] = sum(heights[:-1]) * numbers / (free - numbers)
+    if ax.figure.get_layout_engine():
+        return {"height_ratios": ratios, "hspace": 0.05}
+    return {"height_ratios": ratios, "hspace": (room - free) / (len(heights) - 1) / (free / len(heights))}

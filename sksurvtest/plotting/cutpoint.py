@@ -18,7 +18,7 @@ from sksurvtest.presentation.p_values import PValue
 def draw_cutpoint(
     sample: Sample, profile: pd.Series, name: str, cut: float, critical: float, p_value: PValue, ax: Any, **options: Any
 ) -> Display:
-    top, bottom = make_axes(ax, [1.7, 4.3], share_time=False)
+    top, bottom = make_axes(ax, [1.5, 4.5], share_time=False)
     handles = top.step(
         profile.index, profile, where="post", color="0.1", linewidth=1.1, marker="." * (len(profile) < 30)
     )
@@ -27,8 +27,8 @@ def draw_cutpoint(
         handles = [top.axhline(critical, color="#D55E00", linestyle=(0, (2, 2)), linewidth=1)]
         add_legend(top, handles, ["5% critical value"])
     top.set_ylim(bottom=0)
-    as_typed(top.set_xlabel(f"Threshold of {name}"))
-    top.set_ylabel("Chi-square")
+    as_typed(top.set_xlabel(f"Threshold of {name}", fontsize="small", labelpad=1))
+    top.set_ylabel("Chi-square", fontsize="small")
     show_result(top, ("Allowing for the search", p_value))
     if len(profile) > 1:
         bottom.set_title("The data chose the cut, so the gap is too large", loc="left", fontsize="small")

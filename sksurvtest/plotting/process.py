@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.evidence import Process
+from sksurvtest.plotting.fonts import as_typed
 from sksurvtest.plotting.style import GUIDE, add_legend, line_style, shading, wrap
 
 
@@ -15,7 +16,11 @@ def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
         # A group's line looks like its curve, and so needs no second legend.
         style = line_style(groups.index(name)) if name in groups else {**line_style(index), "color": "0.1"}
         handles += ax.step(process.times, np.clip(values, *reach), where="post", **{**style, "linewidth": 1.1})
-        if name in process.bands:
+        if name in process.bands and process.is_ratio and len(process.bands) > 1:
+            # Side by side within each period, since shaded ones would hide each other.
+            places = process.times[:-1] + np.diff(process.times) * (index + 1) / (len(process.lines) + 1)
+            ax.vlines(places, *np.clip(process.bands[name], *reach)[:, :-1], color=style["color"], linewidth=1)
+        elif name in process.bands:
             look = shading(style["color"], 0.2 / len(process.bands) ** 0.75)
             ax.fill_between(process.times, *np.clip(process.bands[name], *reach), step="post", **look)
         names.append("" if name in groups else name)
@@ -24,7 +29,7 @@ def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
         handles += ax.step(process.times, threshold, where="post", color="#D55E00", linestyle=(0, (2, 2)), linewidth=1)
         names.append("critical value")
     ax.axhline(int(process.is_ratio), **{**GUIDE, "color": "0.7"}, zorder=1)
-    ax.set_ylabel(wrap(process.label, 24), fontsize="small")
+    as_typed(ax.set_ylabel(wrap(process.label, 22), fontsize="small"))
     if named := [(handle, name) for handle, name in zip(handles, names, strict=True) if name]:
         add_legend(ax, *zip(*named, strict=True), outside=len(named) > 2)
 

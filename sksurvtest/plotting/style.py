@@ -80,6 +80,14 @@ def caption_box(text: str, corner: str) -> Any:
     return box
 
 
+def add_caption_to_legend(ax: Any, text: str) -> None:
+    """Above its entries, so that the two cannot collide."""
+    legend = ax.get_legend()
+    legend.set_title("\n".join(wrap(line, 36) for line in text.splitlines()), {"size": "small"})
+    legend.set_alignment("left")
+    as_typed(legend.get_title())
+
+
 def label_rows(ax: Any, labels: Sequence[Any], **options: Any) -> None:
     """Name the rows 0, 1, ... of an axes, from the top down."""
     ax.set_yticks(range(len(labels)), [wrap(label) for label in labels], **options)
@@ -93,6 +101,7 @@ def row_height(labels: Sequence[Any]) -> float:
     return 0.08 + 0.15 * max(wrap(label).count("\n") + 1 for label in labels)
 
 
-def show_result(ax: Any, result: tuple[str, PValue]) -> None:
+def show_result(ax: Any, result: tuple[str, PValue | str]) -> None:
     name, p_value = result
-    as_typed(ax.set_title(f"{wrap(name, 60)}: {p_value.equation()}", loc="left", fontsize="medium"))
+    shown = p_value if isinstance(p_value, str) else p_value.equation()
+    as_typed(ax.set_title(f"{wrap(name, 60)}: {shown}", loc="left", fontsize="medium"))

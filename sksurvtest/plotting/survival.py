@@ -1,7 +1,7 @@
 """Survival curves, with a test's evidence and the numbers at risk."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,25 +11,37 @@ from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.plotting.axes import make_axes
 from sksurvtest.plotting.curves import draw_curve, draw_turnbull, heights_at
+from sksurvtest.plotting.fonts import as_typed
 from sksurvtest.plotting.process import draw_process
 from sksurvtest.plotting.style import (
     GUIDE,
     Display,
+    add_caption_to_legend,
     add_legend,
     caption_box,
     row_height,
     scale_from,
     show_result,
     suggest_limits,
+    wrap,
 )
+from sksurvtest.presentation.clock import PER_YEAR, Clock
 from sksurvtest.presentation.p_values import PValue
-from sksurvtest.presentation.words import words_for
+from sksurvtest.presentation.words import Words, capitalized, words_for
 from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.columns import read_times
 from sksurvtest.tables.risk_table import RiskTable
 
 _MAX_GROUPS = 30
+_SLIGHT_FALL = 0.25
+
+
+class Naming(NamedTuple):
+    """What the axes are called."""
+
+    words: Words
+    clock: Clock
 
 
 def plot_survival(
@@ -108,7 +120,9 @@ def draw_survival(
     sample: Sample,
     ax: Any,
     evidence: Evidence,
-    result: tuple[str, PValue] | None,
+    result: tuple[str, PValue | str] | None,
+    naming: Naming | None = None,
+    /,
     *,
     confidence_level: float | None = 0.95,
     at_risk: bool = True,
@@ -120,7 +134,8 @@ def draw_survival(
     check_flag("at_risk", at_risk)
     check_flag("censoring_marks", censoring_marks)
     check_flag("competing", competing)
-    rising, words = sample.design.traits.is_incidence, words_for(sample.design.traits)
+    words, clock = naming or Naming(words_for(sample.design.traits), Clock())
+    rising = words.is_incidence
     if competing and not (rising and sample.group_summary()["n_competing"].any()):
         raise ValueError("competing=True needs competing events in y, as make_competing_risks marks them.")
     if confidence_level is not None:
@@ -151,9 +166,11 @@ def draw_survival(
     for panel in axes:
         panel.set_xmargin(0.02)
     scale_from(ax, lines[0], sample.starts.min())
-    suggest_limits(ax, y=(0, _top(lines) if rising else 1.03))
-    quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}{words.curve}".capitalize()
-    ax.set_ylabel(quantity + ", ignoring strata" * stratified)
+    suggest_limits(ax, y=(0, _top(lines)) if rising else _falling_limits(lines))
+    quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}{words.axis}"
+    as_typed(ax.set_ylabel(wrap(capitalized(f"{quantity}, ignoring strata" if stratified else quantity), 42)))
+    if ticks is None and clock.unit in PER_YEAR:
+        _tick_the_calendar(ax, PER_YEAR[clock.unit])
     if ticks is not None:
         limits = None if ax.get_autoscalex_on() else ax.get_xlim()
         ax.set_xticks(ticks)
@@ -161,14 +178,16 @@ def draw_survival(
             ax.set_xlim(limits)
     add_legend(ax, lines, names, outside=len(names) > 3)
     if result is not None:
-        show_result(ax, (result[0] + ", stratified" * stratified, result[1]))
+        show_result(ax, (f"{result[0]}, stratified" if stratified else result[0], result[1]))
     _annotate(timelines, table, evidence, rising)
     for above, panel, process in zip(timelines, timelines[1:], processes, strict=False):
         above.tick_params(labelbottom=False)
         draw_process(panel, process, list(map(str, labels)))
-    if evidence.caption:
+    if evidence.caption and len(names) > 3:  # so many curves leave no corner free
+        add_caption_to_legend(ax, evidence.caption)
+    elif evidence.caption:
         ax.add_artist(caption_box(evidence.caption, "lower right" if rising else "lower left"))
-    timelines[-1].set_xlabel("Time")
+    as_typed(timelines[-1].set_xlabel(clock.axis))
     if at_risk:
         timelines[-1].tick_params(labelbottom=True)  # an upper row of shared axes has none
         axes[-1].show_counts(sample)
@@ -201,6 +220,22 @@ def _top(lines: list[Any]) -> float:
     return min(1.4 * max(line.get_ydata().max() for line in lines), 1.03)
 
 
+def _falling_limits(lines: list[Any]) -> tuple[float, float]:
+    """Curves that stay high get an axis that fits them, with room beneath for their bands and the legend."""
+    fall = 1 - min(line.get_ydata().min() for line in lines)
+    bottom = np.floor(20 * (1 - 1.5 * fall)) / 20 if 0 < fall <= _SLIGHT_FALL else 0
+    return bottom, 1 + 0.03 * (1 - bottom)
+
+
+def _tick_the_calendar(ax: Any, per_year: float) -> None:
+    """At whole years, or at quarters or halves of them."""
+    start, end = ax.get_xlim()
+    steps = [years * per_year for years in (0.25, 0.5, 1, 2, 5, 10)]
+    if step := next((step for step in steps if 3 <= (end - start) / step <= 8), None):
+        ticks = step * np.arange(np.ceil(start / step), end / step)
+        ax.set_xticks(ticks.round() if per_year > 12 else ticks)
+
+
 def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence, rising: bool) -> None:
     ax = timelines[0]
     if evidence.area is not None:
@@ -216,7 +251,7 @@ def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence, rising
     for name, time in evidence.marks.items():
         side = -1 if time > 0.7 * ax.get_xlim()[1] else 1
         look = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "fontsize": "small"}
-        height = (
-            0.02 if heights_at(table, np.array([time]), rising).min() > 0.25 * ax.get_ylim()[1] else 0.6
-        )  # clear of the curves
+        bottom, top = ax.get_ylim()
+        lowest = (heights_at(table, np.array([time]), rising).min() - bottom) / (top - bottom)
+        height = 0.02 if lowest > 0.25 else 0.6  # clear of the curves
         ax.annotate(f"{name} = {time:.4g}", (time, height), (3 * side, 0), ax.get_xaxis_transform(), **look)

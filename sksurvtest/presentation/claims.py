@@ -34,13 +34,13 @@ def one_sided_claim(scale: Scale, groups: Array, alternative: str, words: Words 
     if len(groups) > 2:
         # One step in the right direction is enough to reject, so the whole order is not shown.
         order = " to ".join(map(str, groups))
-        if scale == "survival" and words is not SURVIVAL:
+        if scale == "survival" and words.is_incidence:
             return f"the {words.curve} tends to {'fall' if greater else 'rise'} from {order}"
         if scale == "survival":
             return f"survival tends to {'lengthen' if greater else 'shorten'} from {order}"
         return f"in some period the {words.hazard} tends to {'fall' if greater else 'rise'} from {order}"
     better, worse = groups[::-1] if greater else groups
-    if scale == "survival" and words is not SURVIVAL:
+    if scale == "survival" and words.is_incidence:
         return f"{better} has a {words.better} {words.curve} than {worse}"
     if scale == "survival":
         return f"{better} survives longer than {worse}"

@@ -1,22 +1,45 @@
 """What a report found, as plain values for its sentences, its page and its figure."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sksurvtest.core.evidence import Process
 from sksurvtest.design.study import Design
+from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.subgroups import Subgroups
 from sksurvtest.presentation.words import SURVIVAL, Words, words_for
 
+N_SPREADS = 5  # how often ties are spread out
 CRUDE_COLUMNS = ["crude_estimate", "crude_ci_lower", "crude_ci_upper"]
+
+
+class Member(NamedTuple):
+    """A test, as a methods paragraph needs it."""
+
+    class_name: str
+    settings: dict[str, Any]  # the parameters that are not the defaults
+
+
+class Lead(NamedTuple):
+    """A time in which one estimated curve lies above another."""
+
+    ahead: Any
+    start: float
+    stop: float  # infinite if it lasts for as long as both groups are followed
+    share: float  # of that time in which it does, flickers apart
 
 
 @dataclass
 class Findings:
-    """A part that the data do not allow stays empty, and `notes` says why."""
+    """A part that the data do not allow stays empty, and `notes` says why.
+
+    Earlier releases pickled fewer of these, so the page and the figure may read a newer one only if it has a default.
+    """
 
     confidence_level: float
     groups: pd.DataFrame  # counts and estimates, a row for each
@@ -24,9 +47,8 @@ class Findings:
     follow_up: tuple[float | None, float]
 
     test_name: str
-    members: dict[str, str]  # each test's class, by its title
+    members: tuple[Member, ...]
     corrections: dict[str, str]  # by what they adjust for
-    claim: str | None  # what a one-sided test would show
     p_value: PValue
     calibration: str
     calibration_reason: str
@@ -36,18 +58,40 @@ class Findings:
     tests: pd.DataFrame
     version: str
 
+    # What was studied.
+    endpoint: str | None = None
+    time_unit: str | None = None
+    source: tuple[tuple[str, str], ...] = ()  # such as ("Strata", "centre")
+    last_time: float = 10.0
+    n_subjects: int = 0
+    n_clusters: int | None = None
+    n_dropped: int = 0  # the rows of a file that could not be used
+    counts_rows: bool = False  # which look like spells of fewer subjects
+    median_follow_up: float = np.inf
+
+    # What the test asked, and what stands beside it.
+    questions: tuple[Question, ...] = ()
+    pairs: dict[tuple[Any, Any], PValue] | None = None  # the adjusted ones, if the test was run on pairs
+    spread_p_value: PValue | None = None  # once ties that cluster in groups are spread out
+    is_doubtful: bool = False  # the test warned that its p-value may be wrong
+    logrank: PValue | None = None
+    logrank_favours: Any = None
+
     times: list[float] = field(default_factory=list)
     tau: float | None = None
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     proportional: float | None = None  # the p-value of the check
+    early_and_late: pd.DataFrame | None = None  # the hazard ratios on each side of one time
     bands: dict[object, pd.DataFrame] = field(default_factory=dict)  # each later group less the reference
     band_resamples: int = 0
     band_seed: int = 0
-    periods: pd.DataFrame = field(default_factory=pd.DataFrame)
+    periods: pd.DataFrame = field(default_factory=pd.DataFrame)  # in which a band excludes zero
+    leads: dict[object, list[Lead]] = field(default_factory=dict)  # of each later group's estimate and the reference's
     crossings: dict[object, list[float]] = field(default_factory=dict)
     unstratified: list[tuple[str, float]] = field(default_factory=list)  # the effects that ignore the strata
-    claim_is_of_survival: bool = False  # which one group's being ahead at any time bears out
+    strata_confound: bool = False  # so that curves that ignore them may mislead
     fragile_curve: bool = False  # an early risk set of one or two has decided a curve
+    empty_risk_set: bool = False  # at some event times nobody in a group was at risk
     ratios: Process | None = None
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)  # the warnings about the data and the test
@@ -59,12 +103,11 @@ class Findings:
     subgroups: Subgroups | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release did not pickle which differences ignore the strata, nor what a claim is of."""
+        """An earlier release did not pickle which differences ignore the strata."""
         vars(self).update(state)
         if "unstratified" not in state:
             differences = self.effects[(self.effects["measure"] != SURVIVAL.ratio) & state["pooled_differences"]]
             self.unstratified = list(zip(differences["measure"], differences["time"], strict=True))
-            self.claim_is_of_survival = "survives longer" in (self.claim or "")
 
     @property
     def parts(self) -> Design:
@@ -72,11 +115,38 @@ class Findings:
 
     @property
     def words(self) -> Words:
-        return words_for(self.parts.traits)
+        return words_for(self.parts.traits, self.endpoint)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock.of(self.time_unit, self.last_time)
+
+    @property
+    def reference(self) -> Any:
+        return self.groups.index[0]
+
+    @property
+    def alpha(self) -> float:
+        return 1 - self.confidence_level
+
+    def is_small(self, p_value: PValue | None) -> bool:
+        return p_value is not None and p_value.value <= self.alpha + 1e-12
 
     @property
     def rejects(self) -> bool:
-        return self.p_value.value <= 1 - self.confidence_level + 1e-12
+        """Where ties cast doubt on the test, it must do so both with and without them."""
+        return self.is_small(self.p_value) and self.is_small(self.spread_p_value or self.p_value)
+
+    @property
+    def tests_a_difference(self) -> bool:
+        return any(question.is_of_a_difference for question in self.questions)
+
+    @property
+    def ratio_changes(self) -> bool:
+        return self.proportional is not None and self.is_small(PValue(self.proportional))
+
+    def effects_of(self, measure: str) -> pd.DataFrame:
+        return self.effects[self.effects["measure"] == measure]
 
     @property
     def level(self) -> str:

@@ -2,11 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
-from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.numbers import exact, joined, number
+import numpy as np
+
+from sksurvtest.core.parameters import as_days
+from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.findings import N_SPREADS, Findings, Member
+from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
-from sksurvtest.presentation.words import CAUSE_SPECIFIC, SURVIVAL, Words
+from sksurvtest.presentation.words import CAUSE_SPECIFIC, Words, capitalized
+from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
 _CORRECTIONS = {
     "westfall-young": ("step-down resampling", "westfall1993"),
@@ -16,17 +22,55 @@ _CORRECTIONS = {
 }
 
 
-def in_words(name: str, words: Words) -> str:
-    """A test's name, for curves that may be incidences."""
-    return name.replace(SURVIVAL.mean, words.mean).replace(SURVIVAL.curve, words.curve)
+_WEIGHT_NAMES = {
+    "logrank": "constant",
+    "gehan": "Gehan",
+    "tarone-ware": "Tarone-Ware",
+    "peto-peto": "Peto-Peto",
+    "modified-peto-peto": "modified Peto-Peto",
+    "kaplan-meier": "Kaplan-Meier",
+    "crossing": "crossing",
+}
+_TIMES = {"time": "at", "times": "at", "t0": "after", "t1": "from", "t2": "up to", "tau": "up to"}
+# The others are their names and values.
+_SETTINGS = {
+    "contrast": "as a {}",
+    "max_components": "at most {} components",
+    "method": "parts combined by the {} rule",
+    "min_at_risk": "while at least {} are at risk",
+    "n_components": "{} components",
+    "process": "on the {} estimates",
+    "scores": "scores {}",
+    "time_varying": "with an effect that varies over time",
+    "transform": "on the {} scale",
+    "trim": "a share of {} trimmed from each end",
+}
+# They do not bear on the p-value.
+_UNSAID = ("breaks", "confidence_level")
 
 
-def name_of(cls: str, title: str = "") -> str:
-    """`title` shows the parameters that are not the defaults."""
-    if cls not in TESTS:
-        return cls
-    weighted = cls in ("LogRankTest", "TrendTest") and "weight=" in title
-    return "weighted " * weighted + TESTS[cls].name.removeprefix("the ")
+def name_of(member: Member, words: Words) -> str:
+    """Without its article."""
+    if member.class_name not in TESTS:
+        return f"custom {member.class_name} test"
+    name = TESTS[member.class_name].name.removeprefix("the ")
+    if words.is_incidence:
+        name = name.replace("survival", "incidence").replace("restricted means", "time lost")
+    if member.class_name in ("LogRankTest", "TrendTest") and "weight" in member.settings:
+        return f"weighted {name}"
+    return name
+
+
+def with_the(name: str) -> str:
+    """As in "the log-rank test", but "Gray's test"."""
+    return name if re.match(r"[A-Z]\w+'s ", name) else f"the {name}"
+
+
+def logrank_name(found: Findings) -> str:
+    if not found.words.is_incidence:
+        return "log-rank test"
+    is_grays = not (found.covariates or "n_effective" in found.groups or "n_clusters" in found.groups)
+    return "Gray's test" if is_grays else "score test of the subdistribution hazards"
 
 
 def methods(found: Findings) -> str:
@@ -42,30 +86,70 @@ def methods(found: Findings) -> str:
     )
 
 
-def _with_source(name: str, keys: str, settings: str = "") -> str:
-    return f"{name} ({'; '.join(filter(None, [cite(keys), settings]))})" if keys else name
+def _with_source(name: str, keys: str, *settings: str) -> str:
+    details = "; ".join(filter(None, [cite(keys), ", ".join(settings)]))
+    return f"{name} ({details})" if details else name
 
 
-def _cited(title: str, cls: str) -> str:
-    if cls not in TESTS:
-        return title
-    name, keys, _ = TESTS[cls]
-    weights = [key for start, key in WEIGHTS.items() if f"weight={start}" in title]
-    if weights and cls == "LogRankTest":
-        name, keys = "the weighted log-rank test", ""
-    return _with_source(name, " ".join([keys, *weights]), title.removeprefix(cls)[1:-1])
+def _cited(member: Member, found: Findings) -> str:
+    settings = {name: value for name, value in member.settings.items() if name not in _UNSAID}
+    said = [_setting(name, value, found.clock) for name, value in settings.items()]
+    name, keys = name_of(member, found.words), TESTS[member.class_name].cited if member.class_name in TESTS else ""
+    if name == "log-rank test" and found.words.is_incidence:
+        name, keys = logrank_name(found), "gray1988"
+    of_weight = [key for start, key in WEIGHTS.items() if repr(settings.get("weight")).startswith(start)]
+    if of_weight and member.class_name == "LogRankTest":
+        keys = ""
+    return _with_source(with_the(name), " ".join([keys, *of_weight]), *said)
+
+
+def _setting(name: str, value: Any, clock: Clock) -> str:
+    """A parameter in words."""
+    values = list(value.values() if isinstance(value, dict) else np.atleast_1d(np.array(value, object)))
+    if name == "alternative":
+        return "one-sided"
+    if name in ("weight", "weights"):
+        return f"{joined(_weight(weight, clock) for weight in values)} weights"
+    if name == "times" and np.ndim(value) == 0:
+        return f"at {value} times"
+    if name in _TIMES:
+        return f"{_TIMES[name]} {joined(clock.chosen(float(as_days(time))) for time in values)}"
+    return _SETTINGS.get(name, name.replace("_", " ") + " {}").format(joined(values or ["none"]))
+
+
+def _weight(weight: Any, clock: Clock) -> str:
+    if isinstance(weight, FlemingHarrington):
+        return f"Fleming-Harrington ({weight.p:g}, {weight.q:g})"
+    if isinstance(weight, ModestWeight) and weight.t_star is None:
+        return f"modest (rising until survival is {weight.s_star:g})"
+    if isinstance(weight, ModestWeight):
+        return f"modest (rising until {clock.chosen(float(as_days(weight.t_star)))})"
+    return _WEIGHT_NAMES.get(weight, weight) if isinstance(weight, str) else "custom"
 
 
 def _test(found: Findings) -> Iterator[str]:
-    tests = in_words(joined(_cited(*member) for member in found.members.items()), found.words)
+    tests = joined(_cited(member, found) for member in found.members)
+    if len(found.members) > 1:
+        tests = f"a battery of {spelled(len(found.members))} tests: {tests}"
     adjusted = "".join(
         f", adjusted {over} by {_with_source(*_CORRECTIONS[name])}" for over, name in found.corrections.items()
     )
-    yield f"The groups were compared by {tests}{adjusted}."
-    if found.calibration == "separate":
-        yield "Each test had its own calibration" + (
-            "." if found.seed is None else f", with any resamples from seed {found.seed}."
+    yield f"The primary test was {tests}{adjusted}."
+    yield from _calibration(found)
+    if found.spread_p_value is not None:
+        yield (
+            "Tied events clustered within groups, as when data are read off a figure, so the test was repeated with "
+            f"each event moved at random to a time since its group's previous one (the median of {spelled(N_SPREADS)} "
+            "such p-values is given), and a difference was claimed only if both showed it."
         )
+    if found.logrank is not None and found.test_name != logrank_name(found):
+        yield f"{capitalized(with_the(logrank_name(found)))} is given for comparison."
+
+
+def _calibration(found: Findings) -> Iterator[str]:
+    if found.calibration == "separate":
+        seed = "" if found.seed is None else f", with any resamples from seed {found.seed}"
+        yield f"Each test had its own calibration{seed}."
     elif found.n_resamples is None:
         yield "The p-value is from the large-sample law."
     elif found.is_exact:
@@ -78,9 +162,9 @@ def _test(found: Findings) -> Iterator[str]:
 def _design(found: Findings) -> Iterator[str]:
     start, end = found.follow_up
     if start is not None:
-        yield f"Only subjects who outlasted time {exact(start)} were counted."
+        yield f"Only subjects who outlasted {found.clock.chosen(start)} were counted."
     if end < float("inf"):
-        yield f"Follow-up was censored at time {exact(end)}."
+        yield f"Follow-up was censored at {found.clock.chosen(end)}."
     if found.covariates:
         yield f"The analysis was adjusted for {joined(found.covariates)}."
     for part in found.parts.parts:
@@ -107,24 +191,33 @@ def _estimates(found: Findings) -> Iterator[str]:
     if traits.is_incidence:
         yield (
             f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log intervals, and the time lost is "
-            "the area under them; median follow-up is from the reversed curve."
+            "the area under them; median follow-up is by the reverse Kaplan-Meier method."
         )
     else:
         yield (
             f"The curves are product-limit estimates ({cite('kaplan1958')}), with log-log intervals for survival and "
-            f"for the medians ({cite('brookmeyer1982')}); median follow-up is from the reversed curve."
+            f"for the medians ({cite('brookmeyer1982')}); median follow-up is by the reverse Kaplan-Meier method."
         )
     if (found.effects["measure"] == found.words.ratio).any():
-        check = f", checked by a score test ({cite('grambsch1994')})" * (found.proportional is not None)
+        check = "" if found.proportional is None else f", checked by a score test ({cite('grambsch1994')})"
         model = f"a proportional hazards model ({cite('fine1999' if traits.is_incidence else 'cox1972')})"
         yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
+        if found.pairs is not None and len(found.groups) > 2:
+            yield "That model holds all the groups, so its ratios differ a little from those of a pair's rows alone."
     if (found.effects["measure"] == CAUSE_SPECIFIC).any():
         yield f"Cause-specific hazard ratios censor the competing events ({cite('cox1972')})."
     if found.bands:
-        adjusted = ", with Bonferroni's adjustment over the groups" * (len(found.groups) > 2)
-        resamples = f"{found.band_resamples:,} resamples, seed {found.band_seed}"
-        band = f"a simultaneous {found.level} band ({cite('parzen1997')}; {resamples})"
-        ends = [own["time"].max() for own in found.bands.values()]
-        end = f"It ends at time {number(ends[0])}" if len(ends) == 1 else f"The first ends at time {number(min(ends))}"
-        yield f"Periods of difference are from {band}{adjusted}. {end}, after which too few are at risk."
-    yield "The other intervals are not adjusted for multiplicity."
+        yield from _band(found)
+    yield "Confidence intervals (CI) are for one estimate at a time, with no allowance for their number."
+
+
+def _band(found: Findings) -> Iterator[str]:
+    resamples = f"{found.band_resamples:,} resamples, seed {found.band_seed}"
+    band = f"a simultaneous {found.level} band for the difference between curves ({cite('parzen1997')}; {resamples})"
+    end = found.clock.at(min(own["time"].max() for own in found.bands.values()))
+    if len(found.groups) == 2:
+        yield f"Times of difference were confirmed by {band}. It ends at {end}, after which too few were at risk."
+    else:
+        yield f"Times of difference from the first group were confirmed by {band}, with Bonferroni's adjustment."
+        yield f"The shortest band ends at {end}, after which too few were at risk."
+    yield "Such a band is cautious: a difference may well extend beyond the times at which it is confirmed."

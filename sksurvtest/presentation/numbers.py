@@ -1,9 +1,13 @@
 """Numbers and lists as a reader wants them."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+
+_MAX_DECIMALS = 9
+_SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 def number(value: float) -> str:
@@ -42,6 +46,31 @@ def with_limits(estimate: float, lower: float, upper: float, show: Callable[[flo
         if show(lower) == show(upper) == show(estimate)
         else f"{show(estimate)} ({limits(lower, upper, show)})"
     )
+
+
+def fixed(value: float, decimals: int, null: float | None = None) -> str:
+    """With more decimals if these would round it to `null`, on which side of which it matters that it lies."""
+    if not np.isfinite(value):
+        return "infinity" if value > 0 else "minus infinity"
+    if decimals > _MAX_DECIMALS or abs(value) >= 1e12:
+        return number(value)
+    most = decimals + 2
+    while decimals < most and round(value, decimals) == null != value:
+        decimals += 1
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def decimals_for(size: float) -> int:
+    """How many show two digits of a number of this size."""
+    return max(1 - math.floor(math.log10(size)), 0) if 0 < size < np.inf else 0
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}" if count == 1 else f"{count:,.0f} {noun}s"
+
+
+def spelled(count: int) -> str:
+    return _SMALL[count] if count < len(_SMALL) else f"{count:,}"
 
 
 def joined(items: Iterable[Any], word: str = "and") -> str:

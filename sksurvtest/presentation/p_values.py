@@ -1,10 +1,30 @@
 """Showing a p-value, also when the resamples could only bound it."""
 
+import math
 from typing import Any, NamedTuple
+
+_LEAST = 1e-4
 
 
 def format_p_value(p_value: float, is_bound: bool = False) -> str:
-    return "< " * is_bound + (f"{p_value:#.3g}" if p_value >= 1e-3 else f"{p_value:.1e}")
+    """For a table in a terminal, or a test's own figure, which tell the smallest ones apart."""
+    style = "#.3g" if p_value >= 1e-3 else ".2g"
+    shown = format(p_value, style if p_value >= _LEAST else ".1e")
+    return f"< {shown}" if is_bound else shown
+
+
+def journal_p_value(p_value: float, is_bound: bool = False, alpha: float = 0.05) -> str:
+    """Two digits and no exponent; more digits where two would hide on which side of alpha it lies."""
+    if p_value < _LEAST:
+        return "< 0.0001"
+    if p_value > 0.99:
+        return "> 0.99"
+    decimals = min(1 - math.floor(math.log10(p_value)), 4)
+    if is_bound:
+        return f"< {math.ceil(p_value * 10**decimals - 1e-9) / 10**decimals:g}"
+    while decimals < 6 and abs(round(p_value, decimals) - alpha) < 1e-12 < abs(p_value - alpha):
+        decimals += 1
+    return f"{p_value:.{decimals}f}"
 
 
 class PValue(NamedTuple):
@@ -20,6 +40,10 @@ class PValue(NamedTuple):
 
     def equation(self) -> str:
         return f"p {self}" if self.is_bound else f"p = {self}"
+
+    def for_a_journal(self, alpha: float = 0.05) -> str:
+        shown = journal_p_value(self.value, self.is_bound, alpha)
+        return f"p {shown}" if shown[0] in "<>" else f"p = {shown}"
 
     def columns(self) -> dict[str, Any]:
         """What a summary adds to a p-value that is only a bound."""

@@ -7,9 +7,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.numbers import exact, limits, number, percent, points, reached, with_limits
-from sksurvtest.presentation.p_values import format_p_value
+from sksurvtest.presentation.numbers import exact, number, percent, points, reached, with_limits
+from sksurvtest.presentation.p_values import journal_p_value
+from sksurvtest.presentation.periods import periods_in_words
+from sksurvtest.presentation.words import capitalized, group_name
 
 _COUNTS = {
     "n_samples": "Subjects",
@@ -21,6 +24,16 @@ _COUNTS = {
 }
 
 
+def time_title(time: float, clock: Clock) -> str:
+    return clock.chosen(time) if clock.unit else exact(time)
+
+
+def _horizon_title(tau: float, clock: Clock) -> str:
+    """A mean up to some years may yet be in days."""
+    title = time_title(tau, clock)
+    return title if clock.unit.removesuffix("s") in title else f"{title}, in {clock.unit}"
+
+
 def estimate_text(groups: pd.DataFrame, column: str, show: Callable[[float], str] = number) -> list[str]:
     """A column of the groups' estimates, with their intervals if they have any."""
     columns = [name for name in (column, f"{column}_lower", f"{column}_upper") if name in groups]
@@ -30,16 +43,25 @@ def estimate_text(groups: pd.DataFrame, column: str, show: Callable[[float], str
 def group_table(found: Findings) -> pd.DataFrame:
     groups = found.groups.dropna(axis=1, how="all")
     columns = {title: groups[name].map("{:,.0f}".format).tolist() for name, title in _COUNTS.items() if name in groups}
-    estimates: dict[str, tuple[str, Callable[[float], str]]] = {"median_follow_up": ("Median follow-up", reached)}
-    words = found.words
+    words, clock = found.words, found.clock
+    unit = f", {clock.unit}" if clock.unit else ""
+    estimates: dict[str, tuple[str, Callable[[float], str]]] = {
+        "median_follow_up": (f"Median follow-up{unit}", reached)
+    }
     if not found.parts.traits.is_incidence or np.isfinite(groups["median"]).any():
-        estimates["median"] = (words.median.capitalize(), reached)
+        estimates["median"] = (f"{capitalized(words.median)}{unit}", reached)
     for time in found.times:
-        estimates[f"{words.curve_column}_at_{time:.10g}"] = (f"{words.curve_title} at {exact(time)}", percent)
+        estimates[f"{words.curve_column}_at_{time:.10g}"] = (
+            f"{words.curve_title} at {time_title(time, clock)}",
+            percent,
+        )
     if found.tau is not None:
-        estimates[words.mean_column] = (f"{words.mean_title} to {exact(found.tau)}", number)
+        estimates[words.mean_column] = (f"{words.mean_title} to {_horizon_title(found.tau, clock)}", number)
     for time in found.times:
-        estimates[f"competing_incidence_at_{time:.10g}"] = (f"Incidence of competing events at {exact(time)}", percent)
+        estimates[f"competing_incidence_at_{time:.10g}"] = (
+            f"Incidence of competing events at {time_title(time, clock)}",
+            percent,
+        )
     columns |= {title: estimate_text(groups, name, show) for name, (title, show) in estimates.items() if name in groups}
     return pd.DataFrame(columns, groups.index.map(str))
 
@@ -47,13 +69,9 @@ def group_table(found: Findings) -> pd.DataFrame:
 def effect_text(found: Findings, at_times: bool = True) -> pd.DataFrame:
     """A row for each later group, and a column for each measure."""
     words, columns = found.words, defaultdict[str, dict[str, str]](dict)
-    names = {
-        words.mean_difference: f"{words.mean_title} to {{}}",
-        words.difference: f"{words.curve_title} at {{}}, points",
-    }
     for row in found.effects[(found.effects["measure"] != words.difference) | at_times].itertuples():
         show = points if row.measure == words.difference else number
-        name = names.get(row.measure, row.measure.capitalize()).format(exact(row.time))
+        name = _effect_title(found, row.measure, row.time)
         if found.unstratified:
             name += ", ignoring strata" if (row.measure, row.time) in found.unstratified else ", within strata"
         estimates = {name: (row.estimate, row.ci_lower, row.ci_upper)}
@@ -63,6 +81,14 @@ def effect_text(found: Findings, at_times: bool = True) -> pd.DataFrame:
         for title, own in estimates.items():
             columns[title][str(row.group)] = with_limits(*own, show)
     return pd.DataFrame(columns)
+
+
+def _effect_title(found: Findings, measure: str, time: float) -> str:
+    if measure == found.words.mean_difference:
+        return f"{found.words.mean_title} to {_horizon_title(time, found.clock)}"
+    if measure == found.words.difference:
+        return f"{found.words.curve_title} at {time_title(time, found.clock)}, points"
+    return capitalized(measure)
 
 
 def covariate_table(found: Findings) -> pd.DataFrame | None:
@@ -85,20 +111,29 @@ def member_table(found: Findings) -> pd.DataFrame:
     columns = {"Statistic": tests["statistic"].map(number).tolist()}
     for name, title in {"p_value": "p-value", "adjusted_p_value": "Adjusted"}.items():
         if name in tests:
-            columns[title] = list(map(format_p_value, tests[name], bounds))
+            columns[title] = [journal_p_value(*own, found.alpha) for own in zip(tests[name], bounds, strict=True)]
     if "asymptotic_p_value" in tests:
         columns["Large-sample"] = [
-            "" if pd.isna(value) else format_p_value(value) for value in tests["asymptotic_p_value"]
+            "" if pd.isna(value) else journal_p_value(value) for value in tests["asymptotic_p_value"]
         ]
-    return pd.DataFrame(
-        columns, [f"{name[1]} vs {name[0]}" if isinstance(name, tuple) else name for name in tests.index]
-    )
+    if isinstance(tests.index, pd.MultiIndex):
+        return pd.DataFrame(columns, [f"{second} vs {first}" for first, second in tests.index])
+    return pd.DataFrame(columns, tests.index if len(tests) > 1 else [capitalized(found.test_name)])
 
 
 def period_table(found: Findings) -> pd.DataFrame:
-    """A row for each run of periods in which one group is ahead of another."""
+    """A row for each group that a band puts ahead of another."""
     rows = {}
     for (ahead, behind), own in found.periods.groupby(["ahead", "behind"], sort=False):
-        spans = dict.fromkeys(limits(start, stop) for start, stop in own[["start", "stop"]].to_numpy())
-        rows[f"{ahead} ahead of {behind}"] = "; ".join(spans)
-    return pd.DataFrame({"Periods": rows})
+        band = found.bands[behind if ahead == found.reference else ahead]
+        rows[capitalized(f"{group_name(ahead)} ahead of {group_name(behind)}")] = periods_in_words(
+            own, band["time"].max(), found.clock
+        )
+    return pd.DataFrame({found.clock.axis: rows})
+
+
+def source_table(found: Findings) -> dict[str, str]:
+    """What was analysed."""
+    lines = {"Endpoint": found.endpoint, "Unit of time": found.clock.unit}
+    lines = dict(found.source) | lines | {"Covariates": ", ".join(found.covariates)}
+    return {title: text for title, text in lines.items() if text}

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.presentation.numbers import joined, number, with_limits
-from sksurvtest.presentation.p_values import PValue, format_p_value
+from sksurvtest.presentation.numbers import joined, limits, number, with_limits
+from sksurvtest.presentation.p_values import PValue, journal_p_value
+from sksurvtest.presentation.words import group_name
 
 EVERYONE = "Everyone"
 _MAX_QUOTED, _MAX_LISTED = 3, 4
@@ -61,30 +62,34 @@ def _left_out(found: Subgroups, columns: pd.Index) -> list[str]:
     return [f"The testing leaves out {joined(named)}."] if named else []
 
 
-def _evidence(p_value: float, n_columns: int) -> str:
+def _evidence(found: Subgroups, p_value: float, n_columns: int) -> str:
     adjusted = f", adjusted for {n_columns} comparisons" if n_columns > 1 else ""
-    return f"{PValue(p_value).equation()}{adjusted}"
+    return f"{PValue(p_value).for_a_journal(1 - found.confidence_level)}{adjusted}"
 
 
 def _differs(found: Subgroups, name: Any, n_columns: int) -> str:
-    evidence = _evidence(found.interactions.loc[name, "adjusted_p_value"], n_columns)
-    claim = f"There is evidence that the {found.measure} differs by {name} (interaction {evidence})"
+    evidence = _evidence(found, found.interactions.loc[name, "adjusted_p_value"], n_columns)
+    claim = f"There is evidence that the {found.measure} differed by {name} (interaction {evidence})"
     rows = _levels(found, [name]).query("tested")
     if len(found.later_groups) > 1 or len(rows) > _MAX_QUOTED:
         return f"{claim}."
-    estimates = joined(f"{_estimate(row)} where {name} is {row.level}" for row in rows.itertuples())
-    pair = f"{found.later_groups[0]} against {found.reference}"
-    return f"{claim}: for {pair} it was {estimates}, with {found.level} intervals."
+    estimates = joined(f"{_quoted(found, row)} where {name} was {row.level}" for row in rows.itertuples())
+    pair = f"{group_name(found.later_groups[0])} versus {group_name(found.reference)}"
+    return f"{claim}: for {pair} it was {estimates}."
 
 
 def _not_shown(found: Subgroups, tests: pd.DataFrame, n_columns: int) -> str:
-    evidence = _evidence(tests["adjusted_p_value"].min(), n_columns)
+    evidence = _evidence(found, tests["adjusted_p_value"].min(), n_columns)
     among = "" if _levels(found, tests.index)["tested"].all() else ", among the levels that could be tested"
     return (
-        f"The data do not show that the {found.measure} differs by {joined(tests.index, 'or')}{among} "
-        f"({'smallest ' if len(tests) > 1 else ''}interaction {evidence}). Such tests have little power, but the "
-        "interval of one level is no ground for a claim about that level alone."
+        f"The data do not show that the {found.measure} differed by {joined(tests.index, 'or')}{among} "
+        f"({'smallest ' if len(tests) > 1 else ''}interaction {evidence}). Such tests have little power, and "
+        "estimates within subgroups are only exploratory."
     )
+
+
+def _quoted(found: Subgroups, row: Any) -> str:
+    return f"{number(row.estimate)} ({found.level} CI {limits(row.ci_lower, row.ci_upper)})"
 
 
 def _estimate(row: Any) -> str:
@@ -98,7 +103,7 @@ def subgroup_table(found: Subgroups) -> pd.DataFrame:
         opens = row.Index % n_later == 0
         if row.Index == n_later or (row.Index > n_later and row.subgroup != found.effects["subgroup"][row.Index - 1]):
             test = found.interactions.loc[row.subgroup]
-            p_value = format_p_value(test["adjusted_p_value"]) if test["df"] else "no test"
+            p_value = journal_p_value(test["adjusted_p_value"]) if test["df"] else "no test"
             lines.append([str(row.subgroup), "", "", "", "", p_value])
             index.append(-1)
         name = EVERYONE if row.Index < n_later else f"\u2003{row.level}"

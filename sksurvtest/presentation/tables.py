@@ -11,13 +11,18 @@ from sksurvtest.presentation.p_values import PValue
 BOUND_COLUMNS = ["p_value_is_bound", "asymptotic_p_value"]
 
 
-def title(test: Any) -> str:
-    """The class name with the parameters that define the statistic, where they are not the defaults."""
-    changed = [
-        f"{name}={getattr(value, '__name__', None) or repr(value)}"
+def settings_of(test: Any) -> dict[str, Any]:
+    """The parameters that define the statistic, where they are not the defaults."""
+    return {
+        name: value
         for name, parameter in inspect.signature(type(test)).parameters.items()
         if name not in ("resampler", "group_order") and repr(value := getattr(test, name)) != repr(parameter.default)
-    ]
+    }
+
+
+def title(test: Any) -> str:
+    """The class name with its settings."""
+    changed = [f"{name}={getattr(value, '__name__', None) or repr(value)}" for name, value in settings_of(test).items()]
     return type(test).__name__ + (f"({', '.join(changed)})" if changed else "")
 
 

@@ -1,5 +1,6 @@
 """What the curves and the effects are called. With competing events, a curve is shown as 1 less itself."""
 
+import re
 from typing import NamedTuple
 
 from sksurvtest.design.part import Traits
@@ -22,6 +23,14 @@ class Words(NamedTuple):
 
     mean_title: str
     curve_title: str
+
+    is_incidence: bool = False
+    endpoint: str = ""  # as the user named it
+
+    @property
+    def axis(self) -> str:
+        is_named = self.endpoint.rpartition(" ")[2] in self.curve
+        return self.curve if is_named else f"{self.curve} ({self.endpoint})"
 
 
 SURVIVAL = Words(
@@ -53,16 +62,63 @@ INCIDENCE = Words(
     curve_column="incidence",
     mean_title="Time lost",
     curve_title="Incidence",
+    is_incidence=True,
 )
 CAUSE_SPECIFIC, OF_COMPETING = "cause-specific hazard ratio", "subdistribution hazard ratio of competing events"
 
 
-def words_for(traits: Traits) -> Words:
-    return INCIDENCE if traits.is_incidence else SURVIVAL
+# These lose their capitals within a sentence. Any other word may be a name.
+_COMMON = re.compile(
+    r"\b(Overall|Survival|Progression|Free|Disease|Event|Relapse|Recurrence|Failure|Metastasis|Distant|Local|Invasive"
+    r"|Cancer|Specific|Time|To|Of|First|Death|Mortality|Treatment|Duration|Response|Infection|Graft|Loss)\b"
+)
+
+
+def words_for(traits: Traits, endpoint: str | None = None) -> Words:
+    words = INCIDENCE if traits.is_incidence else SURVIVAL
+    if endpoint is None:
+        return words
+    endpoint = _COMMON.sub(lambda word: word[0].lower(), " ".join(endpoint.split()))
+    return _about(words, endpoint)._replace(endpoint=endpoint)
+
+
+def _about(words: Words, endpoint: str) -> Words:
+    """An endpoint may name a kind of survival, as "PFS" does, or the time to an event, or anything else."""
+    is_survival = re.search(r"(?i:survival)|^\w?[A-Z]{1,4}S$", endpoint)
+    event = re.sub(r"^time (to|until) ", "", endpoint)
+    if words.is_incidence and is_survival:
+        return words
+    if words.is_incidence:
+        event = re.sub(r"^(?i:(cumulative )?incidence of )", "", event)
+        return words._replace(curve=f"cumulative incidence of {event}", mean=f"mean time lost to {event}")
+    if is_survival:
+        return words._replace(curve=endpoint, mean=f"restricted mean {endpoint}", median=f"median {endpoint}")
+    if event in ("death", "mortality"):
+        return words
+    if event != endpoint:
+        curve, time = f"freedom from {event}", endpoint
+    else:
+        curve, time = "event-free probability", "time to the event"
+    return words._replace(
+        curve=curve, mean=f"restricted mean {time}", median=f"median {time}", curve_title="Event-free"
+    )
+
+
+def with_article(curve: str) -> str:
+    return f"the {curve}" if curve.startswith(("cumulative incidence", "event-free probability")) else curve
+
+
+def capitalized(text: str) -> str:
+    """Unlike str.capitalize, it spares an abbreviation."""
+    return text[:1].upper() + text[1:]
 
 
 def group_name(label: object) -> str:
-    """A bare number, letter or truth value would not read as a name."""
+    """As in "the placebo group", "group 2" and "Arm B"."""
     text = str(label)
+    if re.match(r"(?i)(arm|group|cohort|stage)\b", text):
+        return text
+    if re.search(r"(?i)\b(arm|group|cohort)$", text):
+        return f"the {text}"
     reads_well = any(map(str.isalpha, text)) and len(text) > 1 and text not in ("True", "False")
-    return text if reads_well else f"group {text}"
+    return f"the {text} group" if reads_well else f"group {text}"

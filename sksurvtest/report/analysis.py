@@ -17,10 +17,11 @@ from sksurvtest.design.entry import fragile_curve
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
+from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING
+from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING, group_name
 from sksurvtest.report import groups
-from sksurvtest.report.differences import crossing_times, periods_ahead, strata_are_even
+from sksurvtest.report.differences import best_break, leads, periods_ahead, spared_group, strata_are_even
 from sksurvtest.report.fitting import Fitter
 from sksurvtest.report.horizon import default_times
 
@@ -51,7 +52,6 @@ class Analysis:
         self.found, self.sample, self.settings = found, sample, settings
         self.fitter = Fitter(found, settings, sample.design.traits.unit)
         self.pooled = sample.without_strata()  # and reweighted, if there are covariates
-        self.pooling_is_fair = strata_are_even(sample)
         self.effects: list[pd.DataFrame] = []
         self.periods: list[dict[str, Any]] = []
 
@@ -61,13 +61,15 @@ class Analysis:
             for time in asked:
                 check_within_follow_up(name, time, table)
                 check_after_landmark(name, time, self.pooled)
-        usual_times, usual_tau = default_times(self.pooled)
+        usual_times, usual_tau = default_times(self.pooled, found.clock.unit)
         usual_times = usual_times if tested_time is None else sorted({*usual_times, tested_time})
         found.times, found.tau = usual_times if times is None else times, usual_tau if tau is None else tau
         if not self.sample.design.traits.exact_times:
+            self._logrank(self.sample)
             self._describe_intervals(tau)
         else:
             with_risks = self.fitter.adjust(self.sample, "hazards")
+            self._logrank(with_risks)
             self._reweight(with_risks)
             self._describe_groups()
             self._hazard_ratios(with_risks)
@@ -95,9 +97,21 @@ class Analysis:
         columns = ["measure", "time", "group", *EFFECT_COLUMNS]
         return pd.concat(self.effects, ignore_index=True)[columns] if self.effects else pd.DataFrame(columns=columns)
 
+    def _logrank(self, sample: SampleWithRows) -> None:
+        """Every reviewer asks for it. It also shows whether curves that ignore the strata point the wrong way."""
+        found = self.found
+        if found.logrank is None:
+            with self.fitter.optional("The log-rank test was"):
+                found.logrank = self.fitter.fit(LogRankTest(), sample)._p_value()
+        found.logrank_favours = spared_group(self.sample)
+        if self.sample.n_strata > 1:
+            is_reversed = found.is_small(found.logrank) and spared_group(self.pooled) != found.logrank_favours
+            found.strata_confound = not strata_are_even(self.sample) or (is_reversed and len(found.groups) == 2)
+
     def _reweight(self, with_risks: SampleWithRows) -> None:
         if with_risks.rows.covariates is None:  # there were none, or none that add anything
             self.sample, self.pooled = self.sample.without_covariates(), self.pooled.without_covariates()
+            self.found.covariates = ()
             return
         try:
             self.pooled = self.fitter.adjust(self.pooled, "curves")
@@ -128,7 +142,11 @@ class Analysis:
         found = self.found
         columns = groups.curve_estimates(self.pooled, found.times, found.confidence_level)
         follow_up = groups.median_follow_up(self.sample.rows, len(found.groups))
-        if groups.look_like_spells(self.sample.rows):
+        found.counts_rows = groups.look_like_spells(self.sample.rows)
+        if not found.counts_rows:
+            everyone = replace(self.sample.rows, group=np.zeros_like(self.sample.rows.group))
+            (found.median_follow_up,) = groups.median_follow_up(everyone, 1)
+        else:
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
             self.fitter.caution(_SPELLS_IN_CLUSTERS if self.sample.rows.cluster is not None else _SPELLS_ADVICE)
@@ -138,6 +156,7 @@ class Analysis:
             )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
+            found.empty_risk_set = True
             self.fitter.caution(problem)
             found.notes.append("At some times nobody in a group was at risk, so its curve and median may be too high.")
 
@@ -152,7 +171,16 @@ class Analysis:
             found.covariates = _columns_of(found.covariate_ratios.index, sample.rows.covariates)
         if (check := self.fitter.fit(ProportionalHazardsTest(), sample)).df_:
             found.proportional = check.p_value_
-            found.ratios = ratio_process(test.periods_, self.sample) if len(found.groups) - 1 <= _MAX_BANDS else None
+            if len(found.groups) - 1 <= _MAX_BANDS:
+                self._ratios_by_period(test)
+
+    def _ratios_by_period(self, test: HazardRatioTest) -> None:
+        periods = test.periods_
+        self.found.ratios = ratio_process(periods, self.sample)
+        if len(test.breaks) == 1:
+            self.found.early_and_late = periods
+        elif len(test.breaks):
+            self.found.early_and_late = test._period_table([best_break(periods)])
 
     def _has_competing_events(self) -> bool:
         return self.sample.rows.competing is not None and bool(self.sample.rows.competing.any())
@@ -193,7 +221,7 @@ class Analysis:
         try:
             return self.fitter.fit(test, self.sample)
         except ValueError:
-            if not self.pooling_is_fair:
+            if self.found.strata_confound:
                 raise
         self.found.unstratified.append((measure, time))
         self.found.notes.append(
@@ -205,7 +233,7 @@ class Analysis:
 
     def _bands(self) -> None:
         found, labels = self.found, self.sample.labels.tolist()
-        if not self.pooling_is_fair:
+        if self.found.strata_confound:
             found.notes.append(
                 "The band was left out: the groups differ in their mix of strata, so their curves may mislead."
             )
@@ -220,11 +248,14 @@ class Analysis:
         for group, label in enumerate(labels[1:], start=1):
             if not (events := self.pooled.n_events[[0, group]]).all():
                 spared = label if events[0] else labels[0]
-                found.notes.append(f"The band of {label} was left out, since {spared} had no event.")
+                found.notes.append(
+                    f"The band of {group_name(label)} was left out, since {group_name(spared)} had no event."
+                )
                 continue
-            with self.fitter.optional(f"The band of {label} was"):
+            with self.fitter.optional(f"The band of {group_name(label)} was"):
                 pair = self.pooled if len(labels) == 2 else self.pooled.select([0, group])
-                found.crossings[label] = crossing_times(pair.table())
+                found.leads[label] = leads(pair.table(), pair.labels.tolist())
+                found.crossings[label] = [lead.start for lead in found.leads[label][1:]]
                 band = self.fitter.fit(
                     SurvivalDifferenceBand(confidence_level=1 - alpha), pair, replace(self.settings, n_resamples=count)
                 )

@@ -11,6 +11,7 @@ from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.findings import CRUDE_COLUMNS, Findings
 from sksurvtest.report.analysis import Analysis
+from sksurvtest.report.fitting import cause_of
 
 
 def add_crude_results(found: Findings, test: Any, sample: SampleWithRows, settings: Settings) -> None:
@@ -23,7 +24,7 @@ def add_crude_results(found: Findings, test: Any, sample: SampleWithRows, settin
             twin._fit_sample(sample, settings)
             found.crude_p_value = twin._p_value()
         except ValueError as error:
-            found.notes.append(f"The crude test was left out: {str(error).split('. ')[0].rstrip('.')}.")
+            found.notes.append(f"The crude test was left out: {cause_of(error)}.")
     keys = ["measure", "time", "group"]
     beside = effects.rename(columns=dict(zip(EFFECT_COLUMNS, CRUDE_COLUMNS, strict=True)))
     found.effects = found.effects.merge(beside, "left", keys)

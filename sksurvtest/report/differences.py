@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2_contingency
 
-from sksurvtest.core.arrays import standardize, true_intervals
+from sksurvtest.core.arrays import ratio, standardize, true_intervals
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.design.sample import Sample
+from sksurvtest.presentation.findings import Lead
 from sksurvtest.tables.risk_table import RiskTable
 
 # A lead is a flicker unless it reaches this gap and lasts this share of the time, or else two standard errors.
@@ -25,6 +26,13 @@ def strata_are_even(sample: Sample) -> bool:
     return bool(chi2_contingency(mix, correction=False).pvalue > 0.05)
 
 
+def spared_group(sample: Sample) -> Any:
+    """The one with the fewest events for those that the log-rank test expects of it."""
+    table = sample.table()
+    events, expected = table.events[0].sum(axis=-1), table.expected_events[0]
+    return sample.labels.tolist()[np.where(expected > 0, ratio(events, expected), 1).argmin()]
+
+
 def periods_ahead(band: SurvivalDifferenceBand) -> list[dict[str, Any]]:
     rows, end = band.band_, max((stop for _, stop in band.significant_intervals_), default=0)
     periods = [
@@ -35,19 +43,51 @@ def periods_ahead(band: SurvivalDifferenceBand) -> list[dict[str, Any]]:
     return sorted(periods, key=lambda period: period["start"])
 
 
-def crossing_times(table: RiskTable) -> list[float]:
-    """When the lead passes from one of two groups to the other."""
-    followed = (table.subjects.at_risk[0] >= _MIN_AT_RISK).all(axis=0)
-    if followed.sum() < 2:
-        return []
-    times, gap = table.times[followed], np.diff(table.survival[0], axis=0)[0, followed].round(12)
-    z = standardize(gap, table.difference_variance[0, followed])
-    steps = pd.DataFrame(
-        {"time": times, "sign": np.sign(gap), "gap": abs(gap), "z": abs(z), "width": np.diff(times, append=times[-1])}
+def leads(table: RiskTable, labels: list[Any]) -> list[Lead]:
+    """In which times each of two estimated curves lies above the other, ignoring flickers."""
+    runs = _runs(table)
+    lasting = runs[runs["lasts"]]
+    spells = lasting.groupby((lasting["sign"].diff() != 0).cumsum()).agg(
+        {"sign": "first", "start": "first", "stop": "last"}
     )
-    steps = steps[steps["sign"] != 0]
-    leads = steps.groupby((steps["sign"].diff() != 0).cumsum()).agg(
-        {"time": "first", "sign": "first", "gap": "max", "z": "max", "width": "sum"}
+    # A lead lasts, through any flickers, until the curves have crossed.
+    spells["stop"] = spells["start"].shift(-1).fillna(spells["stop"])
+    found = []
+    for sign, start, stop in spells.to_numpy(float).tolist():
+        within = runs[runs["start"].between(start, stop, "left")]
+        share = ratio(within["width"] @ (within["sign"] == sign), within["width"].sum()) if len(within) > 1 else 1
+        found.append(Lead(labels[int(sign > 0)], start, stop, float(share)))
+    return found
+
+
+def _runs(table: RiskTable) -> pd.DataFrame:
+    """A row for each time in which the sign of the gap holds. Only what happens with enough at risk makes it last."""
+    at_risk = table.subjects.at_risk[0].min(axis=0)
+    gap = np.diff(table.survival[0], axis=0)[0].round(12)
+    followed = at_risk >= _MIN_AT_RISK
+    widths = np.zeros(len(gap))
+    widths[followed] = np.diff(table.times[followed], append=table.times[followed][-1:])
+    steps = pd.DataFrame({"start": table.times, "sign": np.sign(gap), "gap": abs(gap) * followed, "width": widths})
+    steps["z"] = abs(standardize(gap, table.difference_variance[0])) * followed
+    steps = steps[(at_risk > 0) & (gap != 0)]
+    runs = steps.groupby((steps["sign"].diff() != 0).cumsum()).agg(
+        {"start": "first", "sign": "first", "gap": "max", "z": "max", "width": "sum"}
     )
-    leads = leads[((leads["gap"] >= _GAP) & (leads["width"] >= _DURATION * np.ptp(times))) | (leads["z"] >= 2)]
-    return leads["time"][leads["sign"].diff().fillna(0) != 0].tolist()
+    is_wide = (runs["gap"] >= _GAP) & (runs["width"] >= _DURATION * widths.sum())
+    lasts = (is_wide | (runs["z"] >= 2)) & (followed.sum() > 1)
+    return runs.assign(stop=runs["start"].shift(-1, fill_value=np.inf), lasts=lasts)
+
+
+def best_break(periods: pd.DataFrame) -> float:
+    """Of the ends of some periods, the one at which the hazard ratios before and after differ most clearly."""
+    known = periods[periods["estimate"].between(0, np.inf, "neither") & (periods["std_error"] > 0)]
+    known = known.assign(precision=known["std_error"] ** -2.0)
+    known = known.assign(weighted=np.log(known["estimate"]) * known["precision"])
+
+    def contrast(time: float) -> float:
+        sides = (known["stop"] <= time, known["stop"] > time)
+        early, late = (known[side].groupby("group")[["weighted", "precision"]].sum() for side in sides)
+        gaps = early["weighted"] / early["precision"] - late["weighted"] / late["precision"]
+        return float((gaps**2 / (1 / early["precision"] + 1 / late["precision"])).sum())
+
+    return float(max(periods["stop"].unique()[:-1], key=contrast))

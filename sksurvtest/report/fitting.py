@@ -8,7 +8,7 @@ from typing import Any
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, SmallSampleWarning, collected_warnings, warn
-from sksurvtest.curves.band import FlatCurveError
+from sksurvtest.curves.band import NoBandError
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.reading.adjustment import adjusted
@@ -49,7 +49,12 @@ class Fitter:
     def optional(self, part: str) -> Iterator[None]:
         try:
             yield
-        except FlatCurveError:
-            self.found.notes.append(f"{part} left out: a curve is flat for as long as both have enough at risk.")
+        except NoBandError as error:
+            self.found.notes.append(f"{part} left out, since {error.cause}.")
         except ValueError as error:
-            self.found.notes.append(f"{part} left out: {str(error).split('. ')[0].rstrip('.')}.")
+            self.found.notes.append(f"{part} left out: {cause_of(error)}.")
+
+
+def cause_of(error: ValueError) -> str:
+    """Its first sentence, without the advice."""
+    return str(error).split(". ")[0].rstrip(".")

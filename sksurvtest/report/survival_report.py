@@ -3,8 +3,8 @@
 import io
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -19,25 +19,23 @@ from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.parameters import as_days, check_probability, check_time
 from sksurvtest.core.saving import save
 from sksurvtest.core.tags import Tags
-from sksurvtest.core.warnings import collected_warnings, noted_warnings
+from sksurvtest.core.warnings import TiedEventsWarning, collected_warnings, noted_warnings
 from sksurvtest.curves.estimates import EstimateTest
-from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.plotting.forest import draw_forest
 from sksurvtest.plotting.report import draw_report
 from sksurvtest.presentation.conclusion import conclusion
-from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.methods import in_words, methods, name_of
+from sksurvtest.presentation.methods import methods
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.page import render
-from sksurvtest.presentation.tables import title
-from sksurvtest.presentation.words import words_for
 from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis import Analysis
 from sksurvtest.report.crude import add_crude_results
-from sksurvtest.subgroups.analysis import SubgroupAnalysis
+from sksurvtest.report.start import named_columns, start_findings, tested_time
+from sksurvtest.report.ties import add_spread_result
+from sksurvtest.subgroups.analysis import SubgroupAnalysis, measure_of
 
 
 class SurvivalReport(Comparison):
@@ -59,13 +57,19 @@ class SurvivalReport(Comparison):
         Of all intervals and bands. The test rejects at the level ``1 - confidence_level``.
     group_order : list, optional
         See :class:`BaseSurvivalTest`. Every group is set against the first.
+    endpoint : str, optional
+        For the words and the axes: a kind of survival, such as "relapse-free survival", or "time to relapse"; with
+        competing events, the event, such as "relapse".
+    time_unit : str, optional
+        That of the times, such as "months". With days, weeks, months or years, the default `times` and `tau` are
+        ones that people use, such as 1, 3 and 5 years.
 
     Attributes
     ----------
     test_ : the fitted test
         Its `statistic_`, `p_value_`, `calibration_` and `calibration_reason_` are also the report's.
     conclusion_ : str
-        Two to four sentences; then, after a blank line, a methods paragraph.
+        A paragraph of results, in a journal's order; then, after a blank line, a methods paragraph.
     medians_ : DataFrame
         Each group's ``median``, ``lower`` and ``upper``. One that is not reached is infinite.
     effects_ : DataFrame
@@ -88,12 +92,16 @@ class SurvivalReport(Comparison):
     --------
     >>> from sksurvtest import SurvivalReport
     >>> from sksurvtest.datasets import load_gastric
-    >>> report = SurvivalReport().fit(*load_gastric())
+    >>> report = SurvivalReport(endpoint="overall survival", time_unit="days").fit(*load_gastric())
     >>> report.medians_["median"].to_dict()
     {'chemo': 499.0, 'chemo+radiation': 254.0}
     >>> print(report.conclusion_)
-    There is evidence that the survival curves of chemo and chemo+radiation differ ...
+    The analysis of overall survival included 90 subjects: 45 in the chemo group (43 events) and ...
     """
+
+    # Also for those pickled before these were parameters.
+    endpoint: str | None = None
+    time_unit: str | None = None
 
     def __init__(
         self,
@@ -103,12 +111,16 @@ class SurvivalReport(Comparison):
         tau: float | None = None,
         confidence_level: float = 0.95,
         group_order: Any = None,
+        endpoint: str | None = None,
+        time_unit: str | None = None,
     ) -> None:
         self.test = test
         self.times = times
         self.tau = tau
         self.confidence_level = confidence_level
         self.group_order = group_order
+        self.endpoint = endpoint
+        self.time_unit = time_unit
 
     def fit(
         self,
@@ -137,7 +149,7 @@ class SurvivalReport(Comparison):
         -------
         self
         """
-        return self._fit_columns(
+        self._fit_columns(
             y,
             groups,
             strata=strata,
@@ -149,6 +161,10 @@ class SurvivalReport(Comparison):
             follow_up=follow_up,
             subgroups=subgroups,
         )
+        self._findings_.source = named_columns(
+            groups, strata=strata, entry=time_enter, weights=probability_weight, counts=sample_weight, clusters=clusters
+        )
+        return self
 
     @as_fitted
     def summary(self) -> pd.DataFrame:
@@ -185,7 +201,7 @@ class SurvivalReport(Comparison):
         str or None
             The page, if there is no `path`.
         """
-        page = render(self._findings_, *self._pictures(), whole_page=True)
+        page = render(self._findings_, self.conclusion_, *self._pictures(), whole_page=True)
         if path is None:
             return page
         save(path, page.encode())
@@ -199,7 +215,7 @@ class SurvivalReport(Comparison):
     def _repr_html_(self) -> str:
         if not hasattr(self, "_findings_"):
             return super()._repr_html_()
-        return render(self._findings_, *self._pictures(), whole_page=False)
+        return render(self._findings_, self.conclusion_, *self._pictures(), whole_page=False)
 
     def _pictures(self) -> tuple[bytes | str, bytes | str | None]:
         """The main figure, and any forest plot."""
@@ -221,6 +237,9 @@ class SurvivalReport(Comparison):
         self._times()
         if self.tau is not None:
             check_time("tau", self.tau, ends="()")
+        for name, example in {"endpoint": "overall survival", "time_unit": "months"}.items():
+            if (text := getattr(self, name)) is not None and not (isinstance(text, str) and text.strip()):
+                raise ValueError(f"{name} must be words, such as {example!r}, or None; got {text!r}.")
 
     def _tags(self) -> Tags:
         return self._test()._tags()
@@ -241,10 +260,11 @@ class SurvivalReport(Comparison):
             self.test_._fit_sample(sample, settings)
         for name in ("statistic_", "p_value_", "calibration_", "calibration_reason_"):
             setattr(self, name, getattr(self.test_, name))
-        found = self._findings_ = _start_findings(self.test_, sample, settings, self.confidence_level)
-        found.cautions = list(dict.fromkeys([*sample.origin.cautions, *raised]))
-        tau = _tested(self.test_, "tau") if self.tau is None else float(as_days(self.tau))
-        Analysis(found, sample, settings).run(self._times(), tau, _tested(self.test_, "time"))
+        found = self._findings_ = start_findings(self, sample, settings, raised)
+        if any(message.category is TiedEventsWarning for message in raised):
+            add_spread_result(found, self._test(), sample, settings)
+        tau = tested_time(self.test_, "tau") if self.tau is None else float(as_days(self.tau))
+        Analysis(found, sample, settings).run(self._times(), tau, tested_time(self.test_, "time"))
         if found.covariate_ratios is not None:
             add_crude_results(found, self._test(), sample, settings)
         elif sample.rows.covariates is not None:  # none added anything
@@ -257,7 +277,10 @@ class SurvivalReport(Comparison):
         self.effects_, self.significant_intervals_ = found.effects, found.periods
         self.proportional_hazards_p_value_ = found.proportional
         self.crossing_times_ = found.crossings if len(sample.labels) > 2 else next(iter(found.crossings.values()), [])
-        self.conclusion_ = f"{conclusion(found)}\n\n{methods(found)}"
+        self._write_up()
+
+    def _write_up(self) -> None:
+        self.conclusion_ = f"{conclusion(self._findings_)}\n\n{methods(self._findings_)}"
 
     def _fit_subgroups(self, sample: SampleWithRows, settings: Settings) -> None:
         test = clone(self.test) if isinstance(self.test, EstimateTest) else HazardRatioTest()
@@ -268,7 +291,9 @@ class SurvivalReport(Comparison):
         )
         with collected_warnings():  # the report has given those about everyone, and the levels have their notes
             self.subgroups_._fit_sample(sample, settings)
-        self._findings_.subgroups = self.subgroups_._found_
+        found = self._findings_
+        measure, *_ = measure_of(self.subgroups_.test_, found.words, found.clock)
+        found.subgroups = replace(self.subgroups_._found_, measure=measure)
 
 
 def _picture(draw: Callable[..., Any]) -> bytes | str:
@@ -285,54 +310,3 @@ def _picture(draw: Callable[..., Any]) -> bytes | str:
         return str(error)
     figure.savefig(picture, format="png", dpi=200)
     return picture.getvalue()
-
-
-def _tested(test: Any, name: str) -> float | None:
-    """A time that the user fixed for the test, and so wants the estimate at."""
-    members = test.named_tests_.values() if isinstance(test, MultiTest) else [test]
-    given = [getattr(member, name, None) for member in members if isinstance(member, RMSTTest | FixedTimeTest)]
-    return next((float(as_days(time)) for time in given if time is not None), None)
-
-
-def _start_findings(fitted: Any, sample: SampleWithRows, settings: Settings, confidence_level: float) -> Findings:
-    test, corrections = fitted, {}
-    if isinstance(fitted, PairwiseTest):
-        test, corrections = fitted.test, {"over the pairs of groups": fitted.correction}
-    members = list(test._members().values()) if isinstance(test, MultiTest) else [test]
-    if isinstance(test, MultiTest):
-        used = getattr(test, "correction_", None) or next(iter(fitted.tests_.values()), clone(test)).correction_
-        corrections = {
-            "for each other" + " with unequal shares of alpha" * (test.shares is not None): used,
-            **corrections,
-        }
-    name = (
-        f"battery of {len(members)} tests" if isinstance(test, MultiTest) else name_of(type(test).__name__, title(test))
-    )
-    if name == "log-rank test" and sample.design.traits.is_incidence:
-        rows = sample.rows
-        is_grays = all(column is None for column in (rows.weight, rows.cluster, rows.covariates))
-        name = "Gray's test" if is_grays else "score test of the subdistribution hazards"
-    seed = getattr(test.resampler, "random_state", settings.random_state)
-    single = next(iter(fitted.named_tests_.values())) if isinstance(fitted, MultiTest) else fitted
-    one_sided = getattr(fitted, "alternative", "two-sided") != "two-sided"
-    return Findings(
-        confidence_level=confidence_level,
-        groups=sample.group_summary().drop(
-            columns=["n_censored", "expected_events", "weighted_events"], errors="ignore"
-        ),
-        design=[*sample.design.names, *["strata"] * (sample.n_strata > 1)],
-        follow_up=(sample.origin.landmark, sample.origin.cap),
-        test_name=in_words(name, words_for(sample.design.traits)) + " on each pair" * (test is not fitted),
-        members={title(member): type(member).__name__ for member in members},
-        corrections=corrections,
-        claim=fitted._hypothesis() if one_sided else None,
-        claim_is_of_survival=one_sided and fitted._scale() == "survival" and len(sample.labels) == 2,
-        p_value=fitted._p_value(),
-        calibration=fitted.calibration_,
-        calibration_reason=fitted.calibration_reason_,
-        n_resamples=len(fitted.null_distribution_) if hasattr(fitted, "null_distribution_") else None,
-        is_exact=getattr(single, "_exact_", False),
-        seed=int(seed) if isinstance(seed, int | np.integer) else None,
-        tests=fitted.summary(),
-        version=import_module("sksurvtest").__version__,
-    )

@@ -19,9 +19,10 @@ from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.plotting.forest import draw_forest
-from sksurvtest.presentation.numbers import exact, number
+from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.subgroups import EVERYONE, Subgroups, subgroup_conclusion
+from sksurvtest.presentation.words import Words
 from sksurvtest.reading.subgroups import MISSING
 from sksurvtest.subgroups.interaction import interaction
 from sksurvtest.subgroups.levels import LEAST_FOR_CURVES, among, estimate_level
@@ -192,7 +193,11 @@ class SubgroupAnalysis(Comparison):
         self.interactions_ = _adjusted(pd.DataFrame(tests.values(), pd.Index(list(tests), name="subgroup")))
         self.statistic_, self.p_value_ = self.interactions_[["p_value", "adjusted_p_value"]].min().tolist()
         self._found_ = Subgroups(
-            self.effects_, self.interactions_, sample.labels[0], test.confidence_level, *_measure(self.test_)
+            self.effects_,
+            self.interactions_,
+            sample.labels[0],
+            test.confidence_level,
+            *measure_of(self.test_, self.test_._words(), Clock.of(None, sample.grid.cell_times.max())),
         )
         self.conclusion_ = subgroup_conclusion(self._found_)
 
@@ -232,18 +237,17 @@ def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:
     return tests.assign(adjusted_p_value=adjusted)
 
 
-def _measure(test: Any) -> tuple[str, bool, bool]:
+def measure_of(test: Any, words: Words, clock: Clock) -> tuple[str, bool, bool]:
     """The effect's name, whether it is a ratio, and whether a higher one favours the later group."""
-    words, traits = test._words(), test._sample_.design.traits
-    adjusted = "adjusted " if traits.adjusts else ""
+    adjusted = "adjusted " if test._sample_.design.traits.adjusts else ""
     # An effect keeps its test's sign, and a higher curve is a lower incidence.
-    difference = "reduction in" if traits.is_incidence else "difference in"
+    difference = "reduction in" if words.is_incidence else "difference in"
     if isinstance(test, HazardRatioTest):
         return f"{adjusted}{words.ratio}", True, False
+    time = clock.chosen(test._question().end)
     if isinstance(test, FixedTimeTest):
-        return f"{adjusted}{difference} {words.curve} at time {exact(test._sample_.grid.snap(test.time))}", False, True
-    tau = exact(test.tau_) if len(exact(test.tau_)) <= 6 else number(test.tau_)
+        return f"{adjusted}{difference} {words.curve} at {time}", False, True
     if test.contrast == "difference":
-        return f"{adjusted}{difference} {words.mean} up to time {tau}", False, True
-    mean = "mean time without the event" if traits.is_incidence else words.mean
-    return f"{adjusted}ratio of {mean} up to time {tau}", True, True
+        return f"{adjusted}{difference} {words.mean} up to {time}", False, True
+    mean = "mean time without the event" if words.is_incidence else words.mean
+    return f"{adjusted}ratio of {mean} up to {time}", True, True

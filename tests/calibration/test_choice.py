@@ -44,7 +44,7 @@ def fit(test, *data, n_resamples=39, **columns):
 @pytest.mark.parametrize(
     ("test", "sizes", "follow_up", "calibration", "reason", "warns"),
     [
-        (LogRankTest(), (20, 20), 4, "asymptotic", "enough subjects and events", False),
+        (LogRankTest(), (20, 20), 4, "asymptotic", "would expect enough events", False),
         (LogRankTest(), (10, 200), 4, "permutation", "group 0 has 10 subject", False),
         (LogRankTest(), (30, 600), 0.1, "permutation", "group 0 expects", False),
         (LogRankTest(), (25,) * 5, 4, "permutation", "has 25 subject", False),

@@ -1,0 +1,65 @@
+"""Times in words, with their unit if it is known."""
+
+from typing import NamedTuple
+
+from sksurvtest.presentation.numbers import decimals_for, exact, fixed
+
+YEAR = 365.25
+# How many of each make a year.
+PER_YEAR = {"days": YEAR, "weeks": 52.0, "months": 12.0, "years": 1.0}
+_SPELLINGS = {
+    "days": ("d", "day", "days"),
+    "weeks": ("w", "wk", "wks", "week", "weeks"),
+    "months": ("mo", "mos", "mth", "mths", "month", "months"),
+    "years": ("y", "yr", "yrs", "year", "years"),
+    "hours": ("h", "hr", "hrs", "hour", "hours"),
+}
+
+
+def standard_unit(unit: str | None) -> str:
+    """A unit that we do not know stays as it was typed."""
+    unit = (unit or "").strip()
+    return next((name for name, spellings in _SPELLINGS.items() if unit.lower() in spellings), unit)
+
+
+class Clock(NamedTuple):
+    unit: str = ""
+    decimals: int = 1  # of an estimated time
+
+    @classmethod
+    def of(cls, unit: str | None, last_time: float) -> "Clock":
+        if last_time >= 10:
+            return cls(standard_unit(unit), 0 if last_time >= 300 else 1)
+        return cls(standard_unit(unit), decimals_for(last_time) + 1)
+
+    @property
+    def axis(self) -> str:
+        return f"Time ({self.unit})" if self.unit else "Time"
+
+    def figure(self, time: float) -> str:
+        """An estimated time, without its unit."""
+        return fixed(time, self.decimals, null=0)
+
+    def length(self, figure: str) -> str:
+        """As in "499 days", or else "499"."""
+        unit = self.unit.removesuffix("s") if figure == "1" and self.unit in _SPELLINGS else self.unit
+        return f"{figure} {unit}".rstrip()
+
+    def moment(self, figure: str) -> str:
+        """As in "499 days", or else "time 499"."""
+        return self.length(figure) if self.unit else f"time {figure}"
+
+    def at(self, time: float) -> str:
+        return self.moment(self.figure(time))
+
+    def span(self, start: float, stop: float, word: str = "to") -> str:
+        """As in "193 to 356 days"."""
+        return self.moment(f"{self.figure(start)} {word} {self.figure(stop)}")
+
+    def chosen(self, time: float) -> str:
+        """A time that was chosen, not estimated. Days that make whole years are given as those."""
+        years = round(time / YEAR, 0)
+        if self.unit == "days" and years >= 1 and abs(time - years * YEAR) <= 0.5:
+            return Clock("years").length(exact(years))
+        # A time that the data chose may have any number of digits.
+        return self.moment(exact(time) if time == float(f"{time:.6g}") else self.figure(time))

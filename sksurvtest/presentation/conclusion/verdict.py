@@ -1,0 +1,131 @@
+"""What the test showed, and why another figure may seem to say otherwise."""
+
+from collections.abc import Iterator
+
+from sksurvtest.presentation.conclusion.estimates import quoted_differences
+from sksurvtest.presentation.conclusion.phrases import p, side_of
+from sksurvtest.presentation.findings import Findings
+from sksurvtest.presentation.methods import logrank_name, with_the
+from sksurvtest.presentation.numbers import joined
+from sksurvtest.presentation.questions import Question, claim, what_is_not_shown
+from sksurvtest.presentation.words import group_name
+
+_MAX_CLAIMS, _MAX_COVARIATES, _MAX_PAIRS = 3, 8, 6
+
+
+def result(found: Findings) -> Iterator[str]:
+    setting, shown, spread = _setting(found), _claim(found), found.spread_p_value
+    if spread is not None and found.is_small(found.p_value) != found.is_small(spread):
+        yield f"{setting}it is uncertain whether {shown}"
+        yield (
+            f"{with_the(found.test_name)} gave {p(found, found.p_value)} with the times as recorded, but "
+            f"{p(found, spread)} in a sensitivity analysis that spread out tied event times; these ties clustered "
+            "within groups, as when data are read off a published figure, which can distort that test"
+        )
+        if found.logrank is not None:
+            yield f"{with_the(logrank_name(found))} gave {p(found, found.logrank)}"
+    elif found.rejects:
+        yield f"{setting}there is evidence that {shown} ({_evidence(found)})"
+    else:
+        mistaken = what_is_not_shown(found.questions[0])
+        yield f"{setting}the data do not show that {shown} ({_evidence(found)}), which is not evidence {mistaken}"
+    if not found.tests_a_difference and found.logrank is not None:
+        yield (
+            f"that test does not ask whether the curves differed; {with_the(logrank_name(found))}, which does, gave "
+            f"{p(found, found.logrank)}"
+        )
+    if found.is_doubtful:
+        yield f"the p-value of {with_the(found.test_name)} may be unreliable, as the data are few or the groups uneven"
+
+
+def _setting(found: Findings) -> str:
+    """How the comparison was made, if not plainly."""
+    ways = []
+    if "n_effective" in found.groups:
+        ways.append("after weighting")
+    if found.stratified:
+        ways.append("within strata")
+    if len(found.covariates) > _MAX_COVARIATES:
+        ways.append(f"after adjustment for {len(found.covariates)} covariates")
+    elif found.covariates:
+        ways.append(f"after adjustment for {joined(found.covariates)}")
+    if found.n_clusters is not None and found.n_clusters < found.n_subjects:
+        ways.append("allowing for the clusters")
+    return f"{joined(ways)}, " if ways else ""
+
+
+def _claim(found: Findings) -> str:
+    """Several tests show that one of their claims holds, and any claim implies that the curves differ."""
+    any_difference = claim(Question(tuple(found.groups.index)), found.words, found.clock)
+    claims = dict.fromkeys(claim(question, found.words, found.clock) for question in found.questions)
+    if any_difference in claims or len(claims) > _MAX_CLAIMS:
+        return any_difference
+    return ", or that ".join(claims)
+
+
+def _evidence(found: Findings) -> str:
+    evidence = f"{found.test_name}, {p(found, found.p_value)}"
+    if found.spread_p_value is not None:
+        evidence += f", and {p(found, found.spread_p_value)} in a sensitivity analysis that spread out tied event times"
+    if found.logrank is None or found.test_name == logrank_name(found) or not found.tests_a_difference:
+        return evidence
+    return f"{evidence}; {_logrank(found)}, {p(found, found.logrank)}"
+
+
+def _logrank(found: Findings) -> str:
+    name = logrank_name(found)
+    if name == "log-rank test" and found.covariates:
+        name = f"adjusted {name}"
+    elif name == "log-rank test" and found.stratified:
+        name = f"stratified {name}"
+    return f"two-sided {name}" if _is_one_sided(found) else name
+
+
+def _is_one_sided(found: Findings) -> bool:
+    return any(question.scale is not None for question in found.questions)
+
+
+def pairs(found: Findings) -> Iterator[str]:
+    if found.pairs is None or len(found.pairs) == 1 or not found.rejects:
+        return
+    shown = {pair: p_value for pair, p_value in found.pairs.items() if found.is_small(p_value)}
+    if len(shown) > _MAX_PAIRS:
+        yield f"after adjustment for the {len(found.pairs)} comparisons, that was shown for {len(shown)} pairs"
+        return
+    named = (
+        f"{group_name(second)} versus {group_name(first)} ({p(found, own)})" for (first, second), own in shown.items()
+    )
+    only = "only " if len(shown) < len(found.pairs) else ""
+    yield f"after adjustment for the {len(found.pairs)} comparisons, that was shown {only}for {joined(named)}"
+
+
+def disagreement(found: Findings) -> Iterator[str]:
+    """What would otherwise seem to overrule a test that did not reject."""
+    if found.rejects or not found.tests_a_difference or not (signs := _signs_of_a_difference(found)):
+        return
+    yield f"{joined(signs)}, but this is only exploratory, since the primary test ({found.test_name}) was inconclusive"
+    yield f"the two can disagree because {_why_they_disagree(found)}"
+
+
+def _signs_of_a_difference(found: Findings) -> list[str]:
+    words, signs = found.words, []
+    article = "the" if len(found.groups) == 2 else "a"
+    if any(side_of(row, 1) for _, row in found.effects_of(words.ratio).iterrows()):
+        signs.append(f"the interval of {article} {words.ratio} excludes 1")
+    if any(side_of(row, 0) for _, row in quoted_differences(found).iterrows()):
+        signs.append(f"{'that' if signs else 'the interval'} of {article} difference excludes 0")
+    if not signs and found.is_small(found.logrank) and found.test_name != logrank_name(found):
+        signs.append(f"{with_the(logrank_name(found))} is nominally significant")
+    return signs
+
+
+def _why_they_disagree(found: Findings) -> str:
+    if _is_one_sided(found):
+        return "that test looks in one direction only"
+    if len(found.groups) > 2:
+        return "that test allows for the number of groups compared, and a single comparison does not"
+    if len(found.members) > 1:
+        return "that test allows for several kinds of difference, and so has less power for any one of them"
+    if found.questions[0][1:] != Question(())[1:]:
+        return "that test asks about another aspect or period of the curves"
+    return "they weigh the follow-up differently, and use different approximations"

@@ -1,0 +1,93 @@
+"""What a test asks, and the clause that says what it shows if it rejects."""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+from sksurvtest.presentation.claims import Scale
+from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.numbers import joined
+from sksurvtest.presentation.words import Words, group_name, with_article
+
+Topic = Literal["curve", "mean", "hazard", "curve or later hazard", "trend", "order", "constant ratio"]
+
+
+class Question(NamedTuple):
+    """By default, whether the curves differ at any time."""
+
+    groups: tuple[Any, ...]  # a one-sided test looks for the later ones to do better
+    topic: Topic = "curve"
+    start: float = 0.0
+    end: float = math.inf
+    scale: Scale | None = None  # what a one-sided test shows; None if it is two-sided
+
+    @property
+    def is_of_a_difference(self) -> bool:
+        return self.topic not in ("order", "constant ratio")
+
+    @property
+    def is_at_one_time(self) -> bool:
+        return self.start == self.end
+
+
+def claim(question: Question, words: Words, clock: Clock) -> str:
+    """The clause that follows "There is evidence that"."""
+    subject, names = _subject(question, words, clock), [group_name(label) for label in question.groups]
+    if question.topic == "constant ratio":
+        return f"{'the' if len(names) == 2 else 'a'} {words.ratio} changed over time"
+    if question.topic == "order":
+        return f"{subject} at some time broke the order, from worst to best, of {joined(names)}"
+    if question.scale is not None:
+        return _one_sided(question, subject, names, words, clock)
+    if question.topic == "trend":
+        return f"{subject} followed a trend from {names[0]} to {names[-1]}"
+    return f"{subject} differed {'between' if len(names) == 2 else 'among'} the groups"
+
+
+def what_is_not_shown(question: Question) -> str:
+    """What a large p-value might be mistaken for."""
+    if question.topic == "constant ratio":
+        return "that the hazards were proportional"
+    if question.topic == "order":
+        return "that the order held"
+    return "that the groups were equivalent"
+
+
+def _subject(question: Question, words: Words, clock: Clock) -> str:
+    if question.topic == "mean":
+        return f"the {words.mean}{_period(question, clock)}"
+    if question.topic == "hazard":
+        return f"the {words.hazard}{_period(question, clock)}"
+    return f"{with_article(words.curve)}{_period(question, clock)}"
+
+
+def _period(question: Question, clock: Clock) -> str:
+    start, end = question.start, question.end
+    if question.is_at_one_time:
+        return f" at {clock.chosen(start)}"
+    if start and end < math.inf:
+        return f" from {clock.chosen(start)} to {clock.chosen(end)}"
+    if start:
+        return f" after {clock.chosen(start)}"
+    if end < math.inf:
+        return f" up to {clock.chosen(end)}"
+    return ""
+
+
+def _one_sided(question: Question, subject: str, names: list[str], words: Words, clock: Clock) -> str:
+    worse, better = names[0], names[-1]
+    if question.scale == "sign":
+        return f"{subject} differed in the direction tested, which need not mean that a group did better"
+    if question.topic == "curve or later hazard":
+        curve = f"{with_article(words.curve)} at {clock.chosen(question.start)} was {words.better}"
+        return f"{curve}, or the {words.hazard} afterwards lower, in {better} than in {worse}"
+    hazard = _subject(question._replace(topic="hazard"), words, clock)
+    # One step in the right direction is enough to reject, so the whole order is not shown.
+    if len(names) > 2 and question.scale == "hazard":
+        return f"in some period {hazard} tended to fall from {worse} to {better}"
+    if len(names) > 2:
+        return f"{subject} tended to {'fall' if words.is_incidence else 'rise'} from {worse} to {better}"
+    if question.scale == "hazard":
+        return f"{hazard} was lower in {better} than in {worse} in some period"
+    if question.topic == "mean" or question.is_at_one_time:
+        return f"{subject} was {words.better} in {better} than in {worse}"
+    return f"{subject} was {words.better} in {better} than in {worse}, at least for a time"
