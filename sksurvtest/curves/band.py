@@ -10,7 +10,7 @@ from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import as_days, check_probability, check_window, show_time
 from sksurvtest.core.tags import EXTREME, Tags
-from sksurvtest.curves.follow_up import check_curves_exist, check_within_follow_up
+from sksurvtest.curves.follow_up import UndefinedError, check_curves_exist, check_within_follow_up
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
 from sksurvtest.presentation.questions import Question
@@ -22,12 +22,6 @@ from sksurvtest.tables.risk_table import RiskTable
 
 # With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
 _DEFAULT_MIN_AT_RISK = 10
-
-
-class NoBandError(ValueError):
-    """A curve has no variance in the band's period. A report gives the `cause`, which names no parameter."""
-
-    cause = ""
 
 
 def _difference_variances(table: RiskTable) -> Array:
@@ -133,12 +127,11 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         if not self._variances(table).any():
             varies = table.times[(_difference_variances(table)[0] > 0) & (table.times <= table.follow_up_end)]
             usable = f"{show_time(varies[0])} to {show_time(table.follow_up_end[0])}" if len(varies) else "empty"
-            error = NoBandError(
+            raise UndefinedError(
                 f"A curve has no variance from t1={show_time(self.t1)} to t2={show_time(self._end(table).item())}, "
-                f"so there is no band. The usable range for t1 and t2 is {usable}."
+                f"so there is no band. The usable range for t1 and t2 is {usable}.",
+                self._why_no_band(sample, table),
             )
-            error.cause = self._why_no_band(sample, table)
-            raise error
 
     def _why_no_band(self, sample: Sample, table: RiskTable) -> str:
         if not (end := self._end(table).item()):

@@ -12,14 +12,23 @@ from sksurvtest.tables.risk_table import RiskTable
 _MANY_STRATA, _MATCHED_SET = 5, 6
 
 
+class UndefinedError(ValueError):
+    """The data do not allow an estimate. A report gives only the `cause`, which is a clause that holds no code."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
 def check_within_follow_up(name: str, time: float, table: RiskTable) -> None:
     """Require a time at which every group's curve is known."""
     end = table.follow_up_end[0]
     if table.grid.snap(time) > end:
         where = " in some stratum" * (not table.grid.cell_strata.single)
         usable = f"the usable range is 0 to {show_time(end)}"
-        raise ValueError(
-            f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.{_if_matched(table)}"
+        raise UndefinedError(
+            f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.{_if_matched(table)}",
+            f"a group's follow-up ended too soon{where}",
         )
 
 
@@ -39,12 +48,13 @@ def check_curves_exist(until: float, sample: Sample, table: RiskTable) -> None:
     if (absent := strata.totals(sample.counts) == 0).any():
         assert table.grid.stratum is not None and labels is not None
         group, lacking = absent.any(axis=1).argmax(), table.grid.stratum[strata.bounds[:-1]]
-        raise ValueError(
+        raise UndefinedError(
             f"Group {sample.label(group)} has no rows in stratum {listing(labels[lacking[absent[group]]])}, so its "
-            f"curve there is undefined. Merge strata, or use a test of the log-rank family.{_if_matched(table)}"
+            f"curve there is undefined. Merge strata, or use a test of the log-rank family.{_if_matched(table)}",
+            "a stratum lacked one of the groups",
         )
     if (problem := sample.undefined_curve(table, until)) is not None:
-        raise ValueError(problem)
+        raise UndefinedError(problem, "at some event times nobody in one group was at risk")
 
 
 def check_after_landmark(name: str, time: Any, sample: Sample) -> None:

@@ -114,6 +114,8 @@ def _setting(name: str, value: Any, clock: Clock) -> str:
         return f"at {value} times"
     if name in _TIMES:
         return f"{_TIMES[name]} {joined(clock.chosen(float(as_days(time))) for time in values)}"
+    if name == "n_components" and value == "bic":
+        return "with the number of components chosen by the data"
     return _SETTINGS.get(name, name.replace("_", " ") + " {}").format(joined(values or ["none"]))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, SmallSampleWarning, collected_warnings, warn
-from sksurvtest.curves.band import NoBandError
+from sksurvtest.curves.follow_up import UndefinedError
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.reading.adjustment import adjusted
@@ -49,7 +49,7 @@ class Fitter:
     def optional(self, part: str) -> Iterator[None]:
         try:
             yield
-        except NoBandError as error:
+        except UndefinedError as error:
             self.found.notes.append(f"{part} left out, since {error.cause}.")
         except ValueError as error:
             self.found.notes.append(f"{part} left out: {cause_of(error)}.")

@@ -379,7 +379,7 @@ def test_the_table_ends_in_a_conclusion_within_a_screen(run):
     assert len(lines) <= 40
     assert max(map(len, lines)) <= 100
     assert all(
-        text in "\n".join(lines) for text in ("499 (383 to 675)", "1.11 (0.718 to 1.72)", "Conclusion\n  There is")
+        text in "\n".join(lines) for text in ("499 (383 to 675)", "1.11 (0.718 to 1.72)", "Conclusion\n  The analysis")
     )
     found = result(run, None)
     assert found["effects"][0]["estimate"] == pytest.approx(1.845169921)  # R's coxph
@@ -401,3 +401,49 @@ def test_a_report_is_saved_whole_or_not_at_all(run, tmp_path, monkeypatch):
         assert "out.html: No space left" in run(None, *arguments, "--report", page)[2]
     assert (page.read_bytes(), sorted(path.name for path in tmp_path.iterdir())) == (before, ["data", "out.html"])
     assert ".html" in run(None, "--report", tmp_path / "out.txt")[2]
+
+
+def test_the_page_names_its_source_and_repeats_the_commands_warnings(run, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    rows = frame("rats").assign(
+        event=lambda rats: rats["event"].mask(rats.index < 3, 2), cage=lambda rats: rats.index % 2
+    )
+    rows.loc[4, "time"] = None
+    page = tmp_path / "out.html"
+    arguments = [
+        "--event-value",
+        1,
+        "--drop-missing",
+        "--where",
+        "litter!=99",
+        "--strata",
+        "cage",
+        "--tests",
+        "logrank",
+    ]
+    naming = ["--endpoint", "time to tumour", "--unit", "weeks", "--tau", 90, "--times", "52,78", 104]
+    found = json.loads(run(rows.to_csv(), *arguments, *naming, "--report", page, "--format", "json")[1])
+    assert [effect["time"] for effect in found["effects"]][1:] == [90, 52, 78, 104]
+    assert "left out 1 further record" in found["conclusion"]
+    assert "restricted mean time to tumour up to 90 weeks" in found["conclusion"]
+    head = page.read_text("utf-8").partition("<h2>The test")[0]
+    named = ("<dd>data<", "litter!=99", "event: 1 = event; 0 or 2 = censored", "<dd>cage<", "<dd>time to tumour<")
+    assert [text for text in (*named, "Dropped 1 of", "--competing-value") if text not in head] == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--tau", "5y"], "--tau takes plain numbers"),
+        (["--times", "1,825"], "--times takes plain numbers"),
+        (["--times", "5", "--format", "csv"], "which CSV lacks"),
+        (["--tau", "99"], "tau=99 is beyond"),
+    ],
+)
+def test_errors_in_the_reports_times(error, arguments, message):
+    assert message in error(None, *arguments)
+
+
+def test_two_hazard_ratios_of_one_pair_are_explained(run):
+    out = run(None, "--dataset", "bmt", "--pairwise", "--tests", "hazardratio", "--n-resamples", 399)[1]
+    assert "from its rows alone" in out

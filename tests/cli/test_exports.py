@@ -154,7 +154,7 @@ def test_the_order_of_day_and_month(logrank, error):
 def test_entries_and_intervals_can_be_dates(logrank):
     def dated(table, *names):
         days = {
-            name: pd.Timestamp("1900-01-01") + pd.to_timedelta(table[name].replace(np.inf, np.nan), "D")
+            name: pd.Timestamp("1900-01-01") + table[name].replace(np.inf, np.nan) * pd.Timedelta(days=1)
             for name in names
         }
         return csv(table.assign(born="1900-01-01", **days))

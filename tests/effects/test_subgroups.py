@@ -90,7 +90,7 @@ def test_one_tau_for_all_levels():
 
 def test_the_words_rest_on_the_adjusted_interaction():
     alone = st.SubgroupAnalysis().fit(Y, GROUPS, COLON[["sex"]])
-    assert alone.conclusion_.startswith("There is evidence that the hazard ratio differs by sex")
+    assert alone.conclusion_.startswith("There is evidence that the hazard ratio differed by sex")
     several = st.SubgroupAnalysis().fit(Y, GROUPS, COLON[["sex", "node4", "surg"]])
     assert several.p_value_ == pytest.approx(3 * alone.p_value_)
     assert several.effects_.set_index("level").loc["male", "ci_lower"] > 1

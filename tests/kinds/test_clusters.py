@@ -234,7 +234,7 @@ def test_subjects_who_change_groups_are_not_permuted():
     n_changed = spells.loc[spells["group"], "id"].nunique()
     assert (found.n_samples_, found.summary()["n_samples"].tolist()) == (90, [90, n_changed])
     assert (found.calibration_, found.summary()["median_follow_up"].iloc[0]) == ("multiplier bootstrap", 2799)
-    assert "The band of True was left out: Nobody in group True is at risk" in found.conclusion_
+    assert "The band of group True was left out, since at some event times nobody" in found.conclusion_
     y = make_survival(spells["time"], spells["event"])
     display = plot_survival(y, spells["group"], time_enter=spells["start"], clusters=spells["id"], times=[180])
     assert sum(int(text.get_text()) for text in display.at_risk_ax_.texts) == np.sum(frame("gastric")["time"] >= 180)
@@ -254,7 +254,7 @@ def test_matched_sets_as_strata_are_told_what_was_done():
     with pytest.warns(UserWarning, match="give them as clusters"):
         found = brief(SurvivalReport(LogRankTest()), *load("rats"), strata=frame("rats")["litter"])
     page = found.to_html()
-    assert "the unstratified difference in restricted mean" in found.conclusion_
+    assert "restricted mean survival up to time 100, ignoring the strata, was" in found.conclusion_
     assert ("Restricted mean to 100, ignoring strata" in page, "control, within strata" in page) == (True, False)
 
 

@@ -291,7 +291,7 @@ def test_the_report():
     assert groups["competing_incidence_at_120"].diff().iloc[1] == pytest.approx(0.0946884431)
     assert effects["time lost difference"] == pytest.approx(8.3328693186 - 10.892719523)
     assert effects["cause-specific hazard ratio"] == pytest.approx(0.94234518105)
-    assert "differ the other way: they were more frequent with male than with female" in report.conclusion_
+    assert "the other way: they were more frequent in the male group than in the female" in report.conclusion_
     page = re.sub(r'base64,[^"]*', "", pickle.loads(pickle.dumps(report)).to_html())
     assert "surviv" not in page.lower()
 
@@ -299,8 +299,8 @@ def test_the_report():
 def test_the_words_say_who_has_the_lower_incidence():
     y = st.make_competing_risks(MGUS["time"], MGUS["status"], "death", "censored")
     report = brief(st.SurvivalReport(st.LogRankTest(alternative="less")), y)
-    assert "female has a lower cumulative incidence than male" in report.conclusion_
-    assert "Cumulative incidence was lower with female than with male" in report.conclusion_
+    for start in ("evidence that the", "The estimated"):
+        assert f"{start} cumulative incidence was lower in the female group than in the male" in report.conclusion_
     assert report.plot().evidence_ax_.lines[0].get_ydata().max() > 0.1  # the men's incidence less the women's
 
 
@@ -312,7 +312,7 @@ def test_no_warning_where_both_events_go_the_same_way():
 def test_competing_events_are_not_blamed_for_a_lower_rate():
     scenario = Scenario([expon(scale=5), expon(scale=20)], n=500, study_end=20, competing=expon(scale=10))
     words = brief(st.SurvivalReport(), *scenario.sample(0)).conclusion_
-    assert "more frequent with group 1 than with group 0, though the event itself also came at a lower rate" in words
+    assert "more frequent in group 1 than in group 0, though the event itself also came at a lower rate" in words
 
 
 def test_the_command(capsys):

@@ -308,9 +308,9 @@ def test_the_report():
         st.RMSTTest(effects["time"][1]).fit(Y, GROUPS, covariates=X).estimate_
     )
     for words in (
-        "after adjustment for age and node4",
+        "After adjustment for age and node4",
         "subjects with the same covariates",
-        "hazard ratio was 1.45 (1.15 to 1.83)",
+        "hazard ratio was 1.45 (95% CI 1.15 to 1.83)",
     ):
         assert words in report.conclusion_.split("\n")[0]
     page = pickle.loads(pickle.dumps(report)).to_html()

@@ -3,10 +3,12 @@ import pickle
 import re
 import subprocess
 import sys
+from itertools import combinations
 
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
 from scipy.stats import weibull_min
 from sksurv.nonparametric import kaplan_meier_estimator
 
@@ -16,9 +18,12 @@ from sksurvtest import (
     MultiTest,
     PairwiseTest,
     PartitionedLogRankTest,
+    Permutation,
     plot_hazards,
     plot_survival,
 )
+from sksurvtest.calibration.choice import Settings
+from sksurvtest.model_selection import CutpointTest
 from sksurvtest.simulation import PowerStudy, Scenario, scenarios
 from tests.data import TEST_CLASSES, build, frame, load, tags, trial
 
@@ -183,3 +188,27 @@ def test_bands_are_pale_in_postscript(caplog):
     colours = {tuple(map(float, found)) for found in re.findall(rb"(\S+) (\S+) (\S+) setrgbcolor", picture.getvalue())}
     assert (0.875, 0.931, 0.962) in colours  # an eighth of the first curve's blue
     assert "transparency" not in caplog.text
+
+
+def test_the_axis_fits_curves_that_stay_high():
+    ax = plot_survival(*trial(0, (300, 300), rates=0.04), follow_up=(None, 3)).ax_
+    assert 0.6 < ax.get_ylim()[0] < min(line.get_ydata().min() for line in ax.lines)
+    assert plot_survival(*load("gastric")).ax_.get_ylim()[0] == 0
+
+
+def test_a_batterys_caption_clears_ten_curves():
+    display = MultiTest()._fit_columns(*trial(0, [20] * 10), Settings(19)).plot(curves=True)
+    display.figure_.draw_without_rendering()
+    caption = display.ax_.get_legend().get_title()
+    assert "neyman" in caption.get_text()
+    assert not caption.get_window_extent().overlaps(display.ax_.bbox)
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_a_cut_points_numbers_at_risk_fit_in_four_inches(layout):
+    y, _ = trial(0)
+    figure = Figure((5, 4), layout=layout)
+    display = CutpointTest(resampler=Permutation(19, 0)).fit(y, np.arange(60)).plot(figure.add_subplot())
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in [*display.at_risk_ax_.texts, display.ax_.xaxis.label]]
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))

@@ -10,23 +10,19 @@ from sklearn.base import clone
 from sksurvtest import (
     FixedTimeTest,
     LogRankTest,
-    MaxComboTest,
     MultiTest,
     PairwiseTest,
     Permutation,
     RMSTTest,
     SurvivalDifferenceBand,
     SurvivalReport,
-    TrendTest,
     __version__,
     make_survival,
 )
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.saving import save
 from sksurvtest.effects.medians import median_of
-from sksurvtest.presentation.conclusion import _when
-from sksurvtest.presentation.methods import name_of
-from sksurvtest.simulation import scenarios
+from sksurvtest.presentation.sources import TESTS
 from tests.data import TEST_CLASSES, frame, load, small_samples, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -61,46 +57,12 @@ def test_the_gastric_trial():
         == SurvivalDifferenceBand().fit(*load("gastric")).significant_intervals_
     )
     assert (set(periods["ahead"]), len(report.crossing_times_)) == ({"chemo"}, 1)
-    assert sentences(report)[1].startswith("Survival was higher with chemo than with chemo+radiation from time 193")
-    assert "the ratio changes over time" in sentences(report)[3]
     assert all(
         text in report.conclusion_
         for text in ("9,999 permutation resamples (seed 0)", "Liu and Yin, 2017", __version__)
     )
     assert pickle.loads(pickle.dumps(report)).conclusion_ == report.conclusion_
     assert len(report.plot().figure_.axes) == 4
-
-
-def test_it_claims_no_more_than_was_shown():
-    equal = fit(*trial(0, (100, 100)))
-    assert "not evidence that the curves are the same" in sentences(equal)[0]
-    assert "higher" not in equal.conclusion_
-    assert "No period in which one group is ahead" in sentences(fit(*load("kidney")))[1]
-    harmed = fit(*scenarios["freidlin-korn"].sample(0), SurvivalReport(MaxComboTest(alternative="greater")))
-    assert "1 has a lower hazard than 0 in some period" in sentences(harmed)[0]
-    assert set(harmed.significant_intervals_["ahead"]) == {0}
-
-
-@pytest.mark.parametrize(
-    ("starts", "stops", "words"),
-    [
-        ([10], [40], "from time 10.0 to 40.0"),
-        ([10], [100], "from time 10.0 until the band ends at 100"),
-        ([10], [11], "briefly, near time 10.0"),
-        ([10, 30], [25, 40], "for most of the time from 10.0 to 40.0"),
-        ([10, 70], [11, 80], "mainly from time 70.0 to 80.0"),
-        ([10, 40, 70], [12, 42, 72], "at some times from 10.0 to 72.0"),
-    ],
-)
-def test_periods_in_words(starts, stops, words):
-    assert _when(np.array(starts), np.array(stops), band_end=100) == words
-
-
-def test_intervals_do_not_overrule_the_test():
-    report = fit(*trial(0, (100, 100), rates=(1, 3)), SurvivalReport(LogRankTest(alternative="greater")))
-    assert sentences(report)[1].endswith("and the intervals that follow only exploratory.")
-    three = fit(*trial(0, (80, 80, 80), rates=(1, 2, 3)), SurvivalReport(TrendTest(alternative="greater")))
-    assert sentences(three)[1].endswith("exclude zero and the intervals that follow only exploratory.")
 
 
 def test_a_curve_that_one_subject_decided_gives_no_finding():
@@ -110,16 +72,31 @@ def test_a_curve_that_one_subject_decided_gives_no_finding():
     assert report.effects_["measure"].tolist() == ["hazard ratio"]
 
 
-def test_the_words_follow_the_test():
-    gehan = sentences(fit(*load("gastric"), SurvivalReport(LogRankTest("gehan", "less"))))[0]
-    assert "longer than chemo+radiation, at least for a time (one-sided weighted log-rank test, p" in gehan
-    assert "Up to time 365, " in fit(*load("gastric"), SurvivalReport(RMSTTest(365))).conclusion_
+def test_the_times_follow_the_test():
+    assert fit(*load("gastric"), SurvivalReport(RMSTTest(365))).effects_["time"][1] == 365
     assert "survival_at_365" in fit(*load("gastric"), SurvivalReport(FixedTimeTest(365))).summary()
-    stratified = fit(*trial(0, (100, 100)), strata=np.arange(200) % 2).conclusion_
-    assert "stratified difference" in stratified
-    three = sentences(fit(*load("bmt"), SurvivalReport(tau=1000)))[2]
-    assert re.search(r"from ALL was -\d+ \(.*\) with AML-high and \d+ \(.*\) with AML-low", three)
-    assert "stratified hazard ratio" in stratified
+
+
+@pytest.mark.parametrize(
+    ("unit", "end", "times", "tau"),
+    [
+        (None, 2700, [1000, 2000], 2700),
+        ("cycles", 2700, [1000, 2000], 2700),
+        ("days", 2700, [365, 1096, 1826], 2557),
+        ("Days", 200, [90, 180], 180),
+        ("days", 28, [10, 20], 28),
+        ("weeks", 110, [52, 104], 104),
+        ("mo", 9.8, [3, 6, 9], 9),
+        ("months", 45, [12, 24, 36], 42),
+        ("years", 1.2, [0.5, 1], 1),
+        ("years", 0.3, [0.1, 0.2, 0.3], 0.3),
+        ("years", 21.5, [5, 10, 15, 20], 21),
+    ],
+)
+def test_default_times_suit_the_unit(unit, end, times, tau):
+    y = make_survival(np.minimum(np.linspace(0.05, 2, 40), 1) * end, np.arange(40) < 18)
+    found = fit(y, np.arange(40) % 2, SurvivalReport(LogRankTest(), time_unit=unit)).effects_
+    assert found["time"].tolist()[1:] == [tau, *times]
 
 
 def test_default_times_do_not_depend_on_who_does_better():
@@ -149,20 +126,20 @@ def test_strata_that_mislead_get_no_band():
     y = make_survival(generator.exponential(np.where(strata, 5, 30) * np.where(groups, 1.5, 1)), np.ones(1000))
     report = fit(y, groups, strata=strata)
     assert "differ in their mix of strata" in report.conclusion_
-    assert "higher" not in report.conclusion_
+    assert not re.search("higher|[Mm]edian survival", report.conclusion_)
     assert report.effects_["estimate"].iloc[0] < 1 < report.effects_["estimate"].iloc[1]
 
 
 NO_EVENTS = make_survival(np.arange(1, 61) % 31, np.arange(60) < 20), np.repeat(["a", "b"], 30)
 CASES = {
     "not reached": (lambda: fit(*load("rats")), "not reached"),
-    "no events": (lambda: fit(*NO_EVENTS), "since group b had no event while group a was at risk"),
+    "no events": (lambda: fit(*NO_EVENTS), "No event occurred in group b"),
     "ten groups": (
         lambda: fit(*trial(0, [40] * 10, rates=np.linspace(0.3, 3, 10))),
-        "the 10 groups are not all the same",
+        "survival differed among the groups",
     ),
     "pairs": (lambda: fit(*load("bmt"), SurvivalReport(PairwiseTest(MultiTest()))), "over the pairs of groups"),
-    "litters": (lambda: fit(*load("rats"), strata=frame("rats")["litter"]), "within strata"),
+    "litters": (lambda: fit(*load("rats"), strata=frame("rats")["litter"]), "Within strata"),
     "entry": (lambda: fit(*load("channing"), time_enter=frame("channing")["entry"]), "falls to zero for good"),
     "weights": (lambda: fit(*load("rotterdam"), probability_weight=frame("rotterdam")["weight"]), "Effective size"),
     "intervals": (lambda: fit(*load("cosmesis")), "so those are left out"),
@@ -181,7 +158,7 @@ def test_awkward_data_give_a_readable_page(case, monkeypatch):
     assert CASES[case][1] in page
     assert "It needs matplotlib" in page
     assert not re.search(r"\b(nan|inf|None)\b(?!\))", page)
-    assert 2 <= len(sentences(report)) <= 4
+    assert all(sentence[0].isupper() for sentence in sentences(report))
     monkeypatch.undo()
     report.plot().figure_.draw_without_rendering()
 
@@ -189,9 +166,32 @@ def test_awkward_data_give_a_readable_page(case, monkeypatch):
 @given(small_samples(max_groups=3))
 def test_tiny_data_give_a_report(data):
     report = fit(*data, SurvivalReport(LogRankTest(resampler="asymptotic")))
-    assert 2 <= len(sentences(report)) <= 4
+    assert all(sentence[0].isupper() for sentence in sentences(report))
     assert "nan" not in report.conclusion_
     assert report.summary().notna().all(axis=None)
+
+
+def test_the_page_says_what_was_analysed_and_keeps_intervals_whole(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    rats, report = frame("rats"), SurvivalReport(LogRankTest(), endpoint="time to tumour", time_unit="wk")
+    page = report.fit(load("rats")[0], rats["group"], strata=rats["litter"]).to_html()
+    expected = {"Groups": "group", "Strata": "litter", "Endpoint": "time to tumour", "Unit of time": "weeks"}
+    assert dict(re.findall("<dt>(.*)</dt><dd>(.*)</dd>", page)) == expected
+    assert page.index("give them as clusters") < page.index("<h2>The test")
+    assert not re.search(r"\([^()]* to [^()]*\)</td>", page)
+    assert '2.68 <span class="whole">(95% CI 1.25 to 5.72)</span>' in page
+
+
+def test_the_figure_marks_who_is_ahead_and_names_its_axes():
+    display = fit(*load("gastric"), SurvivalReport(endpoint="Overall Survival", time_unit="days")).plot()
+    assert display.evidence_ax_.lines[-1].get_color() == display.ax_.lines[0].get_color()  # chemo, the reference
+    assert (display.ax_.get_ylabel(), display.figure_.axes[2].get_xlabel()) == ("Overall survival", "Time (days)")
+    assert display.ax_.get_xticks()[:3].tolist() == [0, 730, 1461]
+
+
+def test_few_groups_have_a_band_each():
+    axes = fit(*load("larynx"), SurvivalReport(LogRankTest())).plot().figure_.axes
+    assert [(ax.get_ylabel(), len(ax.collections)) for ax in axes[1:4]] == [(f"{n} minus 1", 1) for n in (2, 3, 4)]
 
 
 def test_labels_stay_text(tmp_path):
@@ -210,6 +210,8 @@ def test_labels_stay_text(tmp_path):
     [
         ({"tau": 9999}, "tau=9999 is beyond"),
         ({"times": [1, 9999]}, "times=9999"),
+        ({"endpoint": " "}, "endpoint must be words"),
+        ({"time_unit": 12}, "time_unit must be words"),
         ({"test": "logrank"}, "must be a test"),
     ],
 )
@@ -219,7 +221,7 @@ def test_errors(parameters, message):
 
 
 def test_every_test_has_a_name_and_a_source():
-    assert [cls for cls in TEST_CLASSES if name_of(cls.__name__) == cls.__name__] == []
+    assert [cls for cls in TEST_CLASSES if cls.__name__ not in TESTS] == []
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no permission bits")

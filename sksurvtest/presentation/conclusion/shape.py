@@ -48,7 +48,7 @@ def _early_and_late(found: Findings, rows: pd.DataFrame) -> Iterator[str]:
     for group, own in rows.groupby("group", sort=False):
         early, late = (phrases.ratio(found, *limits_of(row)) for _, row in own.iterrows())
         texts[group] = (early, late)
-    start = "in a descriptive split of follow-up, chosen after seeing the data,"
+    start = "in a descriptive, post hoc split of follow-up,"
     if len(texts) == 1:
         yield f"{start} the {found.words.ratio} was {early} up to {cut} and {late} afterwards"
         return
@@ -134,7 +134,7 @@ def _confirmed(found: Findings) -> Iterator[str]:
         )
         band = "the band"
     if (when := _crossings(found)) and found.periods["ahead"].nunique() == 1:
-        yield f"the estimated curves crossed {when}, but the band did not confirm a difference in the other direction"
+        yield f"the estimates crossed {when}, but no difference the other way was confirmed"
 
 
 def _leads_over(leads: list[Lead], ahead: Any, periods: pd.DataFrame) -> list[Lead]:
@@ -157,9 +157,10 @@ def _lead(found: Findings, lead: Lead, band_end: float) -> str:
     if np.isinf(lead.stop):
         return f"{mostly}from about {clock.at(lead.start)} onwards"
     # Otherwise the lead would seem to have been lost.
-    few = ", by when few remained at risk" if lead.stop > band_end else ""
-    start = "early on" if is_early else f"about {clock.at(lead.start)}"
-    return f"{mostly}from {start} until about {clock.at(lead.stop)}{few}"
+    few = ", when few remained at risk" if lead.stop > band_end else ""
+    if is_early:
+        return f"{mostly}from early on until about {clock.at(lead.stop)}{few}"
+    return f"{mostly}from about {clock.span(lead.start, lead.stop, 'until')}{few}"
 
 
 def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str:

@@ -1,0 +1,213 @@
+"""The conclusion can be pasted into a paper, and claims no more than was shown."""
+
+import re
+
+import numpy as np
+import pytest
+
+import sksurvtest as st
+from sksurvtest.calibration.choice import Settings
+from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.periods import periods_in_words
+from sksurvtest.report.ties import spread_ties
+from sksurvtest.simulation import scenarios
+from sksurvtest.tables.rows import Rows
+from tests.data import TEST_CLASSES, build, frame, load, trial
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def fit(data, test=None, n_resamples=199, naming=None, **columns):
+    return st.SurvivalReport(test, **naming or {})._fit_columns(*data, Settings(n_resamples), **columns)
+
+
+def words(*arguments, **options):
+    return fit(*arguments, **options).conclusion_.splitlines()[0]
+
+
+def in_order(text, *parts):
+    return re.search(".*".join(map(re.escape, parts)), text)
+
+
+def test_a_journals_order():
+    text = words(load("gastric"), n_resamples=999, naming={"endpoint": "overall survival", "time_unit": "days"})
+    # The figures are those of R's survfit, survdiff, coxph and cox.zph.
+    assert in_order(
+        text,
+        "The analysis of overall survival included 90 subjects: 45 in the chemo group (43 events)",
+        "There is evidence that overall survival differed between the groups (battery of four tests, p = ",
+        "; log-rank test, p = 0.63).",
+        "Median overall survival was 499 days (95% CI 383 to 675) in the chemo group",
+        "the hazard ratio was 1.11 (95% CI 0.72 to 1.72)",
+        "changed over time (test of proportional hazards, p = 0.0003)",
+        "higher in the chemo group than in the chemo+radiation group from about 42 until 1,000 days",
+        "confirmed this from 193 to 3",
+        "no difference the other way was confirmed",
+    )
+
+
+def test_the_estimated_lead_stands_apart_from_the_band():
+    colon = frame("colon").query("group != 'levamisole'")
+    data = st.make_survival(colon["time"], colon["event"]), colon["group"]
+    text = words(data, naming={"time_unit": "days"})
+    start = float(re.search(r"higher in the levamisole\+5FU group .* from about (\d+) days onwards; a simul", text)[1])
+    curves = [st.FixedTimeTest(time).fit(*data).estimate_ for time in (start - 5, start, 1000, 2000, 3000)]
+    assert np.sign(curves).tolist() == [1, -1, -1, -1, -1]
+
+
+def test_a_difference_that_no_band_locates_is_described():
+    report = fit(load("kidney"))
+    early, late = st.HazardRatioTest([4.5]).fit(*load("kidney")).periods_["estimate"]
+    parts = ("descriptive", f"{early:.2f} (", "up to time 4.5", f"{late:.2f} (", "did not locate a difference")
+    assert in_order(report.conclusion_, *parts)
+    assert "higher" not in report.conclusion_
+
+
+def test_no_group_is_ahead_unless_the_test_rejects():
+    equal = words(trial(0, (100, 100)))
+    assert "which is not evidence that the groups were equivalent" in equal
+    assert "higher" not in equal
+    wrong_way = words(trial(0, (100, 100), rates=(1, 3)), st.LogRankTest(alternative="greater"))
+    assert in_order(wrong_way, "excludes 1", "only exploratory", "looks in one direction only", "excluded zero")
+    assert "Estimated survival" not in wrong_way
+
+
+def test_a_lower_hazard_is_not_called_a_benefit():
+    data = scenarios["freidlin-korn"].sample(0)
+    claim = "the hazard was lower in group 1 than in group 0 in some period"
+    assert claim in words(data, st.MaxComboTest(alternative="greater"))
+    assert re.findall(r"survival was higher in group (\d)", words(data)) == ["0"]
+
+
+def test_why_the_ratio_and_the_battery_can_disagree():
+    report = fit(load("bmt"), st.MultiTest(resampler=st.Permutation(9, 0)))  # which can give nothing below 0.1
+    assert in_order(
+        report.conclusion_, "do not show", "log-rank test, p = 0.0010", "excludes 1", "can disagree because"
+    )
+
+
+@pytest.mark.parametrize(
+    ("test", "name", "claim"),
+    [
+        (st.ProportionalHazardsTest(), "larynx", "do not show that a hazard ratio changed over time"),
+        (st.ProportionalHazardsTest(), "larynx", "the log-rank test, which does, gave p < 0.005"),
+        (st.RMSTTest(365), "gastric", "the restricted mean survival up to 1 year differed"),
+        (st.FixedTimeTest(400, alternative="less"), "gastric", "at 400 days was higher in the chemo group than"),
+        (st.LateLogRankTest(730), "gastric", "the hazard after 2 years differed"),
+        (st.LogRankTest("gehan", "less"), "gastric", "at least for a time (one-sided weighted log-rank test, p"),
+        (st.TrendTest(alternative="less"), "larynx", "survival tended to rise from group 4 to group 1"),
+        (st.SurvivalDifferenceBand(100, 500), "gastric", "survival from 100 days to 500 days differed"),
+        (st.MultiTest([st.RMSTTest(200), st.FixedTimeTest(50)]), "gastric", "the groups, or that survival at 50 days"),
+        (st.PairwiseTest(st.LogRankTest()), "bmt", "only for the AML-low group versus the AML-high group (p = 0.0007)"),
+    ],
+)
+def test_each_test_words_its_own_hypothesis(test, name, claim):
+    assert claim in words(load(name), test, naming={"time_unit": "days"})
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        *(build(cls, unit=10) for cls in TEST_CLASSES),
+        st.MultiTest(),
+        st.MaxComboTest(["gehan", st.FlemingHarrington(0, 1), st.ModestWeight(t_star=5), lambda table: table.times]),
+        st.NeymanSmoothTest("bic"),
+        st.TrendTest(scores={"percutaneous": 0, "surgical": 2}),
+    ],
+    ids=lambda test: type(test).__name__,
+)
+def test_the_prose_holds_no_code(test):
+    text = fit(load("kidney"), test, n_resamples=39).conclusion_
+    assert not re.search(r"\w=|_|\de-\d|[a-z]Test|['\[{<]\w\w|nan|None|nadjusted", text)
+    assert "log-rank test" in text.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("p_value", "text"),
+    [
+        (PValue(0.6312), "p = 0.63"),
+        (PValue(0.0047), "p = 0.0047"),
+        (PValue(0.00028), "p = 0.0003"),
+        (PValue(3e-9), "p < 0.0001"),
+        (PValue(1e-4, is_bound=True), "p < 0.0001"),
+        (PValue(1 / 300, is_bound=True), "p < 0.0034"),
+        (PValue(0.04996), "p = 0.04996"),
+        (PValue(0.0503), "p = 0.0503"),
+        (PValue(1.0), "p > 0.99"),
+    ],
+)
+def test_p_values_as_journals_write_them(p_value, text):
+    assert p_value.for_a_journal() == text
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "median"),
+    [
+        ("Progression-Free Survival", "Median progression-free survival was 499"),
+        ("PFS", "Median PFS was 499"),
+        ("time to relapse", "Median time to relapse was 499"),
+        ("Hodgkin lymphoma", "Median time to the event was 499"),
+        ("death", "Median survival was 499"),
+    ],
+)
+def test_endpoints(endpoint, median):
+    assert median in words(load("gastric"), st.LogRankTest(), naming={"endpoint": endpoint})
+
+
+def test_slivers_are_not_listed():
+    periods = fit(load("gastric")).significant_intervals_.iloc[:0].reindex(range(4))
+    periods[["start", "stop"]] = [[10, 20], [20.5, 30], [65.41, 65.43], [80, 90]]
+    assert periods_in_words(periods, 100, Clock()) == "10.0 to 30.0 (with short gaps), about 65.4 and 80.0 to 90.0"
+
+
+def test_ties_read_off_a_figure_get_a_second_p_value():
+    y, groups = trial(0, (600, 600))
+    steps = np.where(groups, 0.11, 0.07)
+    report = fit((st.make_survival(np.round(y["time"] / steps) * steps + 0.1, y["event"]), groups), st.LinWangTest())
+    assert report.p_value_ < 0.05  # though the groups are alike
+    assert in_order(report.conclusion_, "It is uncertain whether", "as recorded, but p = 0.", "spread out")
+    assert "There is evidence" not in report.conclusion_
+
+
+def test_spreading_keeps_each_event_within_its_step_and_after_its_entry():
+    columns = {"time": [2.0, 5, 5, 4, 6], "event": [True, True, True, True, False], "group": [0, 0, 0, 1, 1]}
+    columns |= {"count": [1, 300, 300, 1, 7], "entry": [0, 0, 4.5, 0, 0]}
+    rows = spread_ties(Rows(**{name: np.array(own) for name, own in columns.items()}), 1.0, np.random.default_rng(0))
+    steps = np.split(rows.time, [1, 301, 601, 602])
+    assert [(np.floor(2 * own.min()) / 2, np.ceil(own.max())) for own in steps[1:3]] == [(2, 5), (4.5, 5)]
+    assert (1 < steps[0] <= 2, 1 < steps[3] <= 4, steps[4], rows.count.sum()) == (True, True, 6, 609)
+
+
+@pytest.mark.parametrize("as_intervals", [False, True])
+def test_strata_give_the_direction_where_crude_medians_would_mislead(as_intervals):
+    generator, sick = np.random.default_rng(0), np.arange(600) % 2
+    drug = generator.random(600) < np.where(sick, 0.85, 0.15)
+    times = generator.exponential(np.where(sick, 5, 30) * np.where(drug, 2, 1))
+    y = (
+        st.make_interval_survival(np.floor(times), np.ceil(times))
+        if as_intervals
+        else st.make_survival(times, times > 0)
+    )
+    report = fit((y, np.where(drug, "drug", "control")), st.LogRankTest(), strata=sick)
+    assert report.medians_["median"].idxmax() == "control"
+    assert "median survival" not in report.conclusion_.lower()
+    assert ("later in the drug group" if as_intervals else "stratified hazard ratio was 0.") in report.conclusion_
+
+
+def test_a_median_from_an_empty_risk_set_has_a_caveat():
+    y, groups = trial(0, (60, 60), follow_up=9)
+    start = np.quantile(y["time"], 0.3)
+    kept = (groups == 0) | (y["time"] > start)
+    report = fit((y[kept], groups[kept]), st.LogRankTest(), time_enter=(start * groups)[kept])
+    assert in_order(
+        " ".join(report.conclusion_.split()),
+        "Median survival",
+        "may be too high",
+        "left out, since at some event times",
+    )
+
+
+def test_a_missing_band_is_given_its_own_cause():
+    y = st.make_survival([*range(1, 31), *range(41, 71)], np.ones(60))
+    assert "since group 1 had no event while both" in fit((y, np.arange(60) // 30), st.LogRankTest()).conclusion_
