@@ -1,6 +1,7 @@
 """The report on real trials, how often its conclusion names a false benefit, and the coverage of its intervals."""
 
 import os
+import re
 import time
 import warnings
 from pathlib import Path
@@ -28,7 +29,8 @@ def names_false_benefit(scenario, never_ahead, seed):
     with collected_warnings():
         report = st.SurvivalReport()._fit_columns(*scenario.sample(seed), Settings(199, seed, nested=True))
     by_band = bool(never_ahead & set(report.significant_intervals_["ahead"]))
-    return by_band and "Survival was" in report.conclusion_, by_band
+    named = {int(group) for group in re.findall(r"was higher in group (\d)", report.conclusion_)}
+    return bool(never_ahead & named), by_band
 
 
 def covers(ratio, seed):

@@ -13,7 +13,9 @@ from benchmarks.report import markdown, parse_options, publish, study_options
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.model_selection import make_score_func
+from sksurvtest.report.ties import spread_ties
 from sksurvtest.simulation import PowerStudy, Scenario
+from sksurvtest.tables.rows import Rows
 
 N_ROWS, BLOCK = 500, 50_000
 OUTCOMES = {
@@ -71,13 +73,6 @@ def large_samples(options):
     return study.summary().map(lambda rate: f"{100 * rate:.1f}").rename_axis("design")
 
 
-def spread_ties(times, events, generator):
-    """Move each event to a random time since the previous event time."""
-    steps = np.unique(np.append(0, times[events]))
-    previous = steps[np.maximum(np.searchsorted(steps, times) - 1, 0)]
-    return np.where(events, generator.uniform(previous, times), times)
-
-
 def digitised():
     tests = {
         "LogRank": st.LogRankTest(),
@@ -92,9 +87,7 @@ def digitised():
     rows, generator = [], np.random.default_rng(0)
     for _, trial in pd.read_csv(Path(os.environ["SKSURVTEST_EXTRA_DATA"], "kmdata.csv.gz")).groupby("trial"):
         times, events, groups = trial["time"].to_numpy(), trial["event"].to_numpy(bool), trial["group"].to_numpy()
-        spread = times.copy()
-        for group in np.unique(groups):
-            spread[groups == group] = spread_ties(times[groups == group], events[groups == group], generator)
+        spread = spread_ties(Rows(times, events, np.unique(groups, return_inverse=True)[1]), 0, generator).time
         for form, column in {"as read": times, "spread": spread}.items():
             for name, test in tests.items():
                 with collected_warnings() as raised:

@@ -29,7 +29,9 @@ trial = X.rename(columns={"pnodes": "nodes", "progrec": "pgr", "estrec": "er"})
 trial["risk"] = np.log(forest.predict(trial[features]))
 groups = trial["horTh"].cat.rename_categories({"no": "no hormones", "yes": "hormones"})
 
-report = SurvivalReport(tau=1826).fit(y, groups, covariates=trial[["risk"]])
+report = SurvivalReport(tau=1826, endpoint="recurrence-free survival", time_unit="days").fit(
+    y, groups, covariates=trial[["risk"]]
+)
 report.plot()
 print(report.conclusion_.splitlines()[0])
 

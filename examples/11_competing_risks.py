@@ -21,6 +21,6 @@ print(f"Gray's test: p = {LogRankTest().fit(y, groups).p_value_:.2f}")
 # The thin lines are the incidence of death without relapse. Read the two together: a group can have fewer relapses only
 # because more of its patients die first.
 
-report = SurvivalReport(tau=36, group_order=["standard", "new"]).fit(y, groups)
+report = SurvivalReport(tau=36, endpoint="relapse", time_unit="months", group_order=["standard", "new"]).fit(y, groups)
 report.plot(competing=True, censoring_marks=False)
 print(report.conclusion_.splitlines()[0])

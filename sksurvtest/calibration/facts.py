@@ -13,7 +13,7 @@ from sksurvtest.tables.grid import Grid
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
 
-_NEIGHBOURS = 10
+_NEIGHBOURS, _TURNS = 10, 6
 _THIN = 10
 # With fewer, Wald's test in Cox's model is far from its limit.
 _EVENTS_FOR_A_TERM = 4
@@ -56,8 +56,8 @@ def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> Shortfall | None:
     if few_units.any():
         sizes = table.effective_sizes.ravel()
         return Shortfall("units", int(sizes.argmin()), sizes.min())
-    if sample.design.traits.risk_sets_grow and tags.needs.events >= WALD.events and (thin := _thin_start(table)).any():
-        return Shortfall("early risk set", int(thin.argmax()), _THIN)
+    if sample.design.traits.risk_sets_grow and tags.needs.events >= WALD.events and (thin := thin_start(table)).any():
+        return Shortfall("early risk set", int(thin.any(axis=-1).argmax()), _THIN)
     if few_events.any():
         expected, group = _expected_events(tags, table)[0], int(few_events.argmax())
         whole = tags.period == Tags().period
@@ -72,11 +72,11 @@ def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> Shortfall | None:
     return None
 
 
-def _thin_start(table: RiskTable) -> Array:
-    """(groups,): whose risk set is tiny before it fills. The chance of an event there is missing from its variance."""
+def thin_start(table: RiskTable) -> Array:
+    """(groups, times): where a risk set is tiny before it fills. The variance misses the chance of an event there."""
     at_risk = table.subjects.at_risk[0]
     later = np.maximum.accumulate(at_risk[:, ::-1], axis=-1)[:, ::-1]
-    return np.asarray(((at_risk < _THIN) & (later > 2 * at_risk)).any(axis=-1))
+    return (at_risk < _THIN) & (later > 2 * at_risk)
 
 
 @once_per_table
@@ -122,8 +122,10 @@ def ties_cluster_in_groups(table: RiskTable) -> bool:
     Each tie is set against the events at neighbouring times, which allows for any smooth difference in hazards.
     """
     totals = table.pooled.events[0, 0]
-    # With few times, the neighbours are too far away to show the local hazards.
-    if len(totals) < 3 * _NEIGHBOURS or not len(tied := np.flatnonzero(totals > 1)):
+    tied, is_coarse = np.flatnonzero(totals > 1), len(totals) < 3 * _NEIGHBOURS
+    # With few times the neighbours are too far away to show the local hazards, so the ties must be stark, and keep
+    # passing from one group to another, which no smooth difference would make them do.
+    if not len(tied) or (is_coarse and np.count_nonzero(np.diff(table.events[0][:, tied].argmax(axis=0))) < _TURNS):
         return False
     at_risk, events, totals = table.at_risk[0] / table.pooled.at_risk[0], table.events[0], totals[tied]
 
@@ -146,4 +148,5 @@ def ties_cluster_in_groups(table: RiskTable) -> bool:
     most = n_pairs * (1 - squares)  # if no tie mixed the groups
     excess = (products - most / (seen.sum(axis=0) + 4)) / totals  # the error of the shares adds to them
     variance = 2 * n_pairs * (squares - 2 * cubes + squares**2) / totals**2
-    return bool(excess.sum() > 3.3 * np.sqrt(variance.sum().clip(0)) and excess.sum() > 0.1 * (most / totals).sum())
+    least = (0.5 if is_coarse else 0.1) * (most / totals).sum()
+    return bool(excess.sum() > max(3.3 * np.sqrt(variance.sum().clip(0)), least))

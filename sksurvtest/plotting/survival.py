@@ -25,7 +25,7 @@ from sksurvtest.plotting.style import (
     suggest_limits,
     wrap,
 )
-from sksurvtest.presentation.clock import PER_YEAR, Clock
+from sksurvtest.presentation.clock import PER_YEAR, YEAR, Clock
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.words import Words, capitalized, words_for
 from sksurvtest.reading.adjustment import adjusted
@@ -230,7 +230,7 @@ def _falling_limits(lines: list[Any]) -> tuple[float, float]:
 def _tick_the_calendar(ax: Any, per_year: float) -> None:
     """At whole years, or at quarters or halves of them."""
     start, end = ax.get_xlim()
-    steps = [years * per_year for years in (0.25, 0.5, 1, 2, 5, 10)]
+    steps = [years * per_year for years in (0.25, 0.5, 1, 2, 5, 10) if years >= 1 or per_year < YEAR]
     if step := next((step for step in steps if 3 <= (end - start) / step <= 8), None):
         ticks = step * np.arange(np.ceil(start / step), end / step)
         ax.set_xticks(ticks.round() if per_year > 12 else ticks)

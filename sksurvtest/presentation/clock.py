@@ -57,9 +57,11 @@ class Clock(NamedTuple):
         return self.moment(f"{self.figure(start)} {word} {self.figure(stop)}")
 
     def chosen(self, time: float) -> str:
-        """A time that was chosen, not estimated. Days that make whole years are given as those."""
-        years = round(time / YEAR, 0)
-        if self.unit == "days" and years >= 1 and abs(time - years * YEAR) <= 0.5:
+        """A time that was chosen, not estimated. Days that make whole years, or their quarters, are given as such."""
+        years, quarters = round(time / YEAR, 0), round(4 * time / YEAR, 0)
+        if self.unit == "days" and years >= 1 and (abs(time - years * YEAR) <= 0.5 or time == 365 * years):
             return Clock("years").length(exact(years))
+        if self.unit == "days" and quarters > 4 and abs(time - quarters * YEAR / 4) <= 0.5:
+            return f"{exact(3 * quarters)} months"
         # A time that the data chose may have any number of digits.
         return self.moment(exact(time) if time == float(f"{time:.6g}") else self.figure(time))

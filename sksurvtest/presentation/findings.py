@@ -15,6 +15,7 @@ from sksurvtest.presentation.subgroups import Subgroups
 from sksurvtest.presentation.words import SURVIVAL, Words, words_for
 
 N_SPREADS = 5  # how often ties are spread out
+UNNAMED = "given"  # stands for the name of a column that has none
 CRUDE_COLUMNS = ["crude_estimate", "crude_ci_lower", "crude_ci_upper"]
 
 
@@ -29,9 +30,21 @@ class Lead(NamedTuple):
     """A time in which one estimated curve lies above another."""
 
     ahead: Any
+    behind: Any
     start: float
     stop: float  # infinite if it lasts for as long as both groups are followed
     share: float  # of that time in which it does, flickers apart
+    z: float  # the largest gap, in standard errors
+    peak: float  # when that is
+    heights: tuple[float, float]  # of the reference's curve and the other, then
+
+
+class Tested(NamedTuple):
+    """An effect that the test estimates, and that is not among the report's own."""
+
+    measure: str
+    is_ratio: bool
+    contrasts: pd.DataFrame
 
 
 @dataclass
@@ -62,6 +75,7 @@ class Findings:
     endpoint: str | None = None
     time_unit: str | None = None
     source: tuple[tuple[str, str], ...] = ()  # such as ("Strata", "centre")
+    first_time: float = 0.0  # when observation starts
     last_time: float = 10.0
     n_subjects: int = 0
     n_clusters: int | None = None
@@ -74,10 +88,12 @@ class Findings:
     pairs: dict[tuple[Any, Any], PValue] | None = None  # the adjusted ones, if the test was run on pairs
     spread_p_value: PValue | None = None  # once ties that cluster in groups are spread out
     is_doubtful: bool = False  # the test warned that its p-value may be wrong
+    tested: Tested | None = None
     logrank: PValue | None = None
     logrank_favours: Any = None
 
     times: list[float] = field(default_factory=list)
+    times_were_given: bool = False
     tau: float | None = None
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     proportional: float | None = None  # the p-value of the check
@@ -90,6 +106,8 @@ class Findings:
     crossings: dict[object, list[float]] = field(default_factory=dict)
     unstratified: list[tuple[str, float]] = field(default_factory=list)  # the effects that ignore the strata
     strata_confound: bool = False  # so that curves that ignore them may mislead
+    standardized: dict[float, pd.DataFrame] = field(default_factory=dict)  # each group's curve, on one mix of strata
+    thin_start: bool = False  # much of a curve's fall comes early, among few at risk
     fragile_curve: bool = False  # an early risk set of one or two has decided a curve
     empty_risk_set: bool = False  # at some event times nobody in a group was at risk
     ratios: Process | None = None
@@ -140,6 +158,14 @@ class Findings:
     @property
     def tests_a_difference(self) -> bool:
         return any(question.is_of_a_difference for question in self.questions)
+
+    @property
+    def groups_change(self) -> bool:
+        return bool(self.groups["n_samples"].sum() > self.n_subjects)
+
+    @property
+    def curves_mislead(self) -> bool:
+        return self.fragile_curve or self.crude_curves or self.strata_confound or self.groups_change
 
     @property
     def ratio_changes(self) -> bool:

@@ -208,6 +208,11 @@ def _estimates(found: Findings) -> Iterator[str]:
             yield "That model holds all the groups, so its ratios differ a little from those of a pair's rows alone."
     if (found.effects["measure"] == CAUSE_SPECIFIC).any():
         yield f"Cause-specific hazard ratios censor the competing events ({cite('cox1972')})."
+    if found.covariates or traits.variance:
+        yield (
+            "Intervals that rest on a robust variance have a small-sample correction, with Student's law on the "
+            "effective degrees of freedom, which widens them where the independent units are few."
+        )
     if found.bands:
         yield from _band(found)
     yield "Confidence intervals (CI) are for one estimate at a time, with no allowance for their number."

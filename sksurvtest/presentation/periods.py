@@ -20,12 +20,15 @@ def joined_periods(periods: pd.DataFrame, gap: float = 0.0) -> list[tuple[float,
     return whole
 
 
+def is_sliver(start: float, stop: float, band_end: float, clock: Clock) -> bool:
+    return stop - start < NEGLIGIBLE / 4 * band_end or clock.figure(start) == clock.figure(stop)
+
+
 def periods_in_words(periods: pd.DataFrame, band_end: float, clock: Clock) -> str:
     texts = []
     for start, stop in joined_periods(periods, NEGLIGIBLE * band_end):
-        is_sliver = stop - start < NEGLIGIBLE * band_end or clock.figure(start) == clock.figure(stop)
         own = periods[periods["start"].between(start, stop)]
-        if is_sliver:
+        if is_sliver(start, stop, band_end, clock):
             texts.append(f"about {clock.figure(start)}")
         elif len(own) > 1:
             texts.append(f"{clock.figure(start)} to {clock.figure(stop)} (with short gaps)")

@@ -35,11 +35,11 @@ def claim(question: Question, words: Words, clock: Clock) -> str:
     if question.topic == "constant ratio":
         return f"{'the' if len(names) == 2 else 'a'} {words.ratio} changed over time"
     if question.topic == "order":
-        return f"{subject} at some time broke the order, from worst to best, of {joined(names)}"
+        return _out_of_order(subject, names, words)
     if question.scale is not None:
         return _one_sided(question, subject, names, words, clock)
     if question.topic == "trend":
-        return f"{subject} followed a trend from {names[0]} to {names[-1]}"
+        return f"{subject} followed a trend across the ordered groups"
     return f"{subject} differed {'between' if len(names) == 2 else 'among'} the groups"
 
 
@@ -71,6 +71,12 @@ def _period(question: Question, clock: Clock) -> str:
     if end < math.inf:
         return f" up to {clock.chosen(end)}"
     return ""
+
+
+def _out_of_order(subject: str, names: list[str], words: Words) -> str:
+    if len(names) == 2:
+        return f"{subject} was at some time {words.worse} in {names[1]} than in {names[0]}"
+    return f"{subject} was at some time {words.worse} in a later than in an earlier one of {joined(names)}"
 
 
 def _one_sided(question: Question, subject: str, names: list[str], words: Words, clock: Clock) -> str:

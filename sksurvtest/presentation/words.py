@@ -96,7 +96,7 @@ def _about(words: Words, endpoint: str) -> Words:
     if event in ("death", "mortality"):
         return words
     if event != endpoint:
-        curve, time = f"freedom from {event}", endpoint
+        curve, time = f"proportion without {event}", endpoint
     else:
         curve, time = "event-free probability", "time to the event"
     return words._replace(
@@ -105,7 +105,11 @@ def _about(words: Words, endpoint: str) -> Words:
 
 
 def with_article(curve: str) -> str:
-    return f"the {curve}" if curve.startswith(("cumulative incidence", "event-free probability")) else curve
+    return (
+        f"the {curve}"
+        if curve.startswith(("cumulative incidence", "event-free probability", "proportion without"))
+        else curve
+    )
 
 
 def capitalized(text: str) -> str:

@@ -21,7 +21,14 @@ from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING, group_name
 from sksurvtest.report import groups
-from sksurvtest.report.differences import best_break, leads, periods_ahead, spared_group, strata_are_even
+from sksurvtest.report.differences import (
+    best_break,
+    has_thin_start,
+    leads,
+    periods_ahead,
+    spared_group,
+    strata_are_even,
+)
 from sksurvtest.report.fitting import Fitter
 from sksurvtest.report.horizon import default_times
 
@@ -64,6 +71,7 @@ class Analysis:
         usual_times, usual_tau = default_times(self.pooled, found.clock.unit)
         usual_times = usual_times if tested_time is None else sorted({*usual_times, tested_time})
         found.times, found.tau = usual_times if times is None else times, usual_tau if tau is None else tau
+        found.times_were_given = times is not None
         if not self.sample.design.traits.exact_times:
             self._logrank(self.sample)
             self._describe_intervals(tau)
@@ -155,6 +163,7 @@ class Analysis:
                 "competing_incidence", self.pooled.of_competing_events(), found.times, found.confidence_level
             )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
+        found.thin_start = self.sample.design.traits.risk_sets_grow and has_thin_start(self.pooled.table())
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             found.empty_risk_set = True
             self.fitter.caution(problem)
@@ -214,6 +223,9 @@ class Analysis:
             with self.fitter.optional(f"Some differences in {words.curve} were"):
                 test = self._contrast(FixedTimeTest(time, "identity", **options), words.difference, time)
                 self._add(words.difference, time, test)
+                if found.strata_confound:
+                    estimates = groups.as_shown(test.group_estimates_[EFFECT_COLUMNS].to_numpy().T, 1, self.pooled)
+                    found.standardized[time] = pd.DataFrame(estimates.T, found.groups.index)
 
     def _contrast(self, test: Any, measure: str, time: float) -> Any:
         if self.sample.n_strata == 1:
@@ -254,12 +266,12 @@ class Analysis:
                 continue
             with self.fitter.optional(f"The band of {group_name(label)} was"):
                 pair = self.pooled if len(labels) == 2 else self.pooled.select([0, group])
-                found.leads[label] = leads(pair.table(), pair.labels.tolist())
-                found.crossings[label] = [lead.start for lead in found.leads[label][1:]]
+                estimated = leads(pair.table(), pair.labels.tolist())
+                found.crossings[label] = [lead.start for lead in estimated[1:]]
                 band = self.fitter.fit(
                     SurvivalDifferenceBand(confidence_level=1 - alpha), pair, replace(self.settings, n_resamples=count)
                 )
-                found.bands[label] = band._shown_band()
+                found.bands[label], found.leads[label] = band._shown_band(), estimated
                 self.periods += periods_ahead(band)
 
 

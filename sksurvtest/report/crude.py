@@ -17,7 +17,7 @@ from sksurvtest.report.fitting import cause_of
 def add_crude_results(found: Findings, test: Any, sample: SampleWithRows, settings: Settings) -> None:
     """Any strata and weights stay. The warnings about the data have been given once already."""
     sample = sample.without_covariates()
-    crude, twin = replace(found, notes=[], cautions=[], unstratified=[]), clone(test)
+    crude, twin = replace(found, notes=[], cautions=[], unstratified=[], standardized={}), clone(test)
     with collected_warnings():
         effects = Analysis(crude, sample, settings).effects_alone()
         try:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2_contingency
 
+from sksurvtest.calibration.facts import thin_start
 from sksurvtest.core.arrays import ratio, standardize, true_intervals
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.design.sample import Sample
@@ -33,6 +34,11 @@ def spared_group(sample: Sample) -> Any:
     return sample.labels.tolist()[np.where(expected > 0, ratio(events, expected), 1).argmin()]
 
 
+def has_thin_start(table: RiskTable) -> bool:
+    """Whether a curve loses a fifth to events among a few early entrants."""
+    return bool(((1 - table.hazard[0] * thin_start(table)).prod(axis=-1) < 0.8).any())
+
+
 def periods_ahead(band: SurvivalDifferenceBand) -> list[dict[str, Any]]:
     rows, end = band.band_, max((stop for _, stop in band.significant_intervals_), default=0)
     periods = [
@@ -56,7 +62,10 @@ def leads(table: RiskTable, labels: list[Any]) -> list[Lead]:
     for sign, start, stop in spells.to_numpy(float).tolist():
         within = runs[runs["start"].between(start, stop, "left")]
         share = ratio(within["width"] @ (within["sign"] == sign), within["width"].sum()) if len(within) > 1 else 1
-        found.append(Lead(labels[int(sign > 0)], start, stop, float(share)))
+        clearest = within.loc[within["z"].where(within["sign"] == sign).idxmax()]
+        (ahead, behind), peak = labels[:: -int(sign)], clearest["peak"]
+        at_the_peak = clearest["z"], float(table.times[peak]), tuple(table.survival[0, :, peak].tolist())
+        found.append(Lead(ahead, behind, start, stop, float(share), *at_the_peak))
     return found
 
 
@@ -71,7 +80,12 @@ def _runs(table: RiskTable) -> pd.DataFrame:
     steps["z"] = abs(standardize(gap, table.difference_variance[0])) * followed
     steps = steps[(at_risk > 0) & (gap != 0)]
     runs = steps.groupby((steps["sign"].diff() != 0).cumsum()).agg(
-        {"start": "first", "sign": "first", "gap": "max", "z": "max", "width": "sum"}
+        start=("start", "first"),
+        sign=("sign", "first"),
+        width=("width", "sum"),
+        gap=("gap", "max"),
+        z=("z", "max"),
+        peak=("z", "idxmax"),
     )
     is_wide = (runs["gap"] >= _GAP) & (runs["width"] >= _DURATION * widths.sum())
     lasts = (is_wide | (runs["z"] >= 2)) & (followed.sum() > 1)

@@ -11,11 +11,11 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.parameters import as_days
-from sksurvtest.core.warnings import CensoringWarning, Message, SmallSampleWarning
+from sksurvtest.core.warnings import CensoringWarning, Message, SmallSampleWarning, warn
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.presentation.findings import Findings, Member
+from sksurvtest.presentation.findings import UNNAMED, Findings, Member
 from sksurvtest.presentation.methods import logrank_name, name_of
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.questions import Question
@@ -38,6 +38,7 @@ def start_findings(report: Any, sample: SampleWithRows, settings: Settings, rais
         follow_up=(sample.origin.landmark, sample.origin.cap),
         endpoint=report.endpoint,
         time_unit=report.time_unit,
+        first_time=float(sample.starts.min()),
         last_time=float(sample.grid.cell_times.max()),
         n_subjects=sample.n_subjects,
         n_clusters=_n_clusters(sample),
@@ -104,6 +105,17 @@ def _test_name(found: Findings) -> str:
     return name if found.pairs is None else f"{name} on each pair"
 
 
+def warn_of_another_level(test: Any, confidence_level: float) -> None:
+    settings = settings_of(test)
+    is_composed = isinstance(test, MultiTest | PairwiseTest)
+    own = 1 - settings["alpha"] if is_composed and "alpha" in settings else settings.get("confidence_level")
+    if own is not None and not np.isclose(own, confidence_level, rtol=0):
+        warn(
+            f"The test was given a level of {1 - own:g}, but the report's words and intervals follow its own "
+            f"confidence_level={confidence_level:g}. For the test's level, set that to {own:g}."
+        )
+
+
 def tested_time(fitted: Any, name: str) -> float | None:
     """A time that the user fixed for the test, and so wants the estimate at."""
     tests = (test for test in _single_tests(fitted) if isinstance(test, RMSTTest | FixedTimeTest))
@@ -113,7 +125,7 @@ def tested_time(fitted: Any, name: str) -> float | None:
 
 def named_columns(groups: Any, **columns: Any) -> tuple[tuple[str, str], ...]:
     """What was given, by the names that pandas has for it."""
-    names = {role: _names(column) or "given" for role, column in columns.items() if column is not None}
+    names = {role: _names(column) or UNNAMED for role, column in columns.items() if column is not None}
     if own := _names(groups):
         names = {"groups": own, **names}
     return tuple((role.capitalize(), name) for role, name in names.items())

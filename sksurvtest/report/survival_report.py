@@ -27,13 +27,14 @@ from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.plotting.forest import draw_forest
 from sksurvtest.plotting.report import draw_report
 from sksurvtest.presentation.conclusion import conclusion
+from sksurvtest.presentation.findings import Tested
 from sksurvtest.presentation.methods import methods
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.page import render
 from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis import Analysis
 from sksurvtest.report.crude import add_crude_results
-from sksurvtest.report.start import named_columns, start_findings, tested_time
+from sksurvtest.report.start import named_columns, start_findings, tested_time, warn_of_another_level
 from sksurvtest.report.ties import add_spread_result
 from sksurvtest.subgroups.analysis import SubgroupAnalysis, measure_of
 
@@ -164,6 +165,7 @@ class SurvivalReport(Comparison):
         self._findings_.source = named_columns(
             groups, strata=strata, entry=time_enter, weights=probability_weight, counts=sample_weight, clusters=clusters
         )
+        self._write_up()
         return self
 
     @as_fitted
@@ -258,6 +260,7 @@ class SurvivalReport(Comparison):
         self.test_ = clone(self._test())
         with noted_warnings() as raised:
             self.test_._fit_sample(sample, settings)
+            warn_of_another_level(self.test_, self.confidence_level)
         for name in ("statistic_", "p_value_", "calibration_", "calibration_reason_"):
             setattr(self, name, getattr(self.test_, name))
         found = self._findings_ = start_findings(self, sample, settings, raised)
@@ -269,6 +272,9 @@ class SurvivalReport(Comparison):
             add_crude_results(found, self._test(), sample, settings)
         elif sample.rows.covariates is not None:  # none added anything
             self._record(sample.without_covariates())
+        if isinstance(test := self.test_, RMSTTest) and (test.contrast == "ratio" or test.tau_ != found.tau):
+            measure, is_ratio, _ = measure_of(test, found.words, found.clock)
+            found.tested = Tested(measure, is_ratio, test.contrasts_)
         if sample.rows.subgroups is not None:
             self._fit_subgroups(sample, settings)
         self.medians_ = found.groups.filter(regex="^median(_lower|_upper)?$").rename(

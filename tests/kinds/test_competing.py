@@ -291,7 +291,7 @@ def test_the_report():
     assert groups["competing_incidence_at_120"].diff().iloc[1] == pytest.approx(0.0946884431)
     assert effects["time lost difference"] == pytest.approx(8.3328693186 - 10.892719523)
     assert effects["cause-specific hazard ratio"] == pytest.approx(0.94234518105)
-    assert "the other way: they were more frequent in the male group than in the female" in report.conclusion_
+    assert "Competing events were more frequent in the male group than in the female" in report.conclusion_
     page = re.sub(r'base64,[^"]*', "", pickle.loads(pickle.dumps(report)).to_html())
     assert "surviv" not in page.lower()
 
@@ -312,7 +312,7 @@ def test_no_warning_where_both_events_go_the_same_way():
 def test_competing_events_are_not_blamed_for_a_lower_rate():
     scenario = Scenario([expon(scale=5), expon(scale=20)], n=500, study_end=20, competing=expon(scale=10))
     words = brief(st.SurvivalReport(), *scenario.sample(0)).conclusion_
-    assert "more frequent in group 1 than in group 0, though the event itself also came at a lower rate" in words
+    assert "more frequent in group 1 than in group 0; that alone does not explain" in words
 
 
 def test_the_command(capsys):

@@ -41,9 +41,9 @@ def test_a_journals_order():
         "Median overall survival was 499 days (95% CI 383 to 675) in the chemo group",
         "the hazard ratio was 1.11 (95% CI 0.72 to 1.72)",
         "changed over time (test of proportional hazards, p = 0.0003)",
-        "higher in the chemo group than in the chemo+radiation group from about 42 until 1,000 days",
+        "higher in the chemo group than in the chemo+radiation group from about 42 to 1,000 days",
         "confirmed this from 193 to 3",
-        "no difference the other way was confirmed",
+        "no other difference was confirmed",
     )
 
 
@@ -59,7 +59,14 @@ def test_the_estimated_lead_stands_apart_from_the_band():
 def test_a_difference_that_no_band_locates_is_described():
     report = fit(load("kidney"))
     early, late = st.HazardRatioTest([4.5]).fit(*load("kidney")).periods_["estimate"]
-    parts = ("descriptive", f"{early:.2f} (", "up to time 4.5", f"{late:.2f} (", "did not locate a difference")
+    parts = (
+        "descriptive",
+        f"{early:.2f} (",
+        "up to time 4.5",
+        f"{late:.2f} (",
+        "most clearly apart",
+        "did not establish at",
+    )
     assert in_order(report.conclusion_, *parts)
     assert "higher" not in report.conclusion_
 
@@ -69,7 +76,7 @@ def test_no_group_is_ahead_unless_the_test_rejects():
     assert "which is not evidence that the groups were equivalent" in equal
     assert "higher" not in equal
     wrong_way = words(trial(0, (100, 100), rates=(1, 3)), st.LogRankTest(alternative="greater"))
-    assert in_order(wrong_way, "excludes 1", "only exploratory", "looks in one direction only", "excluded zero")
+    assert in_order(wrong_way, "do not show", "excludes 1", "opposite to the direction tested")
     assert "Estimated survival" not in wrong_way
 
 
@@ -83,7 +90,7 @@ def test_a_lower_hazard_is_not_called_a_benefit():
 def test_why_the_ratio_and_the_battery_can_disagree():
     report = fit(load("bmt"), st.MultiTest(resampler=st.Permutation(9, 0)))  # which can give nothing below 0.1
     assert in_order(
-        report.conclusion_, "do not show", "log-rank test, p = 0.0010", "excludes 1", "can disagree because"
+        report.conclusion_, "do not show", "log-rank test, p = 0.0010", "excludes 1", "only exploratory", "can disagree"
     )
 
 
@@ -97,6 +104,8 @@ def test_why_the_ratio_and_the_battery_can_disagree():
         (st.LateLogRankTest(730), "gastric", "the hazard after 2 years differed"),
         (st.LogRankTest("gehan", "less"), "gastric", "at least for a time (one-sided weighted log-rank test, p"),
         (st.TrendTest(alternative="less"), "larynx", "survival tended to rise from group 4 to group 1"),
+        (st.NoCrossingsTest(), "rats", "survival was at some time lower in the drug group than in the control"),
+        (st.RMSTTest(365, contrast="ratio"), "gastric", "ratio of restricted mean survival up to 1 year, on which"),
         (st.SurvivalDifferenceBand(100, 500), "gastric", "survival from 100 days to 500 days differed"),
         (st.MultiTest([st.RMSTTest(200), st.FixedTimeTest(50)]), "gastric", "the groups, or that survival at 50 days"),
         (st.PairwiseTest(st.LogRankTest()), "bmt", "only for the AML-low group versus the AML-high group (p = 0.0007)"),
@@ -192,6 +201,7 @@ def test_strata_give_the_direction_where_crude_medians_would_mislead(as_interval
     report = fit((y, np.where(drug, "drug", "control")), st.LogRankTest(), strata=sick)
     assert report.medians_["median"].idxmax() == "control"
     assert "median survival" not in report.conclusion_.lower()
+    assert ("Standardized to the overall mix, survival at" in report.conclusion_) != as_intervals
     assert ("later in the drug group" if as_intervals else "stratified hazard ratio was 0.") in report.conclusion_
 
 
@@ -211,3 +221,36 @@ def test_a_median_from_an_empty_risk_set_has_a_caveat():
 def test_a_missing_band_is_given_its_own_cause():
     y = st.make_survival([*range(1, 31), *range(41, 71)], np.ones(60))
     assert "since group 1 had no event while both" in fit((y, np.arange(60) // 30), st.LogRankTest()).conclusion_
+
+
+def test_a_few_coarse_steps_read_off_a_figure_are_noticed_too():
+    y, groups = trial(0, (300, 300))
+    steps = np.where(groups, 0.37, 0.21)
+    y["time"] = np.where(y["event"], np.ceil(y["time"] / steps) * steps, y["time"])
+    assert "spread out tied event times" in words((y, groups))
+
+
+def test_groups_that_subjects_move_between_get_no_medians():
+    y, groups = trial(0, (80, 80))
+    y["time"][80:] += y["time"][:80]
+    y["event"][:40] = False
+    kept, entry = np.arange(160) < 120, np.append(np.zeros(80), y["time"][:80])
+    text = words((y[kept], groups[kept]), time_enter=entry[kept], subjects=np.arange(120) % 80)
+    assert "describe no real cohort" in text
+    assert "Median survival" not in text
+
+
+def test_a_median_that_a_few_early_entrants_decide_has_a_caveat():
+    y = st.make_survival([1, 2, 3, 4, 5, *range(20, 75)] * 2, np.ones(120))
+    entry = np.tile(np.append(np.zeros(8), np.full(52, 10)), 2)
+    assert "The estimates are unstable" in words((y, np.arange(120) // 60), st.LogRankTest(), time_enter=entry)
+
+
+def test_times_that_were_asked_for_are_quoted():
+    # R's survfit
+    assert "Survival at time 365 was 68.9% (95% CI 53.2% to 80.2%)" in words(load("gastric"), naming={"times": [365]})
+
+
+def test_a_tests_own_level_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="set that to 0.999"):
+        fit(load("bmt"), st.PairwiseTest(st.LogRankTest(), alpha=0.001))

@@ -3,7 +3,7 @@
 Each function yields the sentences that apply, whole but for their capital and their full stop.
 """
 
-from sksurvtest.presentation.conclusion import competing, estimates, shape, subjects, verdict
+from sksurvtest.presentation.conclusion import competing, each_group, effects, leads, shape, subjects, verdict
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.subgroups import subgroup_conclusion
 from sksurvtest.presentation.words import capitalized
@@ -13,12 +13,12 @@ _ORDER = (
     subjects.follow_up,
     verdict.result,
     verdict.pairs,
-    estimates.of_each_group,
-    estimates.effects,
+    each_group.estimates,
+    effects.against_the_first,
     verdict.disagreement,
-    estimates.without_covariates,
     shape.ratio_over_time,
-    shape.who_is_ahead,
+    leads.who_is_ahead,
+    effects.without_covariates,
     competing.other_ratios,
     competing.trade_offs,
 )

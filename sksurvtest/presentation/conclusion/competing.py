@@ -5,20 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from sksurvtest.presentation.conclusion import phrases
-from sksurvtest.presentation.conclusion.phrases import limits_of, side_of
+from sksurvtest.presentation.conclusion.phrases import kind, limits_of, side_of
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING, group_name
 
-_DIFFER = "competing events differed the other way"
 _FORESTALLED = "so a lower incidence of the event there may only mean that more subjects had a competing event first"
 
 
 def other_ratios(found: Findings) -> Iterator[str]:
     if len(found.groups) > 2:
         return
-    adjusted = "adjusted " if found.covariates else ""
     quoted = [
-        f"the {adjusted}{measure} was {phrases.ratio(found, *limits_of(row))}"
+        f"the {kind(found, found.stratified)}{measure} was {phrases.ratio(found, *limits_of(row))}"
         for measure in (CAUSE_SPECIFIC, OF_COMPETING)
         for _, row in found.effects_of(measure).dropna(subset="estimate").iterrows()
     ]
@@ -40,8 +38,13 @@ def trade_offs(found: Findings) -> Iterator[str]:
         pair = f"in {group_name(more)} than in {group_name(fewer)}"
         is_shown, is_slower = side_of(competing.loc[group], 1) != 0, side_of(specific.loc[group], 1) == lower
         if is_shown and is_slower:
-            yield f"{_DIFFER}: they were more frequent {pair}, though the event itself also came at a lower rate there"
+            yield (
+                f"competing events went the other way, being more frequent {pair}; that alone does not explain the "
+                "lower incidence there, since the cause-specific hazard was lower too"
+            )
+        elif is_shown and (found.rejects or side_of(own.loc[group], 1)):
+            yield f"competing events went the other way, being more frequent {pair}, {_FORESTALLED}"
         elif is_shown:
-            yield f"{_DIFFER}: they were more frequent {pair}, {_FORESTALLED}"
+            yield f"competing events were more frequent {pair}, which by itself can lower the event's incidence there"
         elif side_of(own.loc[group], 1) == lower and not is_slower:
-            yield f"competing events may have differed the other way: their estimate was higher {pair}, {_FORESTALLED}"
+            yield f"competing events may have gone the other way, their estimate being higher {pair}, {_FORESTALLED}"

@@ -1,14 +1,17 @@
 """An estimate with its interval, as a journal prints it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import decimals_for, fixed, joined
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.words import group_name
+
+Phrase = Callable[[Findings, float, float, float], str]
 
 # More groups than this no longer read as a sentence.
 MAX_GROUPS_NAMED = 4
@@ -20,6 +23,23 @@ def p(found: Findings, p_value: PValue) -> str:
 
 def in_each(values: Iterable[str], labels: Iterable[Any]) -> str:
     return joined(f"{value} in {group_name(label)}" for value, label in zip(values, labels, strict=True))
+
+
+def by_group(found: Findings, rows: pd.DataFrame, phrase: Phrase) -> str:
+    """From "was" on. The rows hold an estimate and its limits, by group."""
+    texts = pd.Series([phrase(found, *row) for row in rows.to_numpy(float).tolist()], rows.index)
+    if len(found.groups) <= MAX_GROUPS_NAMED:
+        return f"was {in_each(texts, texts.index)}"
+    order = np.argsort(rows.iloc[:, 0].to_numpy(), kind="stable")[: max(rows.iloc[:, 0].count(), 1)]
+    low, high = (in_each([texts.iloc[end]], [texts.index[end]]) for end in order[[0, -1]])
+    return f"ranged from {low} to {high}"
+
+
+def kind(found: Findings, stratified: bool = False) -> str:
+    """As in "stratified and adjusted ", with its space."""
+    kinds = {"stratified": stratified, "weighted": "n_effective" in found.groups, "adjusted": bool(found.covariates)}
+    applying = [name for name, applies in kinds.items() if applies]
+    return f"{joined(applying)} " if applying else ""
 
 
 def limits_of(row: Any) -> tuple[float, float, float]:

@@ -19,7 +19,7 @@ def who(found: Findings) -> Iterator[str]:
     else:
         sizes = (f"{row['n_samples']:,.0f} in {group_name(label)} ({_events(row)})" for label, row in groups.iterrows())
         yield f"{start} {_everyone(found)}: {joined(sizes)}"
-    if groups["n_samples"].sum() > found.n_subjects:
+    if found.groups_change:
         yield "subjects who changed groups count in each, for their time there"
     if found.n_dropped:
         yield f"the analysis left out {counted(found.n_dropped, 'further record')} with missing or unusable values"

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from sksurvtest.presentation.conclusion.estimates import quoted_differences
+from sksurvtest.presentation.conclusion.effects import quoted_differences
+from sksurvtest.presentation.conclusion.leads import confirmed_leads
 from sksurvtest.presentation.conclusion.phrases import p, side_of
-from sksurvtest.presentation.findings import Findings
+from sksurvtest.presentation.findings import UNNAMED, Findings
 from sksurvtest.presentation.methods import logrank_name, with_the
 from sksurvtest.presentation.numbers import joined
 from sksurvtest.presentation.questions import Question, claim, what_is_not_shown
@@ -44,7 +45,8 @@ def _setting(found: Findings) -> str:
     if "n_effective" in found.groups:
         ways.append("after weighting")
     if found.stratified:
-        ways.append("within strata")
+        names = dict(found.source).get("Strata", UNNAMED)
+        ways.append("within strata" if names == UNNAMED else f"within strata of {names}")
     if len(found.covariates) > _MAX_COVARIATES:
         ways.append(f"after adjustment for {len(found.covariates)} covariates")
     elif found.covariates:
@@ -100,11 +102,26 @@ def pairs(found: Findings) -> Iterator[str]:
 
 
 def disagreement(found: Findings) -> Iterator[str]:
-    """What would otherwise seem to overrule a test that did not reject."""
-    if found.rejects or not found.tests_a_difference or not (signs := _signs_of_a_difference(found)):
+    """Where the test and the overall estimates seem to tell different stories."""
+    if not found.tests_a_difference or found.effects.empty:
         return
-    yield f"{joined(signs)}, but this is only exploratory, since the primary test ({found.test_name}) was inconclusive"
-    yield f"the two can disagree because {_why_they_disagree(found)}"
+    signs = _signs_of_a_difference(found)
+    is_alone = not signs and found.logrank is not None and not found.is_small(found.logrank)
+    if found.rejects and is_alone and not confirmed_leads(found):
+        yield (
+            f"neither the {found.words.ratio} nor {with_the(logrank_name(found))} shows an overall advantage; the "
+            "primary test also responds to differences that change with time"
+        )
+    elif not found.rejects and signs and _points_the_other_way(found):
+        yield f"{joined(signs)}, but opposite to the direction tested, which a one-sided test cannot establish"
+    elif not found.rejects and signs:
+        yield f"{joined(signs)}, but this is only exploratory, since the primary test did not establish a difference"
+        yield f"that test ({found.test_name}) can disagree with such a result because {_why_they_disagree(found)}"
+
+
+def _points_the_other_way(found: Findings) -> bool:
+    worse = {question.groups[0] if question.scale is not None else None for question in found.questions}
+    return found.is_small(found.logrank) and worse == {found.logrank_favours}
 
 
 def _signs_of_a_difference(found: Findings) -> list[str]:
@@ -114,6 +131,8 @@ def _signs_of_a_difference(found: Findings) -> list[str]:
         signs.append(f"the interval of {article} {words.ratio} excludes 1")
     if any(side_of(row, 0) for _, row in quoted_differences(found).iterrows()):
         signs.append(f"{'that' if signs else 'the interval'} of {article} difference excludes 0")
+    if found.tested and any(side_of(row, int(found.tested.is_ratio)) for _, row in found.tested.contrasts.iterrows()):
+        signs.append("the interval of the tested effect excludes equality")
     if not signs and found.is_small(found.logrank) and found.test_name != logrank_name(found):
         signs.append(f"{with_the(logrank_name(found))} is nominally significant")
     return signs
@@ -121,11 +140,11 @@ def _signs_of_a_difference(found: Findings) -> list[str]:
 
 def _why_they_disagree(found: Findings) -> str:
     if _is_one_sided(found):
-        return "that test looks in one direction only"
+        return "it looks in one direction only"
     if len(found.groups) > 2:
-        return "that test allows for the number of groups compared, and a single comparison does not"
+        return "it allows for the number of groups compared, and a single comparison does not"
     if len(found.members) > 1:
-        return "that test allows for several kinds of difference, and so has less power for any one of them"
+        return "it allows for several kinds of difference, and so has less power for any one of them"
     if found.questions[0][1:] != Question(())[1:]:
-        return "that test asks about another aspect or period of the curves"
-    return "they weigh the follow-up differently, and use different approximations"
+        return "it asks about another aspect or period of the curves"
+    return "it weighs the follow-up differently, or uses another approximation"

@@ -1,0 +1,92 @@
+"""Each group's median, and its curve at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sksurvtest.presentation.conclusion import phrases
+from sksurvtest.presentation.conclusion.phrases import Phrase, by_group, kind
+from sksurvtest.presentation.findings import Findings
+from sksurvtest.presentation.words import with_article
+
+_MAX_TIMES = 2
+
+
+def estimates(found: Findings) -> Iterator[str]:
+    if found.groups_change:
+        yield "as the groups were not fixed at the start, their curves describe no real cohort and are not quoted"
+    elif found.fragile_curve:
+        yield "one curve fell early, when very few were at risk, so the curves and medians are unreliable"
+    elif found.crude_curves:
+        yield "the curves could not be adjusted for the covariates, so they may mislead and are not quoted"
+    elif found.strata_confound:
+        yield "the groups differed in their mix of strata, so their medians could mislead and are not quoted"
+        yield from _standardized(found)
+    else:
+        yield from _medians(found)
+        for time in _quoted_times(found):
+            curve = _as_estimated(found, f"{found.words.curve} at {found.clock.chosen(time)}")
+            yield f"{curve} {_of_column(found, f'{found.words.curve_column}_at_{time:.10g}', phrases.share)}"
+        yield from _caveats(found)
+
+
+def _medians(found: Findings) -> Iterator[str]:
+    if found.words.is_incidence:
+        return
+    median = _as_estimated(found, found.words.median)
+    if np.isinf(found.groups["median"]).all():
+        yield f"{median} was not reached in {'either' if len(found.groups) == 2 else 'any'} group"
+    else:
+        yield f"{median} {_of_column(found, 'median', phrases.median)}"
+
+
+def tested_time(found: Findings) -> float | None:
+    fixed = (question.start for question in found.questions if question.is_at_one_time)
+    return next((time for time in fixed if time in found.times), None)
+
+
+def _quoted_times(found: Findings) -> list[float]:
+    """Those that were asked for; or else one, if there are no medians or one lies in the tail."""
+    if (time := tested_time(found)) is not None:
+        return [time]
+    if found.times_were_given and len(found.times) <= _MAX_TIMES:
+        return found.times
+    in_the_tail = found.groups["median"].max() >= (found.tau or np.inf)
+    return found.times[-1:] if found.times_were_given or found.words.is_incidence or in_the_tail else []
+
+
+def _standardized(found: Findings) -> Iterator[str]:
+    if not found.standardized:
+        return
+    time = tested_time(found) if tested_time(found) in found.standardized else max(found.standardized)
+    assert time is not None
+    curve = _named(found, f"{found.words.curve} at {found.clock.chosen(time)}")
+    yield f"standardized to the overall mix, {curve} {by_group(found, found.standardized[time], phrases.share)}"
+
+
+def _caveats(found: Findings) -> Iterator[str]:
+    if found.first_time > 0 and found.follow_up[0] is None:
+        start = found.clock.at(found.first_time)
+        yield f"these times are on the scale of entry and exit, and are for subjects still event-free at {start}"
+    elif found.parts.traits.risk_sets_grow or found.follow_up[0]:
+        yield "these times are counted from the origin, not from the start of observation"
+    if found.empty_risk_set:
+        side = "low" if found.words.is_incidence else "high"
+        yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"
+    elif found.thin_start:
+        yield "the estimates are unstable, since early events occurred when fewer than ten in a group were at risk"
+
+
+def _named(found: Findings, quantity: str) -> str:
+    article = "the " if with_article(quantity) != quantity else ""
+    return f"{article}{kind(found)}{quantity}"
+
+
+def _as_estimated(found: Findings, quantity: str) -> str:
+    """As in "ignoring the strata, weighted median survival"."""
+    return f"ignoring the strata, {_named(found, quantity)}" if found.stratified else _named(found, quantity)
+
+
+def _of_column(found: Findings, column: str, phrase: Phrase) -> str:
+    limits = [f"{column}_lower", f"{column}_upper"] if f"{column}_lower" in found.groups else [column, column]
+    return by_group(found, found.groups[[column, *limits]], phrase)

@@ -1,0 +1,161 @@
+"""Who is ahead, and when. A group is said to be so only if the test rejects and the band confirms it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, in_each
+from sksurvtest.presentation.findings import Findings, Lead
+from sksurvtest.presentation.numbers import fixed, joined
+from sksurvtest.presentation.periods import NEGLIGIBLE, is_sliver, joined_periods
+from sksurvtest.presentation.words import group_name, with_article
+
+_MAX_CROSSINGS = 2
+# A lead under this share of the band's time is no more than a step, as at a scheduled visit.
+_BRIEF = 0.05
+# In standard errors: a lesser gap that no band confirms is not worth its figures.
+_CLEAR = 2
+
+
+class Confirmed(NamedTuple):
+    lead: Lead
+    periods: pd.DataFrame  # in which the band excludes zero
+    band_end: float
+
+
+def confirmed_leads(found: Findings) -> list[Confirmed]:
+    confirmed = []
+    for group, leads in found.leads.items():
+        end = found.bands[group]["time"].max()
+        for lead in leads:
+            periods = found.periods[(found.periods["ahead"] == lead.ahead) & (found.periods["behind"] == lead.behind)]
+            periods = periods[periods["start"].between(lead.start, lead.stop)]
+            if len(periods) and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
+                confirmed.append(Confirmed(lead, periods, end))
+    return confirmed
+
+
+def who_is_ahead(found: Findings) -> Iterator[str]:
+    if found.curves_mislead:
+        return
+    if not found.rejects:
+        if found.ratio_changes and (when := _crossings(found)):
+            yield f"the estimated curves crossed {when}"
+    elif not found.bands:
+        yield "these data allow no simultaneous confidence band to show when the curves differed"
+    elif not (confirmed := confirmed_leads(found)):
+        yield from _widest_gaps(found, [])
+        yield _nothing_lasting(found)
+    elif len(found.groups) > MAX_GROUPS_NAMED:
+        yield _of_many_groups(found, confirmed)
+    else:
+        yield from _each_lead(found, confirmed)
+        yield from _widest_gaps(found, confirmed)
+
+
+def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
+    words, said = found.words, set[float]()
+    curve = f"the estimated {words.curve}" if with_article(words.curve) != words.curve else f"estimated {words.curve}"
+    if found.stratified:
+        curve = f"ignoring the strata, {curve}"
+    for lead, periods, end in confirmed:
+        band = "the band" if said else f"a simultaneous {found.level} confidence band"
+        if end not in said:
+            band += f", which extends to {found.clock.at(end)},"
+        said.add(end)
+        yield (
+            f"{curve} was {words.better} in {group_name(lead.ahead)} than in {group_name(lead.behind)} "
+            f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)}"
+        )
+
+
+def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
+    clock, is_early = found.clock, lead.start <= NEGLIGIBLE * band_end
+    breaks = "" if lead.share > 1 - NEGLIGIBLE else ", with short breaks"
+    if np.isinf(lead.stop) and is_early:
+        return "for most of follow-up" if breaks else "for almost all of follow-up"
+    if np.isinf(lead.stop):
+        return f"from about {clock.at(lead.start)} onwards{breaks}"
+    if is_early:
+        return f"from early on until about {clock.at(lead.stop)}{breaks}"
+    return f"from about {clock.span(lead.start, lead.stop)}{breaks}"
+
+
+def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str:
+    clock, start, stop = found.clock, rows["start"].min(), rows["stop"].max()
+    if is_sliver(start, stop, band_end, clock):
+        return f"at about {clock.at(start)}"
+    if len(rows) == 1:
+        return f"from {clock.span(start, stop)}"
+    periods = np.array(joined_periods(rows, NEGLIGIBLE * band_end))
+    lengths = periods[:, 1] - periods[:, 0]
+    if (rows["stop"] - rows["start"]).sum() > (stop - start) / 2:
+        return f"at most times from {clock.span(start, stop)}"
+    if len(periods) > 1 and lengths.max() > 0.8 * lengths.sum() > NEGLIGIBLE * band_end:
+        start, stop = periods[lengths.argmax()]
+        return f"chiefly between {clock.span(start, stop, 'and')}"
+    return f"at some times between {clock.span(start, stop, 'and')}"
+
+
+def _widest_gaps(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
+    """Of two groups, the crossings, and the estimates in each one's clearest lead that the band does not confirm."""
+    if len(found.groups) > 2:
+        return
+    (leads,), known = found.leads.values(), [own.lead for own in confirmed]
+    others = [lead for lead in leads if lead not in known]
+    least = _CLEAR if known else min(_CLEAR, max((lead.z for lead in others), default=0))
+    clearest = {lead.ahead: lead for lead in sorted(others, key=lambda lead: lead.z) if lead.z >= least}
+    gaps = [_heights(found, lead) for lead in sorted(clearest.values(), key=lambda lead: lead.start)]
+    curves = "the estimated curves, ignoring the strata," if found.stratified else "the estimated curves"
+    when = _crossings(found)
+    if known and gaps:
+        yield f"{curves} crossed {when}, and were also apart {' and '.join(gaps)}, which the band did not confirm"
+    elif known and others:
+        yield f"{curves} crossed {when}, but no other difference was confirmed"
+    elif gaps and when:
+        apart = " and, the other way, ".join(gaps)
+        yield f"descriptively, {curves} crossed {when}, and were most clearly apart {apart}"
+    elif gaps:
+        yield f"descriptively, {curves} were most clearly apart {gaps[0]}"
+
+
+def _heights(found: Findings, lead: Lead) -> str:
+    heights = (1 - height if found.words.is_incidence else height for height in lead.heights)
+    shown = in_each((f"{fixed(100 * height, 1)}%" for height in heights), found.groups.index)
+    return f"at {found.clock.at(lead.peak)} ({shown})"
+
+
+def _crossings(found: Findings) -> str:
+    """Of two groups, when the estimated curves crossed; empty if they did not."""
+    times = next(iter(found.crossings.values()), []) if len(found.groups) == 2 else []
+    if len(times) > _MAX_CROSSINGS:
+        return f"several times, last at about {found.clock.at(times[-1])}"
+    return f"at about {found.clock.moment(joined(map(found.clock.figure, times)))}" if times else ""
+
+
+def _nothing_lasting(found: Findings) -> str:
+    clock, ends = found.clock, [band["time"].max() for band in found.bands.values()]
+    if len(found.groups) == 2:
+        band = f"a simultaneous {found.level} confidence band, which extends to {clock.at(ends[0])},"
+    else:
+        reach = f"the shortest of which extends to {clock.at(min(ends))}"
+        band = f"simultaneous {found.level} confidence bands against {group_name(found.reference)}, {reach},"
+    if found.periods.empty:
+        return f"{band} did not establish at which times the curves differed"
+    when = _when_confirmed(found, found.periods.sort_values("start"), max(ends))
+    return f"{band} confirmed only short-lived differences, {when}"
+
+
+def _of_many_groups(found: Findings, confirmed: list[Confirmed]) -> str:
+    words, leads = found.words, [own.lead for own in confirmed]
+    sides = {
+        words.better: dict.fromkeys(lead.ahead for lead in leads if lead.behind == found.reference),
+        words.worse: dict.fromkeys(lead.behind for lead in leads if lead.ahead == found.reference),
+    }
+    clauses = [f"{side} at some times in {joined(map(group_name, own))}" for side, own in sides.items() if own]
+    return (
+        f"compared with {group_name(found.reference)}, simultaneous {found.level} confidence bands showed "
+        f"{with_article(words.curve)} to be {', and '.join(clauses)}"
+    )
