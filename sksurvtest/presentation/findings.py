@@ -34,9 +34,18 @@ class Lead(NamedTuple):
     start: float
     stop: float  # infinite if it lasts for as long as both groups are followed
     share: float  # of that time in which it does, flickers apart
-    z: float  # the largest gap, in standard errors
-    peak: float  # when that is
-    heights: tuple[float, float]  # of the reference's curve and the other, then
+
+
+class Gap(NamedTuple):
+    """Where one of two estimated curves is furthest above the other, within their band."""
+
+    ahead: Any
+    time: float
+    heights: tuple[float, float]  # of the reference's curve and the other
+
+    @property
+    def size(self) -> float:
+        return abs(self.heights[1] - self.heights[0])
 
 
 class Tested(NamedTuple):
@@ -76,7 +85,10 @@ class Findings:
     time_unit: str | None = None
     source: tuple[tuple[str, str], ...] = ()  # such as ("Strata", "centre")
     first_time: float = 0.0  # when observation starts
+    tail: float = np.inf  # from when few are at risk
     last_time: float = 10.0
+    entry_is_delayed: bool = False  # and not only that of a subject's later spells
+    competing_names: tuple[str, ...] = ()
     n_subjects: int = 0
     n_clusters: int | None = None
     n_dropped: int = 0  # the rows of a file that could not be used
@@ -103,6 +115,7 @@ class Findings:
     band_seed: int = 0
     periods: pd.DataFrame = field(default_factory=pd.DataFrame)  # in which a band excludes zero
     leads: dict[object, list[Lead]] = field(default_factory=dict)  # of each later group's estimate and the reference's
+    gaps: tuple[Gap, ...] = ()  # of two groups, the larger first
     crossings: dict[object, list[float]] = field(default_factory=dict)
     unstratified: list[tuple[str, float]] = field(default_factory=list)  # the effects that ignore the strata
     strata_confound: bool = False  # so that curves that ignore them may mislead

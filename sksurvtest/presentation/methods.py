@@ -174,6 +174,8 @@ def _design(found: Findings) -> Iterator[str]:
     if found.stratified:
         contrasts = "the hazard ratios" if found.unstratified else "the contrasts"
         yield f"The test and {contrasts} were stratified; each group's own estimates and curve ignore the strata."
+    if found.standardized:
+        yield "The standardized estimates average the strata's curves by their shares of all the subjects."
 
 
 def _subgroups(found: Findings) -> Iterator[str]:

@@ -108,7 +108,7 @@ def _ratio_text(estimate: float, lower: float, upper: float) -> str:
 def member_table(found: Findings) -> pd.DataFrame:
     tests = found.tests
     bounds = tests.get("p_value_is_bound", [False] * len(tests))
-    columns = {"Statistic": tests["statistic"].map(number).tolist()}
+    columns = {"Statistic": tests["statistic"].round(4).map(number).tolist()}
     for name, title in {"p_value": "p-value", "adjusted_p_value": "Adjusted"}.items():
         if name in tests:
             columns[title] = [journal_p_value(*own, found.alpha) for own in zip(tests[name], bounds, strict=True)]

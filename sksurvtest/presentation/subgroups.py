@@ -83,8 +83,8 @@ def _not_shown(found: Subgroups, tests: pd.DataFrame, n_columns: int) -> str:
     among = "" if _levels(found, tests.index)["tested"].all() else ", among the levels that could be tested"
     return (
         f"The data do not show that the {found.measure} differed by {joined(tests.index, 'or')}{among} "
-        f"({'smallest ' if len(tests) > 1 else ''}interaction {evidence}). Such tests have little power, and "
-        "estimates within subgroups are only exploratory."
+        f"({'smallest ' if len(tests) > 1 else ''}interaction {evidence}). Such tests have little power, so "
+        "this does not show that the effect is uniform; nor does it allow a claim about any one subgroup."
     )
 
 

@@ -28,9 +28,10 @@ from sksurvtest.report.differences import (
     periods_ahead,
     spared_group,
     strata_are_even,
+    widest_gaps,
 )
 from sksurvtest.report.fitting import Fitter
-from sksurvtest.report.horizon import default_times
+from sksurvtest.report.horizon import default_times, start_of_the_tail
 
 _MAX_BANDS = 11
 # Cells x resamples for one band: a few seconds.
@@ -68,7 +69,8 @@ class Analysis:
             for time in asked:
                 check_within_follow_up(name, time, table)
                 check_after_landmark(name, time, self.pooled)
-        usual_times, usual_tau = default_times(self.pooled, found.clock.unit)
+        found.tail = start_of_the_tail(table)
+        usual_times, usual_tau = default_times(self.pooled.starts.max(), found.tail, found.clock.unit)
         usual_times = usual_times if tested_time is None else sorted({*usual_times, tested_time})
         found.times, found.tau = usual_times if times is None else times, usual_tau if tau is None else tau
         found.times_were_given = times is not None
@@ -273,6 +275,8 @@ class Analysis:
                 )
                 found.bands[label], found.leads[label] = band._shown_band(), estimated
                 self.periods += periods_ahead(band)
+                if len(labels) == 2:
+                    found.gaps = widest_gaps(pair.table(), labels, band.band_["time"].max())
 
 
 def _columns_of(terms: pd.Index, covariates: pd.DataFrame) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from sksurvtest.calibration.facts import thin_start
 from sksurvtest.core.arrays import ratio, standardize, true_intervals
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.design.sample import Sample
-from sksurvtest.presentation.findings import Lead
+from sksurvtest.presentation.findings import Gap, Lead
 from sksurvtest.tables.risk_table import RiskTable
 
 # A lead is a flicker unless it reaches this gap and lasts this share of the time, or else two standard errors.
@@ -62,11 +62,18 @@ def leads(table: RiskTable, labels: list[Any]) -> list[Lead]:
     for sign, start, stop in spells.to_numpy(float).tolist():
         within = runs[runs["start"].between(start, stop, "left")]
         share = ratio(within["width"] @ (within["sign"] == sign), within["width"].sum()) if len(within) > 1 else 1
-        clearest = within.loc[within["z"].where(within["sign"] == sign).idxmax()]
-        (ahead, behind), peak = labels[:: -int(sign)], clearest["peak"]
-        at_the_peak = clearest["z"], float(table.times[peak]), tuple(table.survival[0, :, peak].tolist())
-        found.append(Lead(ahead, behind, start, stop, float(share), *at_the_peak))
+        ahead, behind = labels[:: -int(sign)]
+        found.append(Lead(ahead, behind, start, stop, float(share)))
     return found
+
+
+def widest_gaps(table: RiskTable, labels: list[Any], end: float) -> tuple[Gap, ...]:
+    """Up to a time, that of each of two groups which is ever ahead; the larger first."""
+    curves, gaps = table.survival[0][:, table.times <= end], []
+    for label, lead in zip(labels, curves - curves[::-1], strict=True):
+        if lead.max() > 0:
+            gaps.append(Gap(label, float(table.times[lead.argmax()]), tuple(curves[:, lead.argmax()].tolist())))
+    return tuple(sorted(gaps, key=lambda gap: -gap.size))
 
 
 def _runs(table: RiskTable) -> pd.DataFrame:
@@ -80,12 +87,7 @@ def _runs(table: RiskTable) -> pd.DataFrame:
     steps["z"] = abs(standardize(gap, table.difference_variance[0])) * followed
     steps = steps[(at_risk > 0) & (gap != 0)]
     runs = steps.groupby((steps["sign"].diff() != 0).cumsum()).agg(
-        start=("start", "first"),
-        sign=("sign", "first"),
-        width=("width", "sum"),
-        gap=("gap", "max"),
-        z=("z", "max"),
-        peak=("z", "idxmax"),
+        {"start": "first", "sign": "first", "gap": "max", "z": "max", "width": "sum"}
     )
     is_wide = (runs["gap"] >= _GAP) & (runs["width"] >= _DURATION * widths.sum())
     lasts = (is_wide | (runs["z"] >= 2)) & (followed.sum() > 1)

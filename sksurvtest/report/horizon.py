@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.clock import PER_YEAR
+from sksurvtest.tables.risk_table import RiskTable
 
 # The times that people quote, in months, from the longest follow-up to the shortest.
 _USUAL = [
@@ -24,12 +24,15 @@ _STEPS = {6: 1, 18: 3, 60: 6, np.inf: 12}
 _LONG = 360
 
 
-def default_times(sample: Sample, unit: str = "") -> tuple[list[float], float | None]:
-    """A few round times, and tau: within every curve, and while a tenth of the most at risk still are."""
-    table, start = sample.table(), sample.starts.max()
-    followed = table.subjects.pooled.remaining[0, 0]
-    most = table.subjects.pooled.at_risk.max()
-    end = min(sample.grid.cell_times[followed >= most / 10][-1], table.follow_up_end[0])
+def start_of_the_tail(table: RiskTable) -> float:
+    """Until when every curve is known, and a tenth of the most at risk still are."""
+    pooled = table.subjects.pooled
+    followed = pooled.remaining[0, 0] >= pooled.at_risk.max() / 10
+    return float(min(table.grid.cell_times[followed][-1], table.follow_up_end[0]))
+
+
+def default_times(start: float, end: float, unit: str) -> tuple[list[float], float | None]:
+    """A few round times, and tau."""
     if end <= start:
         return [], None
     if unit in PER_YEAR:

@@ -41,9 +41,8 @@ def test_a_journals_order():
         "Median overall survival was 499 days (95% CI 383 to 675) in the chemo group",
         "the hazard ratio was 1.11 (95% CI 0.72 to 1.72)",
         "changed over time (test of proportional hazards, p = 0.0003)",
-        "higher in the chemo group than in the chemo+radiation group from about 42 to 1,000 days",
+        "higher in the chemo group than in the chemo+radiation group from about 42 days until the curves crossed",
         "confirmed this from 193 to 3",
-        "no other difference was confirmed",
     )
 
 
@@ -64,7 +63,7 @@ def test_a_difference_that_no_band_locates_is_described():
         f"{early:.2f} (",
         "up to time 4.5",
         f"{late:.2f} (",
-        "most clearly apart",
+        "largest gap",
         "did not establish at",
     )
     assert in_order(report.conclusion_, *parts)
@@ -254,3 +253,22 @@ def test_times_that_were_asked_for_are_quoted():
 def test_a_tests_own_level_is_not_ignored_in_silence():
     with pytest.warns(UserWarning, match="set that to 0.999"):
         fit(load("bmt"), st.PairwiseTest(st.LogRankTest(), alpha=0.001))
+
+
+def test_the_largest_gap_is_the_largest():
+    y, groups = load("kidney")
+    end, time = map(
+        float, re.search(r"largest gap .* up to time ([\d.]+) was at time ([\d.]+)", words((y, groups))).groups()
+    )
+    times = np.unique(y["time"][y["time"] <= end])
+    gaps = [abs(st.FixedTimeTest(own, "identity", resampler="asymptotic").fit(y, groups).estimate_) for own in times]
+    assert time == times[np.argmax(gaps)]
+
+
+def test_spells_that_all_start_at_zero_are_no_delayed_entry():
+    y, groups = trial(0, (40, 40))
+    first = st.make_survival(y["time"] / 2, np.zeros(80))
+    columns = {"time_enter": np.append(np.zeros(80), first["time"]), "subjects": np.arange(160) % 80}
+    assert words((np.append(first, y), np.tile(groups, 2)), st.LogRankTest(), **columns) == words(
+        (y, groups), st.LogRankTest()
+    )

@@ -22,7 +22,7 @@ def other_ratios(found: Findings) -> Iterator[str]:
     ]
     if quoted:
         reference, other = map(group_name, found.groups.index)
-        yield f"again for {other} versus {reference}, {', and '.join(quoted)}"
+        yield f"for {other} versus {reference}, {', and '.join(quoted)}"
 
 
 def trade_offs(found: Findings) -> Iterator[str]:

@@ -21,7 +21,9 @@ def estimates(found: Findings) -> Iterator[str]:
         yield "the curves could not be adjusted for the covariates, so they may mislead and are not quoted"
     elif found.strata_confound:
         yield "the groups differed in their mix of strata, so their medians could mislead and are not quoted"
-        yield from _standardized(found)
+        if found.standardized:
+            yield _standardized(found)
+            yield from _caveats(found)
     else:
         yield from _medians(found)
         for time in _quoted_times(found):
@@ -55,21 +57,19 @@ def _quoted_times(found: Findings) -> list[float]:
     return found.times[-1:] if found.times_were_given or found.words.is_incidence or in_the_tail else []
 
 
-def _standardized(found: Findings) -> Iterator[str]:
-    if not found.standardized:
-        return
+def _standardized(found: Findings) -> str:
     time = tested_time(found) if tested_time(found) in found.standardized else max(found.standardized)
     assert time is not None
     curve = _named(found, f"{found.words.curve} at {found.clock.chosen(time)}")
-    yield f"standardized to the overall mix, {curve} {by_group(found, found.standardized[time], phrases.share)}"
+    return f"standardized to the overall mix, {curve} {by_group(found, found.standardized[time], phrases.share)}"
 
 
 def _caveats(found: Findings) -> Iterator[str]:
-    if found.first_time > 0 and found.follow_up[0] is None:
+    if found.entry_is_delayed and found.first_time > 0:
         start = found.clock.at(found.first_time)
-        yield f"these times are on the scale of entry and exit, and are for subjects still event-free at {start}"
-    elif found.parts.traits.risk_sets_grow or found.follow_up[0]:
-        yield "these times are counted from the origin, not from the start of observation"
+        yield f"times are on the scale of entry and exit, and the estimates are for subjects event-free at {start}"
+    elif found.entry_is_delayed or found.follow_up[0]:
+        yield "times are counted from the origin, not from the start of observation"
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

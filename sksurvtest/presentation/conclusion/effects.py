@@ -1,6 +1,7 @@
 """The effects against the first group."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -38,8 +39,6 @@ def against_the_first(found: Findings) -> Iterator[str]:
         measure, is_ratio, contrasts = found.tested
         values = by_group(found, contrasts[_ESTIMATES], phrases.ratio if is_ratio else phrases.time_gained)
         yield f"the {measure}, on which the test is based, {values} against {group_name(found.reference)}"
-    if found.words.is_incidence and (differences["measure"] == found.words.mean_difference).any():
-        yield "time lost is the time spent after the event, so less of it means that the event came later or less often"
     if found.covariates and not ratios.empty:
         yield f"an adjusted {found.words.ratio} compares subjects with the same covariates"
     yield from _few_events(found)
@@ -109,9 +108,10 @@ def without_covariates(found: Findings) -> Iterator[str]:
         results.append(f"{with_the(found.test_name)} gave {p(found, found.crude_p_value)}")
     if found.covariates and len(ratios := found.effects_of(found.words.ratio)):
         crude = ratios.set_index("group")[CRUDE_COLUMNS]
+        name = f"the {kind(replace(found, covariates=()), found.stratified)}{found.words.ratio}"
         if len(crude) == 1:
-            results.append(f"the {found.words.ratio} was {phrases.ratio(found, *crude.iloc[0])}")
+            results.append(f"{name} was {phrases.ratio(found, *crude.iloc[0])}")
         else:
-            results.append(f"the {found.words.ratio} {by_group(found, crude, phrases.ratio)}")
+            results.append(f"{name} {by_group(found, crude, phrases.ratio)}")
     if results:
         yield f"without the covariates, {', and '.join(results)}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, in_each
-from sksurvtest.presentation.findings import Findings, Lead
+from sksurvtest.presentation.findings import Findings, Gap, Lead
 from sksurvtest.presentation.numbers import fixed, joined
 from sksurvtest.presentation.periods import NEGLIGIBLE, is_sliver, joined_periods
 from sksurvtest.presentation.words import group_name, with_article
@@ -15,25 +15,28 @@ from sksurvtest.presentation.words import group_name, with_article
 _MAX_CROSSINGS = 2
 # A lead under this share of the band's time is no more than a step, as at a scheduled visit.
 _BRIEF = 0.05
-# In standard errors: a lesser gap that no band confirms is not worth its figures.
-_CLEAR = 2
+# A gap the other way is worth its figures if it is this large, and a third of the main one.
+_NOTABLE = 0.03
 
 
 class Confirmed(NamedTuple):
     lead: Lead
     periods: pd.DataFrame  # in which the band excludes zero
     band_end: float
+    gap: float  # the largest in those periods
 
 
 def confirmed_leads(found: Findings) -> list[Confirmed]:
     confirmed = []
     for group, leads in found.leads.items():
-        end = found.bands[group]["time"].max()
+        band = found.bands[group]
+        end = band["time"].max()
         for lead in leads:
             periods = found.periods[(found.periods["ahead"] == lead.ahead) & (found.periods["behind"] == lead.behind)]
             periods = periods[periods["start"].between(lead.start, lead.stop)]
             if len(periods) and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
-                confirmed.append(Confirmed(lead, periods, end))
+                inside = band["significant"] & band["time"].between(periods["start"].min(), periods["stop"].max())
+                confirmed.append(Confirmed(lead, periods, end, band["difference"][inside].abs().max()))
     return confirmed
 
 
@@ -46,13 +49,13 @@ def who_is_ahead(found: Findings) -> Iterator[str]:
     elif not found.bands:
         yield "these data allow no simultaneous confidence band to show when the curves differed"
     elif not (confirmed := confirmed_leads(found)):
-        yield from _widest_gaps(found, [])
+        yield from _widest_gaps(found)
         yield _nothing_lasting(found)
     elif len(found.groups) > MAX_GROUPS_NAMED:
         yield _of_many_groups(found, confirmed)
     else:
         yield from _each_lead(found, confirmed)
-        yield from _widest_gaps(found, confirmed)
+        yield from _unconfirmed_gap(found, confirmed)
 
 
 def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
@@ -60,14 +63,15 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
     curve = f"the estimated {words.curve}" if with_article(words.curve) != words.curve else f"estimated {words.curve}"
     if found.stratified:
         curve = f"ignoring the strata, {curve}"
-    for lead, periods, end in confirmed:
+    for lead, periods, end, gap in confirmed:
         band = "the band" if said else f"a simultaneous {found.level} confidence band"
         if end not in said:
             band += f", which extends to {found.clock.at(end)},"
         said.add(end)
         yield (
             f"{curve} was {words.better} in {group_name(lead.ahead)} than in {group_name(lead.behind)} "
-            f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)}"
+            f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)}, "
+            f"with an estimated gap of up to {fixed(100 * gap, 1)} percentage points"
         )
 
 
@@ -78,9 +82,12 @@ def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
         return "for most of follow-up" if breaks else "for almost all of follow-up"
     if np.isinf(lead.stop):
         return f"from about {clock.at(lead.start)} onwards{breaks}"
-    if is_early:
-        return f"from early on until about {clock.at(lead.stop)}{breaks}"
-    return f"from about {clock.span(lead.start, lead.stop)}{breaks}"
+    start = "early on" if is_early else f"about {clock.at(lead.start)}"
+    if lead.stop > found.tail:
+        return f"from {start} until about {clock.at(lead.stop)}, when few remained at risk{breaks}"
+    if any(lead.stop in times for times in found.crossings.values()):
+        return f"from {start} until the curves crossed at about {clock.at(lead.stop)}{breaks}"
+    return f"from {start} until about {clock.at(lead.stop)}{breaks}"
 
 
 def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str:
@@ -91,40 +98,42 @@ def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str
         return f"from {clock.span(start, stop)}"
     periods = np.array(joined_periods(rows, NEGLIGIBLE * band_end))
     lengths = periods[:, 1] - periods[:, 0]
-    if (rows["stop"] - rows["start"]).sum() > (stop - start) / 2:
+    share = (rows["stop"] - rows["start"]).sum() / (stop - start)
+    if share > 0.5:
         return f"at most times from {clock.span(start, stop)}"
     if len(periods) > 1 and lengths.max() > 0.8 * lengths.sum() > NEGLIGIBLE * band_end:
         start, stop = periods[lengths.argmax()]
         return f"chiefly between {clock.span(start, stop, 'and')}"
+    if share < 0.2:
+        return f"only briefly, between {clock.span(start, stop, 'and')}"
     return f"at some times between {clock.span(start, stop, 'and')}"
 
 
-def _widest_gaps(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
-    """Of two groups, the crossings, and the estimates in each one's clearest lead that the band does not confirm."""
-    if len(found.groups) > 2:
+def _notable_gaps(found: Findings) -> list[Gap]:
+    return [gap for gap in found.gaps if gap is found.gaps[0] or gap.size >= max(_NOTABLE, found.gaps[0].size / 3)]
+
+
+def _widest_gaps(found: Findings) -> Iterator[str]:
+    if not (gaps := [_heights(found, gap) for gap in _notable_gaps(found)]):
         return
-    (leads,), known = found.leads.values(), [own.lead for own in confirmed]
-    others = [lead for lead in leads if lead not in known]
-    least = _CLEAR if known else min(_CLEAR, max((lead.z for lead in others), default=0))
-    clearest = {lead.ahead: lead for lead in sorted(others, key=lambda lead: lead.z) if lead.z >= least}
-    gaps = [_heights(found, lead) for lead in sorted(clearest.values(), key=lambda lead: lead.start)]
-    curves = "the estimated curves, ignoring the strata," if found.stratified else "the estimated curves"
-    when = _crossings(found)
-    if known and gaps:
-        yield f"{curves} crossed {when}, and were also apart {' and '.join(gaps)}, which the band did not confirm"
-    elif known and others:
-        yield f"{curves} crossed {when}, but no other difference was confirmed"
-    elif gaps and when:
-        apart = " and, the other way, ".join(gaps)
-        yield f"descriptively, {curves} crossed {when}, and were most clearly apart {apart}"
-    elif gaps:
-        yield f"descriptively, {curves} were most clearly apart {gaps[0]}"
+    (band,), curves = found.bands.values(), "the unstratified curves" if found.stratified else "the estimated curves"
+    start = f"descriptively, the largest gap between {curves} up to {found.clock.at(band['time'].max())}"
+    yield f"{start} was {', and the largest the other way '.join(gaps)}"
+    if when := _crossings(found):
+        yield f"the curves crossed {when}"
 
 
-def _heights(found: Findings, lead: Lead) -> str:
-    heights = (1 - height if found.words.is_incidence else height for height in lead.heights)
+def _unconfirmed_gap(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
+    ahead = {own.lead.ahead for own in confirmed}
+    for gap in _notable_gaps(found):
+        if gap.ahead not in ahead and gap.size >= _NOTABLE and gap.time <= found.tail:
+            yield f"the estimates lay the other way {_heights(found, gap)}, but no lasting lead that way was confirmed"
+
+
+def _heights(found: Findings, gap: Gap) -> str:
+    heights = (1 - height if found.words.is_incidence else height for height in gap.heights)
     shown = in_each((f"{fixed(100 * height, 1)}%" for height in heights), found.groups.index)
-    return f"at {found.clock.at(lead.peak)} ({shown})"
+    return f"at {found.clock.at(gap.time)} ({shown})"
 
 
 def _crossings(found: Findings) -> str:
@@ -145,7 +154,7 @@ def _nothing_lasting(found: Findings) -> str:
     if found.periods.empty:
         return f"{band} did not establish at which times the curves differed"
     when = _when_confirmed(found, found.periods.sort_values("start"), max(ends))
-    return f"{band} confirmed only short-lived differences, {when}"
+    return f"{band} confirmed short-lived differences {when}"
 
 
 def _of_many_groups(found: Findings, confirmed: list[Confirmed]) -> str:

@@ -11,6 +11,8 @@ from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.words import group_name
 
+_NO_SIGN = 0.5  # a p-value of the check
+
 
 def ratio_over_time(found: Findings) -> Iterator[str]:
     if found.proportional is None:
@@ -18,7 +20,9 @@ def ratio_over_time(found: Findings) -> Iterator[str]:
     ratio, check = found.words.ratio, f"test of proportional hazards, {p(found, PValue(found.proportional))}"
     split = "" if found.early_and_late is None else _early_and_late(found, found.early_and_late)
     if not found.ratio_changes:
-        if split and _pattern_is_wanted(found):
+        if split and _pattern_is_wanted(found) and found.proportional > _NO_SIGN:
+            yield f"there was no sign that the {ratio} changed over time ({check}): {split}"
+        elif split and _pattern_is_wanted(found):
             yield f"{split}, although a change over time was not established ({check})"
         return
     if found.tests_a_difference and len(found.groups) == 2:

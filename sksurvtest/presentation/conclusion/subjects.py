@@ -19,6 +19,8 @@ def who(found: Findings) -> Iterator[str]:
     else:
         sizes = (f"{row['n_samples']:,.0f} in {group_name(label)} ({_events(row)})" for label, row in groups.iterrows())
         yield f"{start} {_everyone(found)}: {joined(sizes)}"
+    if found.competing_names:
+        yield f"competing events were those coded as {joined(found.competing_names, 'or')}"
     if found.groups_change:
         yield "subjects who changed groups count in each, for their time there"
     if found.n_dropped:
@@ -46,10 +48,10 @@ def follow_up(found: Findings) -> Iterator[str]:
     traits, clock, cap = found.parts.traits, found.clock, found.follow_up[1]
     if not traits.exact_times:
         yield "events were known only to have occurred between visits"
-    if traits.risk_sets_grow:
+    if found.entry_is_delayed:
         yield "subjects were at risk only from their entry into observation"
     if np.isfinite(cap):
         yield f"follow-up was censored at {clock.chosen(cap)}"
     if found.median_follow_up < cap:
         length = clock.length(clock.figure(found.median_follow_up))
-        yield f"median follow-up {'from entry was' if traits.risk_sets_grow else 'was'} {length}"
+        yield f"median follow-up {'from entry was' if found.entry_is_delayed else 'was'} {length}"

@@ -35,8 +35,17 @@ def result(found: Findings) -> Iterator[str]:
             f"that test does not ask whether the curves differed; {with_the(logrank_name(found))}, which does, gave "
             f"{p(found, found.logrank)}"
         )
+    if _is_borderline(found):
+        yield f"the result is borderline: its p-value lies within the resampling error of {found.alpha:.3g}"
     if found.is_doubtful:
         yield f"the p-value of {with_the(found.test_name)} may be unreliable, as the data are few or the groups uneven"
+
+
+def _is_borderline(found: Findings) -> bool:
+    if found.n_resamples is None or found.is_exact:
+        return False
+    error = (found.alpha * (1 - found.alpha) / found.n_resamples) ** 0.5
+    return abs(found.p_value.value - found.alpha) < min(2 * error, found.alpha / 5)
 
 
 def _setting(found: Findings) -> str:
@@ -106,8 +115,7 @@ def disagreement(found: Findings) -> Iterator[str]:
     if not found.tests_a_difference or found.effects.empty:
         return
     signs = _signs_of_a_difference(found)
-    is_alone = not signs and found.logrank is not None and not found.is_small(found.logrank)
-    if found.rejects and is_alone and not confirmed_leads(found):
+    if found.rejects and _stands_alone(found) and not (found.ratio_changes and confirmed_leads(found)):
         yield (
             f"neither the {found.words.ratio} nor {with_the(logrank_name(found))} shows an overall advantage; the "
             "primary test also responds to differences that change with time"
@@ -116,7 +124,15 @@ def disagreement(found: Findings) -> Iterator[str]:
         yield f"{joined(signs)}, but opposite to the direction tested, which a one-sided test cannot establish"
     elif not found.rejects and signs:
         yield f"{joined(signs)}, but this is only exploratory, since the primary test did not establish a difference"
-        yield f"that test ({found.test_name}) can disagree with such a result because {_why_they_disagree(found)}"
+        if not found.is_small(found.p_value):  # else it was the ties, as has been said
+            yield f"that test can disagree with such a result because {_why_they_disagree(found)}"
+
+
+def _stands_alone(found: Findings) -> bool:
+    ratios = found.effects_of(found.words.ratio)
+    if found.logrank is None or found.is_small(found.logrank) or found.test_name == logrank_name(found):
+        return False
+    return not any(side_of(row, 1) for _, row in ratios.iterrows())
 
 
 def _points_the_other_way(found: Findings) -> bool:
@@ -144,7 +160,7 @@ def _why_they_disagree(found: Findings) -> str:
     if len(found.groups) > 2:
         return "it allows for the number of groups compared, and a single comparison does not"
     if len(found.members) > 1:
-        return "it allows for several kinds of difference, and so has less power for any one of them"
+        return "a battery allows for several kinds of difference, and so has less power for any one of them"
     if found.questions[0][1:] != Question(())[1:]:
         return "it asks about another aspect or period of the curves"
     return "it weighs the follow-up differently, or uses another approximation"
