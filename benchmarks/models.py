@@ -52,4 +52,4 @@ JOBS += [
 ]
 
 if __name__ == "__main__":
-    run_jobs(JOBS, __doc__, "models")
+    run_jobs(__doc__, models=JOBS)

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import expon
 from threadpoolctl import threadpool_limits
 
 import sksurvtest as st
 from benchmarks.report import markdown, parse_options, publish
 from benchmarks.timing import duration, seen_at_visits, timed, trial, verdict
 from sksurvtest.model_selection import CutpointTest
+from sksurvtest.simulation import PiecewiseExponential, PowerStudy, Scenario
 
 # `best` mirrors `timed`. The data are in `d`, with groups numbered from 1.
 R_PROGRAM = """
@@ -59,11 +61,12 @@ def as_table(y, groups, covariates=None):
 def r_peer(package, call=None, expression=None, **comparison):
     program = R_PROGRAM.format(package=package, expression=expression or f"best(function() {call})")
 
-    def run(y, groups, **columns):
+    def run(*data, **columns):
         if shutil.which("Rscript") is None:
             return None
         with tempfile.TemporaryDirectory() as folder:
-            as_table(y, groups + 1, **columns).to_csv(f"{folder}/d.csv", index=False)
+            table = as_table(data[0], data[1] + 1, **columns) if data else pd.DataFrame({"nothing": []})
+            table.to_csv(f"{folder}/d.csv", index=False)
             Path(folder, "peer.R").write_text(program)
             one_core = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
             done = subprocess.run(
@@ -207,6 +210,53 @@ JOBS = [
 ]
 
 
+class Planning:
+    """Simulated trials of 600 subjects with 12 months' accrual and a delayed effect, each stopped at 400 events."""
+
+    def __init__(self, test, n_trials):
+        survival = [expon(scale=12), PiecewiseExponential([1 / 12, 0.65 / 12], [4])]
+        scenario = Scenario(survival, n=300, accrual=12, n_events=400)
+        self.study = PowerStudy({"test": test}, {"delayed": scenario}, n_trials, random_state=0, progress=False)
+
+    def fit(self):
+        self.power_ = self.study.run().results_["power"].item()
+        return self
+
+
+PLANNING = (
+    "mean(analysis_fast(simdata_fast({n_trials}, c(300, 300), a.time = c(0, 12), a.rate = 50, seed = 1, "
+    "e.hazard = list(c(1, 1) / 12, c(1, 0.65) / 12), e.time = c(0, 4, Inf)), "
+    "control = 1, event.looks = 400, stat = '{stat}', tau = 15)${column}.p <= 0.05)"
+)
+
+
+def planning_job(name, test, stat, column, target=1, n_trials=2000):
+    """The two simulate trials of their own, so their powers are compared, to 4 standard errors."""
+    call = PLANNING.format(n_trials=n_trials, stat=stat, column=column)
+    peer = r_peer("FastSurvival", call, tolerance=4 * np.sqrt(0.5 / n_trials), attribute="power_")
+    return Job(f"{name}, {n_trials:,} simulated trials", tuple, Planning(test, n_trials), target, [peer])
+
+
+def large_job(name, test, call, **comparison):
+    """Its input is made ready beforehand, as ours is."""
+    ready = "{ time <- d$time; event <- as.integer(d$event); group <- as.integer(d$group); "
+    expression = ready + f"best(function() {call.format('time, event, group, control = 1')}) }}"
+    peer = r_peer("FastSurvival", expression=expression, tolerance=1e-5, **comparison)
+    return Job(f"{name}, 1,000,000 rows", lambda: trial(1_000_000), test, 1, [peer])
+
+
+COMPILED = [
+    planning_job("Log-rank", st.LogRankTest(), "logrank", "logrank", target=2),
+    planning_job("RMST", st.RMSTTest(15), "rmst", "rmst"),
+    planning_job("Hazard ratio", st.HazardRatioTest(), "coxph", "cox"),
+    planning_job("MaxCombo", st.MaxComboTest(), "maxcombo", "maxcombo", n_trials=1000),
+    large_job("Log-rank", st.LogRankTest(), "as.numeric(survdiff_fast({}))[1]"),
+    large_job("RMST", st.RMSTTest(2), "unclass(rmst_fast({}, tau = 2))[['z.diff']]^2"),
+    large_job("Hazard ratio", st.HazardRatioTest(), "unclass(coxph_fast({}))[['exp(coef)']]", attribute="estimate_"),
+    large_job("MaxCombo", st.MaxComboTest(), "unclass(maxcombo_fast({}))[['statistic']]"),
+]
+
+
 def compare(job):
     data, columns = job.data(), job.columns()
     test, ours = (None, None) if data is None else timed(lambda: job.test.fit(*data, **columns))
@@ -227,15 +277,17 @@ def compare(job):
         }
 
 
-def run_jobs(jobs, description, part):
-    numbered = {str(number): job for number, job in enumerate(jobs, start=1)}
-    options = parse_options(description, parts=list(numbered))
-    with threadpool_limits(1):
-        table = pd.DataFrame([row for number in options.only for row in compare(numbered[number])]).fillna("")
-    print(table.filter(["work", "peer", "ratio", "target"]).to_string(index=False))
-    publish(options, "speed.md", part, markdown(table.drop(columns="target", errors="ignore").set_index("work")))
-    sys.exit("Some answers differ." if table.get("answers", pd.Series(dtype=str)).str.contains("differ").any() else 0)
+def run_jobs(description, **parts):
+    """Each part is a table of the manual, and has a list of jobs."""
+    options, differ = parse_options(description, parts=list(parts)), False
+    for part in options.only:
+        with threadpool_limits(1):
+            table = pd.DataFrame([row for job in parts[part] for row in compare(job)]).fillna("")
+        print(table.filter(["work", "peer", "ratio", "target"]).to_string(index=False))
+        publish(options, "speed.md", part, markdown(table.drop(columns="target", errors="ignore").set_index("work")))
+        differ |= table.get("answers", pd.Series(dtype=str)).str.contains("differ").any()
+    sys.exit("Some answers differ." if differ else 0)
 
 
 if __name__ == "__main__":
-    run_jobs(JOBS, __doc__, "peers")
+    run_jobs(__doc__, peers=JOBS, compiled=COMPILED)

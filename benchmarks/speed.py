@@ -48,6 +48,8 @@ def targets():
 
     seconds = fit_time(st.MultiTest(), trial(1_000_000), 5)
     yield "Default battery, 1,000,000 rows", duration(seconds), "3 s", seconds <= 3
+    report = fit_time(st.SurvivalReport(), trial(1_000_000), 8)
+    yield "Whole report, 1,000,000 rows", duration(report), "5 times that", report <= 5 * seconds
     seconds = fit_time(st.MultiTest(), Scenario([expon()] * 10, uniform(0, 4), 100).sample(0), 10)
     yield "Default battery, ten groups of 100", duration(seconds), "4 s", seconds <= 4
 
@@ -65,8 +67,11 @@ def targets():
     )
 
     rates = pd.Series({name: 1000 / study_time(test, 1000) for name, test in TESTS.items() if is_asymptotic(test)})
-    by_ranks = rates.index.map(lambda name: TESTS[name]._tags().ranks).to_numpy(bool)
-    for kind, own, goal in (("the log-rank family", rates[by_ranks], 8000), ("other tests", rates[~by_ranks], 2000)):
+    in_batches = rates.index.map(lambda name: TESTS[name]._tags().horizon is not None).to_numpy(bool)
+    for kind, own, goal in (
+        ("those that go in batches", rates[in_batches], 8000),
+        ("other tests", rates[~in_batches], 2000),
+    ):
         work = f"Power study on a limit law, 100 rows: trials a second for {kind}"
         yield work, f"{own.min():,.0f} ({own.idxmin()}) to {own.max():,.0f}", f"{goal:,}", own.min() >= goal
 

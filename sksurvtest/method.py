@@ -82,6 +82,10 @@ class Method(ABC):
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         """Refuse data on which the statistic does not exist."""
 
+    def _is_regular(self, table: RiskTable) -> Array:
+        """(batch,): which simulated trials that reach the horizon would surely pass those checks, with no warning."""
+        return np.ones(len(table.counts), bool)
+
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         """Set the method's own fitted attributes."""
 

@@ -14,7 +14,14 @@ _RANK_TOLERANCE = 1e-10
 
 def ratio(numerator: Any, denominator: Any) -> Array:
     """Divide by a non-negative denominator, giving 0 where it is 0."""
-    return numerator / np.where(denominator > 0, denominator, np.inf)
+    return numerator / divisor_of(denominator)
+
+
+def divisor_of(denominator: Any) -> Any:
+    """Infinite where it is not positive. Most large ones are so nowhere, which is quicker to see than to mend."""
+    if np.size(denominator) > 1000 and denominator.min() > 0:
+        return denominator
+    return np.where(denominator > 0, denominator, np.inf)
 
 
 def standardize(estimate: Any, variance: Any) -> Array:
@@ -25,6 +32,13 @@ def standardize(estimate: Any, variance: Any) -> Array:
 def reverse_cumsum(values: Array) -> Array:
     """Sum each entry with all that follow it on the last axis."""
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def products(left: Array, right: Array) -> Array:
+    """left @ right.mT. With so few rows, dot products are several times as fast as a product of matrices."""
+    if left.shape[-2] * right.shape[-2] > 4:
+        return left @ right.mT
+    return np.vecdot(left[..., :, None, :], right[..., None, :, :])
 
 
 def pad_front(values: Array, fill: float) -> Array:

@@ -55,7 +55,7 @@ class Tags(NamedTuple):
     any_split: bool = True  # every split of the subjects has one, and its p-value is that statistic's tail
     one_tail: bool = True  # all that its decision needs of the resamples is how many reach its statistic
     binnable: bool = False  # its null law hardly changes when many events are gathered into narrow bins
-    ranks: bool = False  # it depends on the times only through their order
+    horizon: float | None = None  # if many trials can be decided at once: the time that each group must reach
     linear_weight: Any = None  # the weight, if it is one log-rank score whose weight ignores the groups
     by_increments: bool = False  # its limit law needs the scores at different times to be independent
     costly: bool = False  # a resample of the subjects costs a hundred times the usual

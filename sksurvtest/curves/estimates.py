@@ -198,6 +198,10 @@ class EstimateTest(EffectTest):
             return self._rough_limit_law(table, self._spread(table).effects)
         return super()._limit_law(table)
 
+    def _is_regular(self, table: RiskTable) -> Array:
+        errors = self._errors(table)
+        return np.vecdot(errors, errors).min(axis=1) > 1e-16  # less comes only from events that tie with the horizon
+
     def _check_variances(self, sample: Sample, table: RiskTable) -> None:
         estimates, errors = (values[0] for values in self._group_estimates(table))
         certain = errors == 0

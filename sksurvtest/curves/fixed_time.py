@@ -105,7 +105,7 @@ class FixedTimeTest(EstimateTest):
         self.confidence_level = confidence_level
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(period=(-np.inf, as_days(self.time)))
+        return super()._tags()._replace(period=(-np.inf, as_days(self.time)), horizon=as_days(self.time))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

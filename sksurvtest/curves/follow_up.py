@@ -71,9 +71,8 @@ def value_at(time: float, values: Array, initial: float, table: RiskTable, power
     Strata are averaged by their shares of the subjects; for a variance, take those to the `power` of 2.
     """
     passed = table.times <= table.grid.snap(time)
-    latest = np.flatnonzero(passed & ~table.grid.strata.following(passed, False))
-    shares = table.stratum_shares[latest]
-    return values[..., latest] @ shares**power + initial * round(1 - shares.sum(), 12)
+    shares = (passed & ~table.grid.strata.following(passed, False)) * table.stratum_shares
+    return np.vecdot(values, shares**power) + initial * np.round(1 - shares.sum(axis=-1), 12)
 
 
 def step_widths(times: Array, start: Any, stop: Any) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.arrays import Array, divisor_of, ratio
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
@@ -98,7 +98,9 @@ class RMSTTest(EstimateTest):
         self.confidence_level = confidence_level
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(period=(-np.inf, np.inf if self.tau is None else as_days(self.tau)))
+        if self.tau is None:
+            return super()._tags()._replace(horizon=0)
+        return super()._tags()._replace(period=(-np.inf, as_days(self.tau)), horizon=as_days(self.tau))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -133,8 +135,12 @@ class RMSTTest(EstimateTest):
     def _widths(self, table: RiskTable) -> Array:
         """Those of the steps, in units of tau."""
         tau = self._tau(table)
-        ends = np.minimum(table.grid.strata.following(table.times, np.inf), tau)
-        return ratio(np.maximum(ends - table.times, 0), tau) * table.stratum_shares
+        starts = np.minimum(table.times, tau)
+        widths = table.grid.strata.following(starts, np.inf)
+        np.minimum(widths, tau, out=widths)
+        widths -= starts
+        widths /= divisor_of(tau)
+        return widths if table.grid.cell_strata.single else widths * table.stratum_shares
 
     @once_per_table
     def _values(self, table: RiskTable) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.design.entry import undefined_curve
 from sksurvtest.design.study import Design, Study
 from sksurvtest.tables.binning import bin_events
-from sksurvtest.tables.grid import Grid, build_grid
+from sksurvtest.tables.grid import Grid, build_grid, build_grid_with_groups, needs_no_order
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.spells import lay_out_spells
@@ -65,7 +65,7 @@ class Sample:
 
     @property
     def n_events(self) -> Array:
-        return self.counts.take(self.grid.event_cells, axis=1).sum(axis=1).round().astype(np.int64)
+        return np.einsum("gc,c->g", self.counts, self.grid.is_event).round().astype(np.int64)
 
     @property
     def n_strata(self) -> int:
@@ -113,7 +113,14 @@ class SampleWithRows(Sample):
     """A sample that still knows its rows. Fitted tests keep only the counts, where those suffice."""
 
     rows: Rows
-    cells: Array
+    known_cells: Array | None = None
+
+    @cached_property
+    def cells(self) -> Array:
+        """Each row's. A large, ordinary sample is counted without them."""
+        if self.known_cells is not None:
+            return self.known_cells
+        return build_grid(self.rows.time, self.rows.event, self.rows.stratum, self.rows.tolerance)[1]
 
     def __getstate__(self) -> dict[str, Any]:
         return {own.name: getattr(self, own.name) for own in fields(self)}
@@ -181,7 +188,7 @@ class SampleWithRows(Sample):
         if self.rows.subject is not None:
             return self
         order = np.argsort(self.cells)
-        return replace(self, rows=self.rows[order], cells=self.cells[order])
+        return replace(self, rows=self.rows[order], known_cells=self.cells[order])
 
     def regroup(self, groups: Array, labels: Array | None = None) -> "SampleWithRows":
         """The same subjects in the groups numbered 0, 1, ..."""
@@ -235,6 +242,10 @@ def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:
         cause = "Check how events are coded" if origin.n_outside is None else "Widen follow_up"
         raise ValueError(f"y has no events: all {len(rows.event)} rows are censored. {cause}.")
     design = Design.of(rows)
+    is_ordinary = not design.parts and all(column is None for column in (rows.stratum, rows.count, rows.covariates))
+    if is_ordinary and needs_no_order(rows.time, len(labels)):
+        grid, cells, groups = build_grid_with_groups(rows.time, rows.event, rows.group, rows.tolerance)
+        return SampleWithRows(labels, grid, _tally(groups, cells, None, len(labels), grid), rows, origin=origin)
     if (layout := _own_layout(design, rows, len(labels))) is None:
         return _count(rows, labels, *build_grid(rows.time, rows.event, rows.stratum, rows.tolerance), origin)
     sample = SampleWithRows(labels, layout.grid, layout.count().counts[0], rows, np.zeros(0, int), origin=origin)
@@ -247,9 +258,13 @@ def _own_layout(design: Design, rows: Rows, n_groups: int) -> Any:
 
 
 def _count(rows: Rows, labels: Array, grid: Grid, cells: Array, origin: Origin) -> SampleWithRows:
-    shape = (len(labels), len(grid.cell_times))
-    check_array_size(shape[0] * shape[1], f"{shape[0]} groups at {shape[1]:,} times", "Round the times.")
-    slots = rows.group * shape[1]
+    counts = _tally(rows.group, cells, rows.count, len(labels), grid)
+    return SampleWithRows(labels, grid, counts, rows, cells, origin=origin)
+
+
+def _tally(groups: Array, cells: Array, counts: Array | None, n_groups: int, grid: Grid) -> Array:
+    n_cells = len(grid.cell_times)
+    check_array_size(n_groups * n_cells, f"{n_groups} groups at {n_cells:,} times", "Round the times.")
+    slots = np.multiply(groups, n_cells, dtype=np.intp)
     slots += cells
-    counts = np.bincount(slots, rows.count, shape[0] * shape[1])
-    return SampleWithRows(labels, grid, counts.astype(np.int64, copy=False).reshape(shape), rows, cells, origin=origin)
+    return np.bincount(slots, counts, n_groups * n_cells).astype(np.int64, copy=False).reshape(n_groups, n_cells)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from sksurvtest.core.arrays import Array, ratio, standardize
+from sksurvtest.core.arrays import Array, products, ratio, standardize
 from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.design.covariates import has_too_many_terms
 from sksurvtest.tables.influence import Influences, sandwich
@@ -21,6 +21,10 @@ VAST_VARIANCE = 1e5
 _MISFIT = 1.1
 
 
+def _only(values: Array, kept: Array) -> Array:
+    return values if kept.all() else values * kept
+
+
 def _likelihood(table: RiskTable, chosen: Array, among: Array) -> Likelihood:
     """That of the chosen event times and of the groups `among`, (batch, groups). Weights and competing events get
     Breslow's ties.
@@ -28,7 +32,8 @@ def _likelihood(table: RiskTable, chosen: Array, among: Array) -> Likelihood:
     rows = table._modelled or table._influences
     efron = rows is None or (rows.spells.rows.weight is None and table._incidence is None)
     if table._modelled is None:
-        return Likelihood(table.events * chosen * among[..., None], table.at_risk * among[..., None], efron)
+        events, at_risk = (_only(own, among[..., None]) for own in (_only(table.events, chosen), table.at_risk))
+        return Likelihood(events, at_risk, efron)
     return RowLikelihood(rows.spells, rows.members * rows.weights * among[..., None], chosen, efron)
 
 
@@ -38,9 +43,15 @@ def _start(table: RiskTable, n_ratios: int) -> Array:
     return np.tile(np.append(np.zeros(n_ratios), of_covariates), (len(table.counts), 1))
 
 
+def _by_observed_and_expected(table: RiskTable) -> Array:
+    """Log ratios that are near Cox's, and save a step."""
+    logs = np.log((table.events.sum(axis=-1) + 1e-3) / (table.expected_events + 1e-3))
+    return np.clip(logs[:, 1:] - logs[:, :1], -2, 2)
+
+
 def _limits(table: RiskTable, chosen: Array) -> Array:
     """A ratio is finite if each of two groups, directly or through others, has an event while the other is at risk."""
-    fails_first = ((table.events * chosen > 0) * 1.0 @ (table.at_risk > 0).mT + np.eye(table.n_groups)) > 0
+    fails_first = (products(_only(table.events, chosen), table.at_risk) > 0) | np.eye(table.n_groups, dtype=bool)
     for _ in range(table.n_groups.bit_length()):
         fails_first = fails_first * 1.0 @ fails_first > 0
     worse, better = fails_first[:, :, 0], fails_first[:, 0]
@@ -113,13 +124,15 @@ class CoxFit:
 
 def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:
     """Each period is a choice of event times. By default there is one, of them all."""
-    periods = periods or [np.ones(len(table.times), bool)]
+    periods = periods or [np.ones(table._n_times, bool)]
     by_period = [_limits(table, chosen) for chosen in periods]
     among, limits = [own == 0 for own in by_period], np.hstack([own[:, 1:] for own in by_period])
     likelihoods = [_likelihood(table, *own) for own in zip(periods, among, strict=True)]
     start = _start(table, limits.shape[1])
     free = np.ones(start.shape, bool)
     free[:, : limits.shape[1]] = limits == 0
+    if table._modelled is None and len(periods) == 1:
+        start = _by_observed_and_expected(table) * free
     maximum = maximise(likelihoods, start, free)
     if table._modelled is not None:  # a group and the covariates may only together foretell the events
         variances = maximum.inverse_information.diagonal(axis1=1, axis2=2)[:, : limits.shape[1]]

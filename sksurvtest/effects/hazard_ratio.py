@@ -149,7 +149,8 @@ class HazardRatioTest(EffectTest):
 
     def _tags(self) -> Tags:
         takes = super()._tags()._replace(strata=True, family="effect", covariates="hazards", multipliers=False)
-        return takes._replace(needs=EARLY_SCORE._replace(outnumbered=20), any_split=False, binnable=True)
+        takes = takes._replace(needs=EARLY_SCORE._replace(outnumbered=20), any_split=False, binnable=True)
+        return takes if np.size(self.breaks) else takes._replace(horizon=0)
 
     def _breaks(self) -> Array:
         return read_times("breaks", np.atleast_1d(self.breaks))
@@ -164,12 +165,15 @@ class HazardRatioTest(EffectTest):
             if not chosen.any():
                 raise ValueError(f"breaks leaves no event from {show_time(start)} to {show_time(stop)}. Use fewer.")
 
+    def _is_regular(self, table: RiskTable) -> Array:
+        return (overall_fit(table).limits == 0).all(axis=1)
+
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         fit, later = overall_fit(table), table.n_groups - 1
         contrasts, covariance = -fit.log_ratios, fit.covariance()[:, :later, :later]
         if (finite := (fit.limits == 0).all(axis=1)).all():
             return contrasts, covariance
-        scores, of_scores = weighted_scores(np.ones((1, 1, len(table.times))), table)
+        scores, of_scores = weighted_scores(np.ones((1, 1, table._n_times)), table)
         return np.where(finite[:, None], contrasts, scores), np.where(finite[:, None, None], covariance, of_scores)
 
     def _limit_law(self, table: RiskTable) -> Array | None:
@@ -201,7 +205,7 @@ class HazardRatioTest(EffectTest):
             self._contrasts_ = self._overall_ratios(table)
 
     def _overall_ratios(self, table: RiskTable) -> pd.DataFrame:
-        return ratio_table(self.groups_, overall_fit(table), [np.ones(len(table.times), bool)], self.confidence_level)
+        return ratio_table(self.groups_, overall_fit(table), [np.ones(table._n_times, bool)], self.confidence_level)
 
     @property
     @as_fitted

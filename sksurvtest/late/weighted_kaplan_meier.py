@@ -84,7 +84,7 @@ class WeightedKaplanMeierTest(LateTest, NormalTest):
         return np.vecdot(table.survival_signal[:, 1] - table.survival_signal[:, 0], steps), variance
 
     def _lack_of_information(self, table: RiskTable) -> str | None:
-        if len(table.times) == 1:
+        if table._n_times == 1:
             return f"its area ends at the last event, {show_time(table.times[0])}, which is also the first"
         return super()._lack_of_information(table)
 

@@ -105,8 +105,8 @@ class PointwiseELTest(SupremumELTest):
 
     def _tally(self, table: RiskTable, n_resamples: int) -> Tally:
         n_largest = max(critical_rank(self.alpha, n_resamples), 1)
-        cause = f"Critical values at {len(table.times):,} times from {n_resamples:,} resamples"
-        check_array_size(2 * n_largest * len(table.times), cause, "Use fewer resamples, or SupremumELTest.")
+        cause = f"Critical values at {table._n_times:,} times from {n_resamples:,} resamples"
+        check_array_size(2 * n_largest * table._n_times, cause, "Use fewer resamples, or SupremumELTest.")
         return _PointwiseTally(self._columns, self._pointwise, self._pointwise(table)[0], n_largest)
 
     def _conclude(self, table: RiskTable, tally: Tally) -> None:

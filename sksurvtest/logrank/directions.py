@@ -19,7 +19,7 @@ from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
-from sksurvtest.tables.weights import Weight, check_weights, stack_weights, use_ranks_alone, weight_name
+from sksurvtest.tables.weights import Weight, check_weights, horizon_of, stack_weights, weight_name
 
 _MAX_COMPONENTS = 20
 
@@ -40,8 +40,8 @@ class DirectionsTest(ChiSquareTest):
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         size = len(self._names()) * table.n_groups
-        cause = f"{len(self._names())} weights for {table.n_groups} groups at {len(table.times):,} times"
-        check_array_size(size * max(len(table.times), size), cause, "Round the times, or use fewer weights.")
+        cause = f"{len(self._names())} weights for {table.n_groups} groups at {table._n_times:,} times"
+        check_array_size(size * max(table._n_times, size), cause, "Round the times, or use fewer weights.")
 
     @once_per_table
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ class MultiDirectionLogRankTest(DirectionsTest):
         self.weights = weights
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(ranks=use_ranks_alone(*self.weights))
+        return super()._tags()._replace(horizon=horizon_of(*self.weights))
 
     def _check_parameters(self) -> None:
         check_weights(self.weights)
@@ -183,7 +183,7 @@ class NeymanSmoothTest(DirectionsTest):
             check_integer("n_components", self.n_components, 1, _MAX_COMPONENTS)
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(ranks=True)
+        return super()._tags()._replace(horizon=0)
 
     def _scale(self) -> Scale:
         return "survival"  # only one component has a sign, and that is the log-rank test

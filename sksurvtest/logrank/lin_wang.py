@@ -44,7 +44,7 @@ class LinWangTest(NormalTest):
     """
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(max_groups=2, strata=True, ranks=True, trusts_ties=True)
+        return super()._tags()._replace(max_groups=2, strata=True, horizon=0, trusts_ties=True)
 
     def _contrast(self, table: RiskTable) -> tuple[Array, Array]:
         return _excess(table).sum(axis=-1), _variance_of_square(table).sum(axis=-1)

@@ -24,8 +24,8 @@ from sksurvtest.tables.weights import (
     FlemingHarrington,
     Weight,
     check_weights,
+    horizon_of,
     stack_weights,
-    use_ranks_alone,
     weight_name,
 )
 
@@ -160,7 +160,7 @@ class MaxComboTest(MaximumTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return super()._tags()._replace(ranks=use_ranks_alone(*self.weights))
+        return super()._tags()._replace(horizon=horizon_of(*self.weights))
 
     def _check_parameters(self) -> None:
         check_weights(self.weights)

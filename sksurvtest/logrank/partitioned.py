@@ -132,8 +132,8 @@ class PartitionedLogRankTest(CutTest):
         check_weight(self.weight)
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
-        cause = f"The cuts of {table.n_groups} groups at {len(table.times):,} times"
-        check_array_size(table.n_groups**2 * len(table.times), cause, "Round the times.")
+        cause = f"The cuts of {table.n_groups} groups at {table._n_times:,} times"
+        check_array_size(table.n_groups**2 * table._n_times, cause, "Round the times.")
 
     def _weight(self) -> Weight:
         return self.weight

@@ -16,7 +16,7 @@ from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import score_evidence, weighted_increments, weighted_scores
-from sksurvtest.tables.weights import Weight, check_weight, needs_of, use_ranks_alone, weight_values
+from sksurvtest.tables.weights import Weight, check_weight, horizon_of, needs_of, weight_values
 
 
 class RenyiTest(BaseSurvivalTest):
@@ -85,7 +85,7 @@ class RenyiTest(BaseSurvivalTest):
                 multipliers=True,
                 binnable=True,
                 by_increments=True,
-                ranks=use_ranks_alone(self.weight),
+                horizon=horizon_of(self.weight),
                 needs=needs_of(self.weight),
             )
         )

@@ -14,7 +14,7 @@ from sksurvtest.presentation.questions import Question
 from sksurvtest.reading.labels import as_label
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import score_evidence, weighted_scores
-from sksurvtest.tables.weights import Weight, check_weight, if_pooled, needs_of, use_ranks_alone, weight_values
+from sksurvtest.tables.weights import Weight, check_weight, horizon_of, if_pooled, needs_of, weight_values
 
 
 class LogRankTest(ChiSquareTest):
@@ -86,7 +86,7 @@ class LogRankTest(ChiSquareTest):
                 strata=True,
                 family="score",
                 binnable=True,
-                ranks=use_ranks_alone(self.weight),
+                horizon=horizon_of(self.weight),
                 needs=needs_of(self.weight),
                 linear_weight=if_pooled(self.weight),
             )
@@ -164,7 +164,7 @@ class TrendTest(NormalTest):
                 family="score",
                 multipliers=True,
                 binnable=True,
-                ranks=use_ranks_alone(self.weight),
+                horizon=horizon_of(self.weight),
                 needs=needs_of(self.weight),
                 linear_weight=if_pooled(self.weight),
                 ordered=ordered,

@@ -56,6 +56,11 @@ class Clock(NamedTuple):
         """As in "193 to 356 days"."""
         return self.moment(f"{self.figure(start)} {word} {self.figure(stop)}")
 
+    def horizon(self, tau: float) -> str:
+        """Where a mean ends, also in the unit of that mean: "5 years (1,826 days)"."""
+        text = self.chosen(tau)
+        return text if self.unit.removesuffix("s") in text else f"{text} ({self.length(exact(tau))})"
+
     def chosen(self, time: float) -> str:
         """A time that was chosen, not estimated. Days that make whole years, or their quarters, are given as such."""
         years, quarters = round(time / YEAR, 0), round(4 * time / YEAR, 0)

@@ -16,6 +16,7 @@ from sksurvtest.presentation.words import SURVIVAL, Words, words_for
 
 N_SPREADS = 5  # how often ties are spread out
 UNNAMED = "given"  # stands for the name of a column that has none
+MOSTLY = 0.9  # the share of a lead that leaves its breaks short
 CRUDE_COLUMNS = ["crude_estimate", "crude_ci_lower", "crude_ci_upper"]
 
 
@@ -120,6 +121,7 @@ class Findings:
     unstratified: list[tuple[str, float]] = field(default_factory=list)  # the effects that ignore the strata
     strata_confound: bool = False  # so that curves that ignore them may mislead
     standardized: dict[float, pd.DataFrame] = field(default_factory=dict)  # each group's curve, on one mix of strata
+    late_medians: tuple[Any, ...] = ()  # the groups whose median comes when few of them are at risk
     thin_start: bool = False  # much of a curve's fall comes early, among few at risk
     fragile_curve: bool = False  # an early risk set of one or two has decided a curve
     empty_risk_set: bool = False  # at some event times nobody in a group was at risk

@@ -206,6 +206,8 @@ def _estimates(found: Findings) -> Iterator[str]:
         check = "" if found.proportional is None else f", checked by a score test ({cite('grambsch1994')})"
         model = f"a proportional hazards model ({cite('fine1999' if traits.is_incidence else 'cox1972')})"
         yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
+        if found.early_and_late is not None:
+            yield "Any post hoc split is at the one of up to three quantiles of event times that parts the ratios most."
         if found.pairs is not None and len(found.groups) > 2:
             yield "That model holds all the groups, so its ratios differ a little from those of a pair's rows alone."
     if (found.effects["measure"] == CAUSE_SPECIFIC).any():

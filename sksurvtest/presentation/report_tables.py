@@ -29,9 +29,7 @@ def time_title(time: float, clock: Clock) -> str:
 
 
 def _horizon_title(tau: float, clock: Clock) -> str:
-    """A mean up to some years may yet be in days."""
-    title = time_title(tau, clock)
-    return title if clock.unit.removesuffix("s") in title else f"{title}, in {clock.unit}"
+    return clock.horizon(tau) if clock.unit else exact(tau)
 
 
 def estimate_text(groups: pd.DataFrame, column: str, show: Callable[[float], str] = number) -> list[str]:

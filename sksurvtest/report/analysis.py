@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_within_follow_up, strata_are_matched_sets
@@ -21,6 +20,7 @@ from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING, group_name
 from sksurvtest.report import groups
+from sksurvtest.report.bands import plan_band
 from sksurvtest.report.differences import (
     best_break,
     has_thin_start,
@@ -34,8 +34,6 @@ from sksurvtest.report.fitting import Fitter
 from sksurvtest.report.horizon import default_times, start_of_the_tail
 
 _MAX_BANDS = 11
-# Cells x resamples for one band: a few seconds.
-_BAND_BUDGET = 10**8
 _EVENTS_IN_A_PERIOD, _MAX_PERIODS = 15, 4
 
 _SPELLS = "The rows look like spells of fewer subjects, so the sizes count rows, and median follow-up was left out."
@@ -165,6 +163,7 @@ class Analysis:
                 "competing_incidence", self.pooled.of_competing_events(), found.times, found.confidence_level
             )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
+        found.late_medians = groups.late_medians(self.pooled, found.groups["median"])
         found.thin_start = self.sample.design.traits.risk_sets_grow and has_thin_start(self.pooled.table())
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             found.empty_risk_set = True
@@ -256,23 +255,19 @@ class Analysis:
             found.notes.append(f"The bands were left out, since there are over {_MAX_BANDS + 1} groups.")
             return
         alpha = (1 - found.confidence_level) / (len(labels) - 1)
-        cost = max(self.pooled.counts.size, len(self.pooled.rows.time) if self.pooled.design.parts else 0)
-        count = int(max(min(self.settings.n_resamples, _BAND_BUDGET // cost), 10 / alpha))
-        found.band_resamples, found.band_seed = count, self.settings.random_state
+        planned, settings = plan_band(self.pooled, alpha, self.settings)
+        found.band_resamples, found.band_seed = settings.n_resamples, settings.random_state
         for group, label in enumerate(labels[1:], start=1):
+            name = "The confidence band" if len(labels) == 2 else f"The band of {group_name(label)}"
             if not (events := self.pooled.n_events[[0, group]]).all():
                 spared = label if events[0] else labels[0]
-                found.notes.append(
-                    f"The band of {group_name(label)} was left out, since {group_name(spared)} had no event."
-                )
+                found.notes.append(f"{name} was left out, since {group_name(spared)} had no event.")
                 continue
-            with self.fitter.optional(f"The band of {group_name(label)} was"):
+            with self.fitter.optional(f"{name} was"):
                 pair = self.pooled if len(labels) == 2 else self.pooled.select([0, group])
                 estimated = leads(pair.table(), pair.labels.tolist())
                 found.crossings[label] = [lead.start for lead in estimated[1:]]
-                band = self.fitter.fit(
-                    SurvivalDifferenceBand(confidence_level=1 - alpha), pair, replace(self.settings, n_resamples=count)
-                )
+                band = self.fitter.fit(clone(planned), pair, settings)
                 found.bands[label], found.leads[label] = band._shown_band(), estimated
                 self.periods += periods_ahead(band)
                 if len(labels) == 2:

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from scipy.stats import chi2_contingency
 
 from sksurvtest.calibration.facts import thin_start
 from sksurvtest.core.arrays import ratio, standardize, true_intervals
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.design.sample import Sample
-from sksurvtest.presentation.findings import Gap, Lead
+from sksurvtest.presentation.findings import MOSTLY, Gap, Lead
 from sksurvtest.tables.risk_table import RiskTable
 
 # A lead is a flicker unless it reaches this gap and lasts this share of the time, or else two standard errors.
@@ -41,10 +42,12 @@ def has_thin_start(table: RiskTable) -> bool:
 
 def periods_ahead(band: SurvivalDifferenceBand) -> list[dict[str, Any]]:
     rows, end = band.band_, max((stop for _, stop in band.significant_intervals_), default=0)
+    # In tiny groups, permutations can give a band that is narrower than the interval of one time.
+    margin = ndtri((1 + band.confidence_level) / 2) * rows["std_error"]
     periods = [
         {"start": start, "stop": stop, "ahead": ahead, "behind": behind}
         for sign, (behind, ahead) in ((1, band.groups_), (-1, band.groups_[::-1]))
-        for start, stop in true_intervals(rows["time"], rows["significant"] & (sign * rows["difference"] > 0), end)
+        for start, stop in true_intervals(rows["time"], rows["significant"] & (sign * rows["difference"] > margin), end)
     ]
     return sorted(periods, key=lambda period: period["start"])
 
@@ -56,15 +59,19 @@ def leads(table: RiskTable, labels: list[Any]) -> list[Lead]:
     spells = lasting.groupby((lasting["sign"].diff() != 0).cumsum()).agg(
         {"sign": "first", "start": "first", "stop": "last"}
     )
-    # A lead lasts, through any flickers, until the curves have crossed.
-    spells["stop"] = spells["start"].shift(-1).fillna(spells["stop"])
     found = []
-    for sign, start, stop in spells.to_numpy(float).tolist():
-        within = runs[runs["start"].between(start, stop, "left")]
-        share = ratio(within["width"] @ (within["sign"] == sign), within["width"].sum()) if len(within) > 1 else 1
+    for (sign, start, stop), crossing in zip(spells.to_numpy().tolist(), spells["start"].shift(-1), strict=True):
+        # A lead lasts until the curves have crossed, if only short breaks come first.
+        if crossing > stop and _share(runs, sign, start, crossing) >= MOSTLY:
+            stop = crossing
         ahead, behind = labels[:: -int(sign)]
-        found.append(Lead(ahead, behind, start, stop, float(share)))
+        found.append(Lead(ahead, behind, start, stop, _share(runs, sign, start, stop)))
     return found
+
+
+def _share(runs: pd.DataFrame, sign: float, start: float, stop: float) -> float:
+    within = runs[runs["start"].between(start, stop, "left")]
+    return float(ratio(within["width"] @ (within["sign"] == sign), within["width"].sum())) if len(within) > 1 else 1.0
 
 
 def widest_gaps(table: RiskTable, labels: list[Any], end: float) -> tuple[Gap, ...]:

@@ -14,7 +14,7 @@ from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.turnbull import fit_turnbull
 
-_FEW_SPELLS = 5
+_FEW_SPELLS, _FEW_AT_RISK = 5, 10
 
 
 def with_limits(name: str, estimate: object, lower: object, upper: object) -> dict[str, object]:
@@ -58,6 +58,12 @@ def look_like_spells(rows: Rows) -> bool:
 def curve_estimates(pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
     columns = with_limits("median", *medians(pooled.table(), confidence_level).to_numpy().T)
     return columns | at_times(words_for(pooled.design.traits).curve_column, pooled, times, confidence_level)
+
+
+def late_medians(pooled: Sample, medians: pd.Series) -> tuple[object, ...]:
+    """The groups of a usual size whose median is reached only when few of them are at risk."""
+    at_risk = pooled.followed_at(medians.to_numpy(float)).diagonal()
+    return tuple(medians.index[np.isfinite(medians) & (at_risk < _FEW_AT_RISK) & (pooled.sizes >= 3 * _FEW_AT_RISK)])
 
 
 def at_times(name: str, pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:

@@ -57,6 +57,8 @@ def _usual_times(start: float, end: float, unit: str) -> tuple[list[float], floa
     if last > _LONG or (last - first > 24 and months[1] <= first):  # as on the scale of age
         months = [12 * years for years in _round_times(first / 12, last / 12)[0]]
     step = next(step for longest, step in _STEPS.items() if last < longest)
+    if unit != "months" and last >= 36:
+        step = 12
     multiples = (_in_unit(step * count, unit) for count in range(int(last / step) + 1, -1, -1))
     times = [_in_unit(own, unit) for own in months]
     return [time for time in times if start < time <= end], next(time for time in multiples if time <= end)

@@ -12,6 +12,8 @@ _DECADES = range(-12, 12)
 _STEPS_PER_DECADE = 2000
 # Survival is below 1e-17 beyond this, so the hazard need not be evaluated any further.
 _EXHAUSTED = 40
+# Up to here, comparing with each break is quicker than a search.
+_FEW_BREAKS = 16
 
 
 class PiecewiseExponential:
@@ -60,9 +62,16 @@ class PiecewiseExponential:
     def rvs(self, size: Any = None, random_state: Any = None) -> Array:
         """Draw times."""
         exposure = np.random.default_rng(random_state).standard_exponential(size)
-        period = np.searchsorted(self._accumulated, exposure, side="right") - 1
-        times = self._starts[period] + ratio(exposure - self._accumulated[period], self.rates[period])
-        return np.where(self.rates[period] > 0, times, np.inf)[()]
+        if len(self.breaks) > _FEW_BREAKS:
+            period = np.searchsorted(self._accumulated, exposure, side="right") - 1
+        else:
+            period = np.zeros(np.shape(exposure), np.int8)
+            for accumulated in self._accumulated[1:]:
+                period += exposure >= accumulated
+        period = period.astype(np.intp, copy=False)
+        # A cured subject waits for ever.
+        starts, means = np.where(self.rates > 0, self._starts, np.inf), ratio(1, self.rates)
+        return (starts.take(period) + (exposure - self._accumulated.take(period)) * means.take(period))[()]
 
 
 class HazardDistribution(PiecewiseExponential):

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.calibration.trials import decide_together, table_of_ranks, takes_trials_together
+from sksurvtest.calibration.trials import decide_together, takes_trials_together
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
@@ -20,6 +20,7 @@ from sksurvtest.resampling.resampler import reuse_freed_memory
 from sksurvtest.simulation.cache import CODE_VERSION, has_no_user_code
 from sksurvtest.simulation.scenario import Scenario
 from sksurvtest.simulation.trials import Trials
+from sksurvtest.tables.trials import table_of_trials
 
 _MAX_TRIALS = 100
 _MAX_SUBJECTS = 200_000
@@ -91,8 +92,7 @@ def _apply_test(test: Comparison, trials: Trials, seeds: Array, settings: Settin
     # Any other comparison needs the p-values of its parts in full.
     settings = settings if isinstance(test, BaseSurvivalTest | MultiTest) else replace(settings, decide_at=None)
     small = len(trials.groups) * (trials.groups.max() + 1) <= _MAX_TOGETHER
-    ordinary = small and trials.entries is None and not (trials.has_intervals or trials.has_competing_events)
-    together = ordinary and takes_trials_together(test) and has_no_user_code(test)
+    together = small and trials.is_ordinary and takes_trials_together(test) and has_no_user_code(test)
     rejects, done = np.zeros((2, len(seeds)), bool)
     for trial, seed in enumerate(seeds.tolist()):
         if done[trial]:
@@ -106,7 +106,8 @@ def _apply_test(test: Comparison, trials: Trials, seeds: Array, settings: Settin
             except ValueError as error:
                 failures.append(str(error))
             else:
-                if together:  # this fit has checked the test against the design
+                # This fit has checked the test against the design. A batch has the groups in their own order.
+                if together and (np.diff(test.groups_) > 0).all():
                     later = slice(trial + 1, None)
                     rejects[later], done[later] = (part[later] for part in _decide_all(test, trials, alpha))
                     together = False
@@ -116,6 +117,6 @@ def _apply_test(test: Comparison, trials: Trials, seeds: Array, settings: Settin
 
 
 def _decide_all(fitted: Any, trials: Trials, alpha: float) -> tuple[Array, Array]:
-    table = table_of_ranks(trials.y["time"], trials.y["event"], trials.groups, trials.enrolled)
+    table, is_exact = table_of_trials(trials.y["time"], trials.y["event"], np.bincount(trials.groups), trials.enrolled)
     rejects, stands = decide_together(fitted, table, alpha)
-    return rejects & stands, stands
+    return rejects & stands & is_exact, stands & is_exact

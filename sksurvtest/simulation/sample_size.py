@@ -17,7 +17,8 @@ from sksurvtest.simulation.scenario import FOR_EVER, Scenario
 _SMALLEST_GROUP, _FEWEST_EVENTS = 3, 3
 _PILOT_REPLICATIONS = 200
 _SPREAD = 1.3
-_MAX_ROUNDS = 6
+_SATURATED = 0.99
+_MAX_PILOTS, _MAX_ROUNDS = 12, 6
 
 Simulate = Callable[[float, int], pd.Series]
 
@@ -122,7 +123,7 @@ def required_sample_size(
             )
         return run
 
-    guess = _locate(simulate, power, search.size(scenario), search.smallest, search.largest)
+    guess = _locate(simulate, power, alpha, search.size(scenario), search)
     size, lower, upper, final = _refine(simulate, power, guess, n_replications, search)
     if final["n_failed"].any():
         warn(f"The test could not be computed in {final['n_failed'].sum()} trials, which count as not rejecting.")
@@ -196,25 +197,23 @@ def _n_trials(scenario: Scenario) -> int:
 
 def _expected_course(design: Scenario, seed: int) -> tuple[float, float]:
     trials = design._draw(_n_trials(design), np.random.default_rng(seed))
-    if (short := design._n_short(trials) / len(trials.y)) > 0.01:
+    if (short := design._n_short(trials) / len(trials.durations)) > 0.01:
         warn(f"{short:.0%} of such trials never reach {design.n_events:,} events, and run until everyone has left.")
     return round(float(trials.n_events.mean()), 1), float(f"{trials.durations.mean():.4g}")
 
 
-def _locate(simulate: Simulate, power: float, start: float, smallest: int, largest: float) -> float:
-    """Double or halve the size until the power is bracketed, then narrow the bracket."""
-
-    def enough(total: float) -> bool:
-        return bool(simulate(total, _PILOT_REPLICATIONS)["power"] >= power)
-
-    total = float(np.clip(start, smallest, largest))
-    falling = enough(total)
-    while True:
-        previous, total = total, float(np.clip(total * (0.5 if falling else 2), smallest, largest))
-        if total == previous or enough(total) != falling:
+def _locate(simulate: Simulate, power: float, alpha: float, start: float, search: _Subjects | _Events) -> float:
+    """Step from each pilot to where a normal test would have the power, until that is near."""
+    total, offset = float(np.clip(start, search.smallest, search.largest)), -ndtri(alpha / 2)
+    for _ in range(_MAX_PILOTS):
+        rate = (simulate(total, _PILOT_REPLICATIONS)["power"] * _PILOT_REPLICATIONS + 0.5) / (_PILOT_REPLICATIONS + 1)
+        if rate > _SATURATED > power:  # it shows only that the size is too large
+            rate = 1 - 1e-4
+        factor = ((offset + ndtri(power)) / max(offset + ndtri(rate), 1e-3)) ** 2
+        previous, total = total, float(np.clip(total * np.clip(factor, 1 / 4, 4), search.smallest, search.largest))
+        if total == previous or 1 / _SPREAD < factor < _SPREAD:
             break
-    middle = np.sqrt(previous * total)
-    return float(np.sqrt(middle * (min(previous, total) if enough(middle) else max(previous, total))))
+    return total
 
 
 def _refine(

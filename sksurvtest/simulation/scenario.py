@@ -16,6 +16,7 @@ from sksurvtest.simulation.observation import bracket, draw_entrants
 from sksurvtest.simulation.trials import Subjects, Trials, time_of_event
 
 FOR_EVER = 1e300
+_ZERO, _NEVER = np.array(0.0), np.array(np.inf)
 
 
 def _is_list(value: Any) -> bool:
@@ -59,8 +60,10 @@ class Scenario:
         In place of `censoring`: dropout is uniform from 0 to a limit solved so that this share is
         censored, by dropout or by the end of the study. One number is the overall share under a
         common limit; a list gives each group its own.
-    accrual : float, default=0
-        Subjects enter uniformly over this period.
+    accrual : float or distribution, default=0
+        The period over which subjects join uniformly; or the distribution of their times of joining, such as
+        ``scipy.stats.powerlaw(2, scale=12)`` for a rate that rises steadily for 12 months. Whoever has not joined
+        when a trial stops is not in it.
     study_end : float, optional
         When follow-up stops for everyone, counted from the start of accrual.
     time_step : float, optional
@@ -95,7 +98,7 @@ class Scenario:
     n: Any = 100
     _: KW_ONLY
     censoring_rate: Any = None
-    accrual: float = 0
+    accrual: Any = 0
     study_end: float | None = None
     time_step: float | None = None
     entry: Any = None
@@ -121,13 +124,19 @@ class Scenario:
             raise ValueError(f"competing cannot be combined with {others.pop()}. Use censoring, or time_step, instead.")
         for size in self._per_group("n"):
             check_integer("n", size, 1, 10_000_000)
-        check_number("accrual", self.accrual)
+        if self._has_accrual_law:
+            _check_distribution("accrual", self.accrual)
+        else:
+            check_number("accrual", self.accrual)
         if self.n_events is not None:
             check_integer(f"n_events, with {sum(self.sizes):,} subjects,", self.n_events, 1, sum(self.sizes))
             if set(given) - {"time_step"}:
                 raise ValueError(f"n_events cannot be combined with {given[-1]}.")
         if self.study_end is not None:
-            check_number("study_end", self.study_end, self.accrual, ends="[)" if self.accrual else "()")
+            period = 0 if self._has_accrual_law else self.accrual
+            check_number("study_end", self.study_end, period, ends="[)" if period else "()")
+            if not self._joined_by(np.array([self.study_end]))[0]:
+                raise ValueError(f"Nobody joins by study_end={self.study_end:g}. Is accrual in the same unit of time?")
         elif self.accrual and self.n_events is None:
             raise ValueError("accrual has no effect without study_end or n_events; give one of those too.")
         if self.time_step is not None:
@@ -204,6 +213,16 @@ class Scenario:
         """Without `n_events`. The cured, if nothing else censors them, leave at FOR_EVER."""
         return replace(self, n_events=None, study_end=self.study_end or FOR_EVER)
 
+    @property
+    def _has_accrual_law(self) -> bool:
+        return hasattr(self.accrual, "rvs")
+
+    def _joined_by(self, dates: Array) -> Array:
+        """The share of the subjects."""
+        if self._has_accrual_law:
+            return 1 - survival_at(self.accrual, dates)
+        return np.clip(dates / self.accrual, 0, 1) if self.accrual else np.ones(len(dates))
+
     def _per_group(self, name: str) -> list[Any]:
         value = getattr(self, name)
         if _is_list(value) and len(value) != len(self.survival):
@@ -219,60 +238,74 @@ class Scenario:
         if self.n_events is not None:
             end = np.minimum(end, time_of_event(self.n_events, drawn))
             ys = [self._observe(group, subjects, end, generator) for group, subjects in enumerate(drawn)]
-        everyone = Subjects(*map(np.hstack, zip(*drawn, strict=True)))
-        exits = everyone.arrival + np.minimum(everyone.time - everyone.entry, everyone.dropout)
-        durations = np.where(np.isfinite(end[:, 0]), end[:, 0], exits.max(axis=1))
-        groups, entries = (
-            np.repeat(np.arange(len(self.sizes)), self.sizes),
-            None if self.entry is None else everyone.entry,
+        durations = end[:, 0]
+        if np.isinf(durations).any():
+            durations = np.where(np.isinf(durations), np.max([own.last_exit for own in drawn], axis=0), durations)
+
+        def for_everyone(parts: list[Array]) -> Array:
+            return np.hstack([np.broadcast_to(own, (n_trials, n)) for own, n in zip(parts, self.sizes, strict=True)])
+
+        return Trials(
+            y={name: for_everyone([own[name] for own in ys]) for name in ys[0]},
+            groups=np.repeat(np.arange(len(self.sizes)), self.sizes),
+            entries=None if self.entry is None else for_everyone([own.entry for own in drawn]),
+            enrolled=for_everyone([own.arrival <= end for own in drawn]),
+            durations=durations,
         )
-        return Trials(np.hstack(ys), groups, entries, everyone.arrival <= end, durations)
 
     def _draw_subjects(self, group: int, shape: tuple[int, int], generator: np.random.Generator) -> Subjects:
         survival, dropout, entry = (self._per_group(name)[group] for name in ("survival", "censoring", "entry"))
         causes = [survival, *filter(None, [self._per_group("competing")[group]])]
         if entry is None:
-            times, start = (
-                np.array([cause.rvs(size=shape, random_state=generator) for cause in causes]),
-                np.zeros(shape),
-            )
+            times, start = [np.asarray(cause.rvs(size=shape, random_state=generator), float) for cause in causes], _ZERO
         else:
-            times, start = draw_entrants(causes, entry, shape, generator)
-        limit = np.full(shape, np.inf) if dropout is None else dropout.rvs(size=shape, random_state=generator)
+            drawn, start = draw_entrants(causes, entry, shape, generator)
+            times = list(drawn)
+        limit = _NEVER if dropout is None else dropout.rvs(size=shape, random_state=generator)
         if self.censoring_rate is not None:
             limit = generator.uniform(0, self._dropout_limits[group], shape)
-        ends = self.study_end is not None or self.n_events is not None
-        arrival = generator.uniform(0, self.accrual, shape) if ends else np.zeros(shape)
-        time, rival = times[0], times[1:].min(axis=0, initial=np.inf)
+        arrival = self._draw_arrivals(shape, generator)
+        time, limit = times[0], self._round(np.ceil, limit)
+        if len(times) == 1:
+            return Subjects(self._round(np.ceil, time), limit, start, arrival, np.array(False))
         # Rounding must not change which event came first.
-        time, rival, limit = (
-            self._round(np.ceil, own) for own in (np.where(time <= rival, time, np.inf), rival - start, limit)
+        time, rival = (
+            self._round(np.ceil, own) for own in (np.where(time <= times[1], time, np.inf), times[1] - start)
         )
-        competes = (rival <= limit) & np.isfinite(rival)
-        return Subjects(time, np.minimum(rival, limit), start, arrival, competes)
+        return Subjects(time, np.minimum(rival, limit), start, arrival, (rival <= limit) & np.isfinite(rival))
 
-    def _observe(self, group: int, subjects: Subjects, end: Array, generator: np.random.Generator) -> Array:
+    def _draw_arrivals(self, shape: tuple[int, int], generator: np.random.Generator) -> Array:
+        if self.study_end is None and self.n_events is None:
+            return _ZERO
+        if not self._has_accrual_law:
+            return self.accrual * generator.random(shape)
+        arrivals = np.asarray(self.accrual.rvs(size=shape, random_state=generator), float)
+        if np.isinf(arrivals).any():
+            raise ValueError("accrual gives infinite times. Use a distribution under which everyone joins.")
+        return arrivals
+
+    def _observe(self, group: int, subjects: Subjects, end: Array, generator: np.random.Generator) -> dict[str, Array]:
         time, dropout, start, arrival, competes = subjects
-        closing = np.maximum(end - arrival, 0) * (1 + 1e-12 * bool(self.time_step))
-        closing = self._round(np.floor, closing)
-        limit = start + np.minimum(dropout, closing)
+        closing = np.maximum(end - arrival, 0)
+        if self.time_step is not None:
+            closing = self._round(np.floor, closing * (1 + 1e-12))
+        limit = np.minimum(dropout, closing) if dropout.ndim else closing
+        limit = start + limit if start.ndim else limit
         if self.n_events is not None:  # rounding error must not censor the very event that ends the trial
-            limit = np.where((arrival + time == end) & (time <= dropout), time, limit)
-        if np.isinf(np.minimum(time, limit)).any():
+            np.copyto(limit, time, where=(arrival + time == end) & (time <= dropout))
+        exits = np.minimum(time, limit)
+        if exits.max() == np.inf:
             if self.n_events is not None:
                 raise ValueError(
                     f"So many are cured that a trial never reaches {self.n_events} events: give study_end."
                 )
             raise ValueError("Cured subjects never fail, so they must be censored: give censoring or study_end.")
         if (visits := self._per_group("visits")[group]) is not None:
-            y = np.empty(time.shape, dtype=[("left", float), ("right", float)])
-            y["left"], y["right"] = bracket(time, limit, visits, generator)
-        else:
-            more = [] if self.competing is None else [("competing", bool)]
-            y = np.empty(time.shape, dtype=[("event", bool), ("time", float), *more])
-            y["event"], y["time"] = time <= limit, np.minimum(time, limit)
-            if self.competing is not None:
-                y["competing"] = competes & (dropout <= closing) & ~y["event"]
+            left, right = bracket(time, np.broadcast_to(limit, time.shape), visits, generator)
+            return {"left": left, "right": right}
+        y = {"event": time <= limit, "time": exits}
+        if self.competing is not None:
+            y["competing"] = competes & (dropout <= closing) & ~y["event"]
         return y
 
     def _n_short(self, trials: Trials) -> int:
@@ -311,7 +344,7 @@ class Scenario:
         times = min(dropout_limit + step, end * (1 + 1e-12)) * np.linspace(0, 1, 4001) ** 3
         times = np.unique(self._round(np.floor, times))
         staying = np.clip(1 - (times - step) / dropout_limit, 0, 1)
-        followed = staying * (np.clip((end - times) / self.accrual, 0, 1) if self.accrual else 1)
+        followed = staying * self._joined_by(end - times) / self._joined_by(np.array([end]))
         # Follow-up stops between one time and the next; with visits, at the latest one step before the next.
         stops = np.append((times[:-1] + times[1:] - step) / 2, times[-1])
         return float(-np.diff(followed, append=0) @ survival_at(self.survival[group], stops))

@@ -10,39 +10,40 @@ from sksurvtest.core.arrays import Array
 class Trials(NamedTuple):
     """Arrays are (trials, subjects), but for the groups and the durations."""
 
-    y: Array
+    y: dict[str, Array]  # the fields of the outcome
     groups: Array
     entries: Array | None
     enrolled: Array  # a trial that stops at an event may do so before everyone has joined
     durations: Array
 
     def first(self, count: int) -> "Trials":
+        y = {name: field[:count] for name, field in self.y.items()}
         entries = None if self.entries is None else self.entries[:count]
-        return Trials(self.y[:count], self.groups, entries, self.enrolled[:count], self.durations[:count])
+        return Trials(y, self.groups, entries, self.enrolled[:count], self.durations[:count])
 
     def one(self, trial: int) -> tuple[Array, Array, Array | None]:
         own = self.enrolled[trial]
-        return self.y[trial][own], self.groups[own], None if self.entries is None else self.entries[trial][own]
+        y = np.empty(own.sum(), [(name, field.dtype) for name, field in self.y.items()])
+        for name, field in self.y.items():
+            y[name] = field[trial][own]
+        return y, self.groups[own], None if self.entries is None else self.entries[trial][own]
 
     @property
     def n_events(self) -> Array:
-        return (np.isfinite(self.y["right"]) if self.has_intervals else self.y["event"]).sum(axis=1)
+        return (np.isfinite(self.y["right"]) if "right" in self.y else self.y["event"]).sum(axis=1)
 
     @property
     def n_competing(self) -> Array | int:
-        return self.y["competing"].sum(axis=1) if self.has_competing_events else 0
+        return self.y["competing"].sum(axis=1) if "competing" in self.y else 0
 
     @property
-    def has_competing_events(self) -> bool:
-        return "competing" in (self.y.dtype.names or ())
-
-    @property
-    def has_intervals(self) -> bool:
-        return self.y.dtype.names == ("left", "right")
+    def is_ordinary(self) -> bool:
+        """Whether they are right-censored, and no more."""
+        return self.entries is None and self.y.keys() == {"event", "time"}
 
 
 class Subjects(NamedTuple):
-    """What would happen to each subject if the trial never stopped."""
+    """What would happen to each subject if the trial never stopped. What is the same for all is one number."""
 
     time: Array  # of the event
     dropout: Array  # counted from the entry
@@ -50,8 +51,19 @@ class Subjects(NamedTuple):
     arrival: Array  # in calendar time
     competing: Array  # whether `dropout` is a competing event
 
+    @property
+    def event_dates(self) -> Array:
+        dates = self.arrival + self.time
+        return dates if self.dropout.ndim == 0 else np.where(self.time <= self.dropout, dates, np.inf)
+
+    @property
+    def last_exit(self) -> Array:
+        """(trials,): in calendar time."""
+        return (self.arrival + np.minimum(self.time - self.entry, self.dropout)).max(axis=1)
+
 
 def time_of_event(number: int, groups: list[Subjects]) -> Array:
     """(trials, 1): the calendar time of an event; infinite in a trial that never has so many."""
-    dates = np.hstack([np.where(own.time <= own.dropout, own.arrival + own.time, np.inf) for own in groups])
-    return np.partition(dates, number - 1, axis=1)[:, number - 1, None]
+    dates = np.hstack([own.event_dates for own in groups])
+    dates.partition(number - 1, axis=1)
+    return dates[:, number - 1, None]

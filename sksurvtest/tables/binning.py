@@ -30,12 +30,12 @@ def period_numbers(table: RiskTable, n_periods: int, min_periods: int) -> Array:
     return np.unique(_bin_numbers(table, n_periods, min_periods)[table.grid.event_cells], return_inverse=True)[1]
 
 
-def _gather(table: RiskTable, n_bins: int) -> tuple[Grid, Array, Array]:
+def _gather(table: RiskTable, bins: Array) -> tuple[Grid, Array, Array]:
     """The new grid, each cell's new cell, and the last new cell of its bin.
 
     A bin's events go to its first time, and its censored subjects to its last.
     """
-    grid, bins = table.grid, _bin_numbers(table, n_bins, min(_MIN_BINS, n_bins // 4))
+    grid = table.grid
     starts, slots = np.flatnonzero(np.diff(bins, prepend=-1)), 2 * bins + ~table.grid.is_event
     used = np.bincount(slots, minlength=2 * len(starts)) > 0
     sources = np.column_stack([starts, np.append(starts[1:], len(bins)) - 1]).ravel()[used]
@@ -45,15 +45,35 @@ def _gather(table: RiskTable, n_bins: int) -> tuple[Grid, Array, Array]:
     return binned, numbers[slots], numbers[2 * bins + 1]
 
 
+def _equal_bins(table: RiskTable, n_bins: int) -> Array:
+    return _bin_numbers(table, n_bins, min(_MIN_BINS, n_bins // 4))
+
+
+def _in_bins(table: RiskTable, bins: Array) -> RiskTable:
+    grid, cells, _ = _gather(table, bins)
+    return RiskTable(grid, scatter(table.counts, cells, len(grid.cell_times)).astype(np.int64))
+
+
 def bin_events(table: RiskTable, n_bins: int) -> RiskTable:
     """The observed table with about `n_bins` event times."""
-    grid, cells, _ = _gather(table, n_bins)
-    return RiskTable(grid, scatter(table.counts, cells, len(grid.cell_times)).astype(np.int64))
+    return _in_bins(table, _equal_bins(table, n_bins))
+
+
+def bin_by_variance(table: RiskTable, growth: float) -> RiskTable:
+    """An ordinary table, in bins over each of which the curves' Greenwood sums grow by about this share.
+
+    A standardized curve moves as much in each. Equal bins would miss its quick moves at the start and the end.
+    """
+    steps = np.log(np.maximum(table.greenwood[0], 1e-300)).mean(axis=0) // growth
+    opens = np.zeros(table.counts.shape[-1], bool)
+    opens[table.grid.event_cells] = np.diff(steps, prepend=-np.inf) != 0
+    opens[0] = True
+    return _in_bins(table, np.cumsum(opens) - 1)
 
 
 def bin_spells(spells: Spells, table: RiskTable, n_bins: int) -> Spells:
     """The same for rows. One that enters within a bin is at risk from the next, unless it fails in that one."""
-    grid, cells, bin_ends = _gather(table, n_bins)
+    grid, cells, bin_ends = _gather(table, _equal_bins(table, n_bins))
     exits = cells[spells.cells]
     if spells.entry_cells is None:
         return replace(spells, grid=grid, cells=exits)

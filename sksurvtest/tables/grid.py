@@ -9,6 +9,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
 from sksurvtest.core.parameters import as_days
 from sksurvtest.core.precision import TIE_TOLERANCE
+from sksurvtest.tables.sorting import MANY_ROWS, MARK_BITS, can_carry_marks, sort_times, sort_with_marks
 
 
 class Strata:
@@ -81,20 +82,22 @@ class Grid:
     @cached_property
     def times(self) -> Array:
         """The time of each event cell."""
-        return self.cell_times[self.event_cells]
+        return self.cell_times.take(self.event_cells)
 
     @cached_property
     def cell_strata(self) -> Strata:
-        return Strata(self.stratum, len(self.cell_times))
+        return Strata(self.stratum, len(self.is_event))
 
     @cached_property
     def strata(self) -> Strata:
         """The strata along the event cells."""
-        return Strata(None if self.stratum is None else self.stratum[self.event_cells], len(self.times))
+        return Strata(None if self.stratum is None else self.stratum[self.event_cells], len(self.event_cells))
 
     @cached_property
     def stratum_numbers(self) -> Array:
         """Each event cell's position among all the strata, of which some may have no event."""
+        if self.cell_strata.single:
+            return np.broadcast_to(0, len(self.event_cells))
         return np.searchsorted(self.cell_strata.bounds, self.event_cells, side="right") - 1
 
     def events(self, counts: Array) -> Array:
@@ -105,6 +108,11 @@ class Grid:
         """The subjects at risk at each event time, from the subjects in each cell."""
         if counts.dtype == bool and self.cell_strata.single:
             return _count_flags_from(counts, self.event_cells)
+        if counts.dtype.kind == "i" and self.cell_strata.single:  # exact, and thrice as fast as summing backwards
+            passed = np.empty((*counts.shape[:-1], counts.shape[-1] + 1), np.int64)
+            passed[..., 0] = 0
+            np.cumsum(counts, axis=-1, out=passed[..., 1:])
+            return np.subtract(passed[..., -1:], passed.take(self.event_cells, axis=-1), dtype=float)
         return self.cell_strata.reverse_cumsum(counts).take(self.event_cells, axis=-1).astype(float)
 
     @cached_property
@@ -154,53 +162,48 @@ def _count_flags_from(flags: Array, positions: Array) -> Array:
     return counts
 
 
-def _sort_times(time: Array) -> tuple[Array, Array]:
-    """The order that sorts some non-negative floats, and the result.
-
-    With many rows, sorting values is faster than sorting positions. So each row's number replaces the
-    last bits of its time, and the few near-ties that this disorders are put right afterwards.
-    """
-    if len(time) < 200_000:
-        order = np.argsort(time)
-        return order, time[order]
-    row_bits = (1 << len(time).bit_length()) - 1
-    keys = time.view(np.int64) & (2**63 - 1 - row_bits)  # they rank as the floats do, a negative zero included
-    keys |= np.arange(len(time))
-    keys.sort()
-    order = keys & row_bits
-    ordered = time.take(order)
-    # Only a run of rows that share their leading bits can be out of order.
-    descents = ordered[np.flatnonzero(ordered[1:] < ordered[:-1])].view(np.int64) & (2**63 - 1 - row_bits)
-    if len(descents):
-        leading = np.unique(descents)
-        low, high = np.searchsorted(keys, leading), np.searchsorted(keys, leading | row_bits, side="right")
-        runs = np.repeat(high - np.cumsum(high - low), high - low) + np.arange((high - low).sum())
-        mended = runs[np.argsort(ordered[runs], kind="stable")]
-        order[runs], ordered[runs] = order[mended], ordered[mended]
-    return order, ordered
-
-
 def build_grid(
     time: Array, event: Array, stratum: Array | None = None, tolerance: float = TIE_TOLERANCE
 ) -> tuple[Grid, Array]:
-    """Return the grid of some rows, and each row's cell. This is the only sort of the data."""
-    order, ordered = _sort_times(np.ascontiguousarray(time, float))
-    is_new = np.ones(len(time), bool)
-    is_new[1:] = ordered[1:] - ordered[:-1] > TIE_TOLERANCE * ordered[1:]
-    distinct = ordered[is_new]
+    """Return the grid of some rows, and each row's cell."""
+    order, ordered = sort_times(np.ascontiguousarray(time, float))
+    strata = None if stratum is None else stratum[order]
+    grid, cells_in_order = _grid_of_sorted(ordered, np.ascontiguousarray(event).take(order), strata, tolerance)
+    cells = np.empty_like(cells_in_order)
+    cells[order] = cells_in_order
+    return grid, cells
+
+
+def needs_no_order(time: Array, n_groups: int) -> bool:
+    """Whether `build_grid_with_groups` can serve, and is worth it."""
+    return len(time) >= MANY_ROWS and 2 * n_groups <= 2**MARK_BITS and can_carry_marks(time)
+
+
+def build_grid_with_groups(time: Array, event: Array, group: Array, tolerance: float) -> tuple[Grid, Array, Array]:
+    """The same grid, without strata; and the cells and groups of the rows, in no order that is known."""
+    ordered, marks = sort_with_marks(time, 2 * group.astype(np.uint8) + event)
+    return *_grid_of_sorted(ordered, (marks & 1).view(bool), None, tolerance), marks >> 1
+
+
+def _grid_of_sorted(times: Array, event: Array, stratum: Array | None, tolerance: float) -> tuple[Grid, Array]:
+    is_new = np.ones(len(times), bool)
+    np.less(times[:-1], (1 - TIE_TOLERANCE) * times[1:], out=is_new[1:])
     # Narrow integers halve the memory that the scattered writes must visit.
-    index: Any = np.int32 if len(time) < 2**30 else np.intp
+    index: Any = np.int32 if len(times) < 2**30 else np.intp
     keys = np.cumsum(is_new, dtype=index)
-    keys += keys - 1 - np.ascontiguousarray(event).take(order)
-    cells = np.empty(len(time), index)
+    keys += keys - 1 - event
+    distinct = times[is_new]
+    span = 2 * len(distinct)
     if stratum is None:
-        occupied = np.zeros(2 * len(distinct), bool)
+        occupied = np.zeros(span, bool)
         occupied[keys] = True
         cell_stratum, cell_keys = None, np.flatnonzero(occupied)
-        cells[order] = (np.cumsum(occupied, dtype=index) - 1).take(keys)
+        numbers = np.empty(span, index)
+        numbers[cell_keys] = np.arange(len(cell_keys), dtype=index)
+        cells = numbers.take(keys)
     else:
-        span = 2 * len(distinct)
-        cell_keys, cells[order] = np.unique(stratum[order] * span + keys, return_inverse=True)
+        cell_keys, cells = np.unique(stratum * span + keys, return_inverse=True)
         cell_stratum, cell_keys = np.divmod(cell_keys, span)
-    grid = Grid(distinct[cell_keys >> 1], cell_keys & 1 == 0, cell_stratum, tolerance)
-    return grid, cells
+    is_event = cell_keys.astype(np.uint8) & 1 == 0
+    cell_keys >>= 1
+    return Grid(distinct.take(cell_keys), is_event, cell_stratum, tolerance), cells.astype(index, copy=False)

@@ -132,7 +132,7 @@ class Influences:
 
         A unit's influence is a level less a slope times its group's exposure. Both change only as its rows come and go.
         """
-        strata, (start, stop), n_times = table.grid.strata, self.spells.span, len(table.times)
+        strata, (start, stop), n_times = table.grid.strata, self.spells.span, table._n_times
         steps = ratio(slopes, table.at_risk - table.events)
         exposure = strata.cumsum(steps * table.hazard)
         loads, start = self.loads * (stop > start), np.minimum(start, n_times - 1)
@@ -245,7 +245,7 @@ class Influences:
 
     def score_df(self, table: RiskTable) -> float:
         """The degrees of freedom of the plain scores' variances."""
-        influences = self.on_scores(np.ones((1, 1, len(table.times))), table)[0]
+        influences = self.on_scores(np.ones((1, 1, table._n_times)), table)[0]
         return float(np.min(self.score_roughness(influences).df))
 
     def curve_margins(self, confidence_level: float, table: RiskTable) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksurvtest.core.arrays import Array, pad_front, ratio, scatter
+from sksurvtest.core.arrays import Array, divisor_of, pad_front, products, ratio, scatter
 from sksurvtest.tables.scores import complete_covariance
 from sksurvtest.tables.spells import Spells
 
@@ -42,38 +42,44 @@ class Likelihood:
         self.at_risk = self._in_terms(at_risk, lambda: events)
 
     def _lay_out_terms(self, events: Array, efron: bool) -> None:
-        self.events, tied = events, events.sum(axis=1)
-        if not efron:
-            self.times, self.counts, self.gone = np.arange(tied.shape[-1]), tied, 0 * tied
-            return
-        n_terms = np.minimum(np.ceil(tied.max(axis=0)), _MAX_TERMS).astype(int)
-        self.times = np.repeat(np.arange(len(n_terms)), n_terms)
-        turn, tied = np.arange(len(self.times)) - (np.cumsum(n_terms) - n_terms)[self.times], tied[:, self.times]
+        """Each time has a term. By Efron's rule, that of a tie counts for nothing, and its own follow all those."""
+        self.events, self.counts = events, events.sum(axis=1)
+        ties = np.flatnonzero((self.counts > 1).any(axis=0) if efron else [])
+        n_terms = np.minimum(np.ceil(self.counts[:, ties].max(axis=0)), _MAX_TERMS).astype(int)
+        self.tied_times = np.repeat(ties, n_terms)
+        turn = np.arange(len(self.tied_times)) - np.repeat(np.cumsum(n_terms) - n_terms, n_terms)
+        tied = self.counts[:, self.tied_times]
         each = np.maximum(tied / _MAX_TERMS, 1)
-        self.counts = each * (turn < tied)
-        self.gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)  # of those who fail at that time
+        self.gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)[:, None]  # of those who fail at that time
+        if len(ties):
+            self.counts[:, ties] = 0
+            self.counts = np.hstack([self.counts, each * (turn < tied)])
 
     def _in_terms(self, followed: Array, failing: Callable[[], Array]) -> Array:
         """From sums over those at risk at each time to those in each term. Only ties call for the events' sums."""
-        sums = followed if self._one_term_each else followed.take(self.times, axis=-1)
-        return sums - self.gone[:, None] * failing().take(self.times, axis=-1) if self.gone.any() else sums
-
-    @cached_property
-    def _one_term_each(self) -> bool:
-        return np.array_equal(self.times, np.arange(self.events.shape[-1]))
+        if not len(self.tied_times):
+            return followed
+        of_ties = followed[..., self.tied_times] - self.gone * failing()[..., self.tied_times]
+        return np.concatenate([followed, of_ties], axis=-1)
 
     def _by_time(self, terms: Array) -> Array:
-        return terms if self._one_term_each else scatter(terms, self.times, self.events.shape[-1])
+        return terms[..., : self.events.shape[-1]] + self._of_ties(terms) if len(self.tied_times) else terms
+
+    def _of_ties(self, terms: Array, share: Array | float = 1.0) -> Array:
+        """The sum of a share of each time's terms, if it is a tie."""
+        n_times = self.events.shape[-1]
+        return scatter(terms[..., n_times:] * share, self.tied_times, n_times)
 
     def _counts(self, weight: Array | None) -> Array:
         """(batch, 1, terms), under a weight for each event time."""
-        return (self.counts if weight is None else self.counts * weight[self.times])[:, None]
+        return (self.counts if weight is None else self.counts * np.append(weight, weight[self.tied_times]))[:, None]
 
     def at(self, coefficients: Array) -> Point:
         log_ratios = pad_front(coefficients, 0)
-        hazards = self.at_risk * np.exp(log_ratios)[..., None]
-        totals = hazards.sum(axis=1)
-        return Point(log_ratios, 0.0, ratio(hazards, totals[:, None]), totals)
+        shares = self.at_risk * np.exp(log_ratios)[..., None]
+        totals = shares.sum(axis=1)
+        shares /= divisor_of(totals)[:, None]
+        return Point(log_ratios, 0.0, shares, totals)
 
     def value(self, point: Point) -> Array:
         log_totals = np.log(np.where(point.totals > 0, point.totals, 1))
@@ -82,13 +88,20 @@ class Likelihood:
     def _observed(self, weight: Array) -> Array:
         return self.events @ weight
 
+    @cached_property
+    def _all_observed(self) -> Array:
+        return self._observed(np.ones(self.events.shape[-1]))
+
     def score(self, point: Point, weight: Array | None = None) -> Array:
         """(batch, coefficients): observed less expected, under a weight for each event time."""
-        observed = self._observed(np.ones(self.events.shape[-1]) if weight is None else weight)
+        observed = self._all_observed if weight is None else self._observed(weight)
         return (observed - np.vecdot(point.means, self._counts(weight)))[:, 1:]
 
     def information(self, point: Point, weight: Array | None = None) -> Array:
-        return complete_covariance(-(point.means * self._counts(weight)) @ point.means.mT)
+        batch, n_groups, _ = point.means.shape
+        pairs = np.zeros((batch, n_groups, n_groups))
+        pairs[:, :-1, 1:] = np.triu(products(point.means[:, :-1] * self._counts(weight), point.means[:, 1:]))
+        return complete_covariance(-(pairs + pairs.mT))
 
     def _with_covariates(self, by_group: Array) -> Array:
         """From (batch, groups, rows) values to the same, followed by their sum times each covariate."""
@@ -98,8 +111,8 @@ class Likelihood:
         """From (batch, size, terms) to (batch, size, rows): the part that falls to a row, for each unit of its risk."""
         hazards = ratio(terms, point.totals[:, None])
         expected = spells.while_at_risk(self._by_time(hazards))
-        if self.gone.any():
-            expected -= spells.at_event(self._by_time(hazards * self.gone[:, None]))
+        if len(self.tied_times):
+            expected -= spells.at_event(self._of_ties(hazards, self.gone))
         return expected
 
     def residuals(self, spells: Spells, loads: Array, point: Point, weight: Array | None = None) -> Array:

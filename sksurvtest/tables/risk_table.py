@@ -82,6 +82,11 @@ class RiskTable:
         return self.grid.times
 
     @property
+    def _n_times(self) -> int:
+        """In a batch of simulated trials, each has times of its own."""
+        return self.times.shape[-1]
+
+    @property
     def n_groups(self) -> int:
         return self.counts.shape[1]
 
@@ -107,7 +112,11 @@ class RiskTable:
 
     @derived
     def at_risk(self) -> Array:
-        return self.grid.at_risk(self.counts)
+        if self.n_groups != 2 or self._stated:
+            return self.grid.at_risk(self.counts)
+        at_risk = np.repeat(self._later_at_risk, 2, axis=1)
+        np.subtract(self.pooled.at_risk, self._later_at_risk, out=at_risk[:, :1])
+        return at_risk
 
     @derived
     def events(self) -> Array:
@@ -126,6 +135,8 @@ class RiskTable:
     @derived
     def divisor(self) -> Array:
         """Those at risk, but 1 where there are none, which makes 0 / 0 = 0."""
+        if self.at_risk.min(initial=1) > 0:
+            return self.at_risk
         return np.where(self.at_risk > 0, self.at_risk, 1) if self._stated else np.maximum(self.at_risk, 1)
 
     @derived
@@ -177,7 +188,9 @@ class RiskTable:
     def expected_events(self) -> Array:
         """(batch, groups): the events expected if all groups have one hazard."""
         later, hazard = self._later_at_risk, self.pooled.hazard
-        first = self.pooled.at_risk - later.sum(axis=1, keepdims=True)
+        if self.n_groups > 2 or "at_risk" in vars(self):
+            return np.vecdot(self.at_risk, hazard)
+        first = self.pooled.at_risk - later
         return np.hstack([np.vecdot(first, hazard), np.vecdot(later, hazard)])
 
     @derived
@@ -202,6 +215,8 @@ class RiskTable:
     @derived
     def stratum_shares(self) -> Array:
         """(times,): the share of all the subjects that each event time's stratum has."""
+        if self.grid.cell_strata.single:
+            return np.broadcast_to(1.0, self._n_times)
         totals = self.grid.cell_strata.totals(self.pooled._census[0, 0])
         return (totals / totals.sum())[self.grid.stratum_numbers]
 

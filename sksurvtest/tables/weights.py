@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.parameters import check_number, check_option, check_time
+from sksurvtest.core.parameters import as_days, check_number, check_option, check_time
 from sksurvtest.core.tags import EARLY_SCORE, SCORE, Needs
 from sksurvtest.core.warnings import warn
 from sksurvtest.tables.caching import once_per_table
@@ -100,7 +100,7 @@ class ModestWeight:
         pooled, strata, floor = table.pooled, table.grid.strata, self.s_star
         if floor is None:
             t_star = table.grid.snap(self.t_star)
-            if t_star > table.grid.cell_times.max() and len(table.counts) == 1:
+            if table.times.ndim == len(table.counts) == 1 and t_star > table.grid.cell_times.max():
                 warn(f"t_star={t_star:g} is beyond follow-up, so the weight never stops rising. Is it in y's units?")
             early = pooled.times <= t_star
             return ratio(1, np.maximum(pooled.survival_before, strata.last(strata.cumprod(1 - pooled.hazard * early))))
@@ -112,7 +112,7 @@ def _peto_peto(pooled: RiskTable) -> Array:
 
 
 NAMED_WEIGHTS: dict[str, Callable[[RiskTable], Array]] = {
-    "logrank": lambda pooled: np.ones((1, 1, len(pooled.times))),
+    "logrank": lambda pooled: np.ones((1, 1, pooled._n_times)),
     "gehan": lambda pooled: pooled.at_risk,
     "tarone-ware": lambda pooled: np.sqrt(pooled.at_risk),
     "peto-peto": _peto_peto,
@@ -154,9 +154,11 @@ def if_pooled(weight: Weight) -> Weight | None:
     return weight if isinstance(weight, str | FlemingHarrington | ModestWeight) else None
 
 
-def use_ranks_alone(*weights: Weight) -> bool:
-    """Whether the weights are known not to read the times, but only their order."""
-    return all(if_pooled(weight) is not None and getattr(weight, "t_star", None) is None for weight in weights)
+def horizon_of(*weights: Weight) -> float | None:
+    """The latest time that the weights read; None for a user's own, which expects one set of times."""
+    if any(if_pooled(weight) is None for weight in weights):
+        return None
+    return max(float(as_days(getattr(weight, "t_star", None) or 0)) for weight in weights)
 
 
 def weight_name(weight: Weight) -> str:
@@ -173,7 +175,7 @@ def weight_values(weight: Weight, table: RiskTable) -> Array:
     if isinstance(weight, str):
         return _named_weight(weight, table.pooled)
     values = np.asarray(weight(table.data), dtype=float)
-    batch, n_times = len(table.counts), len(table.times)
+    batch, n_times = len(table.counts), table._n_times
     if values.ndim == 0:
         values = np.full(n_times, values)
     if values.shape[-1] != n_times or values.shape[:-1] not in {(), (1,), (batch,), (1, 1), (batch, 1)}:

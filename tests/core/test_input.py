@@ -19,7 +19,7 @@ from sksurvtest import (
     SmallSampleWarning,
     make_survival,
 )
-from sksurvtest.tables.grid import _sort_times
+from sksurvtest.tables.sorting import sort_times
 from sksurvtest.tables.weights import NAMED_WEIGHTS
 from tests import plain
 from tests.data import load, trial
@@ -257,7 +257,7 @@ def test_many_rows_are_sorted_exactly():
     generator = np.random.default_rng(0)
     crowded = 1 + 1e-13 * generator.integers(20_000, size=20_000)
     time = generator.permutation([*crowded, *generator.exponential(size=200_000), 0.0, -0.0, 5e-324, 1e300])
-    order, ordered = _sort_times(time)
+    order, ordered = sort_times(time)
     np.testing.assert_array_equal(np.sort(order), np.arange(len(time)))
     np.testing.assert_array_equal(time[order], np.sort(time))
     np.testing.assert_array_equal(ordered, np.sort(time))

@@ -234,7 +234,7 @@ def test_subjects_who_change_groups_are_not_permuted():
     n_changed = spells.loc[spells["group"], "id"].nunique()
     assert (found.n_samples_, found.summary()["n_samples"].tolist()) == (90, [90, n_changed])
     assert (found.calibration_, found.summary()["median_follow_up"].iloc[0]) == ("multiplier bootstrap", 2799)
-    assert "The band of group True was left out, since at some event times nobody" in found.conclusion_
+    assert "The confidence band was left out, since at some event times nobody" in found.conclusion_
     y = make_survival(spells["time"], spells["event"])
     display = plot_survival(y, spells["group"], time_enter=spells["start"], clusters=spells["id"], times=[180])
     assert sum(int(text.get_text()) for text in display.at_risk_ax_.texts) == np.sum(frame("gastric")["time"] >= 180)

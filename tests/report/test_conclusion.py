@@ -63,8 +63,8 @@ def test_a_difference_that_no_band_locates_is_described():
         f"{early:.2f} (",
         "up to time 4.5",
         f"{late:.2f} (",
-        "largest gap",
         "did not establish at",
+        "largest gap",
     )
     assert in_order(report.conclusion_, *parts)
     assert "higher" not in report.conclusion_
@@ -257,9 +257,7 @@ def test_a_tests_own_level_is_not_ignored_in_silence():
 
 def test_the_largest_gap_is_the_largest():
     y, groups = load("kidney")
-    end, time = map(
-        float, re.search(r"largest gap .* up to time ([\d.]+) was at time ([\d.]+)", words((y, groups))).groups()
-    )
+    end, time = map(float, re.search(r"extends to time ([\d.]+),.* was at time ([\d.]+)", words((y, groups))).groups())
     times = np.unique(y["time"][y["time"] <= end])
     gaps = [abs(st.FixedTimeTest(own, "identity", resampler="asymptotic").fit(y, groups).estimate_) for own in times]
     assert time == times[np.argmax(gaps)]
@@ -272,3 +270,8 @@ def test_spells_that_all_start_at_zero_are_no_delayed_entry():
     assert words((np.append(first, y), np.tile(groups, 2)), st.LogRankTest(), **columns) == words(
         (y, groups), st.LogRankTest()
     )
+
+
+def test_a_median_among_few_at_risk_has_a_caveat():
+    assert "in the surgical group the median was reached when fewer than ten" in words(load("kidney")).lower()
+    assert "fewer than ten" not in words(load("gastric"))

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sksurvtest import (
     FixedTimeTest,
     LogRankTest,
+    MultiplierBootstrap,
     MultiTest,
     PairwiseTest,
     Permutation,
@@ -23,6 +24,9 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.saving import save
 from sksurvtest.effects.medians import median_of
 from sksurvtest.presentation.sources import TESTS
+from sksurvtest.reading.arguments import read_sample
+from sksurvtest.report.bands import MultipliersInBins
+from sksurvtest.tables.binning import bin_by_variance
 from tests.data import TEST_CLASSES, frame, load, small_samples, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -117,6 +121,16 @@ def test_bands_are_adjusted_over_the_groups():
     )
     found = SurvivalReport(LogRankTest())._fit_columns(y, groups, Settings(400))._findings_.bands["AML-low"]
     assert found["upper"].tolist() == pytest.approx(band.band_["upper"].tolist(), abs=0.01)
+
+
+def test_bins_leave_the_bands_null_law_as_it_is():
+    data = trial(0, (10_000, 10_000))
+    whole, binned = (
+        SurvivalDifferenceBand(resampler=cls(999, 0)).fit(*data).null_distribution_
+        for cls in (MultiplierBootstrap, MultipliersInBins)
+    )
+    assert binned.mean() == pytest.approx(whole.mean(), abs=0.07)  # three standard errors
+    assert len(bin_by_variance(read_sample(*data).table(), 1e-3).times) < 0.7 * data[0]["event"].sum()
 
 
 def test_strata_that_mislead_get_no_band():

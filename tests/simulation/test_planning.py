@@ -17,7 +17,7 @@ from sksurvtest.simulation import (
     required_sample_size,
     scenarios,
 )
-from tests.data import TEST_CLASSES, load, rejection_limit, tags, trial
+from tests.data import TEST_CLASSES, build, load, rejection_limit, tags, trial
 
 HALVED = [stats.expon(), stats.expon(scale=2)]
 
@@ -107,7 +107,7 @@ def test_the_modest_weight_at_a_time():
         st.ModestWeight(0.5, t_star=1)
 
 
-RANKED = [cls(resampler="asymptotic") for cls in TEST_CLASSES if tags(cls).ranks]
+RANKED = [build(cls, resampler="asymptotic") for cls in TEST_CLASSES if tags(cls).horizon is not None]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -118,13 +118,17 @@ RANKED = [cls(resampler="asymptotic") for cls in TEST_CLASSES if tags(cls).ranks
         Scenario(HALVED, stats.uniform(0, 3), 45, time_step=0.25),
         Scenario(HALVED, n=[50, 70], accrual=3, n_events=30),
         Scenario([*HALVED, stats.expon()], stats.uniform(0, 0.2), 60),
+        Scenario([*HALVED, stats.expon()], n=70, accrual=stats.expon(), study_end=1.5, time_step=0.1),
+        Scenario([stats.poisson(3), stats.poisson(4)], stats.uniform(0, 9), 60),
     ],
 )
 def test_trials_together_decide_as_they_do_alone(scenario, monkeypatch):
     more = [st.LogRankTest("peto-peto"), st.MaxComboTest(alternative="less"), st.LogRankTest(st.ModestWeight(t_star=1))]
+    more += [st.RMSTTest(1), st.RMSTTest(contrast="ratio"), st.FixedTimeTest(1), st.HazardRatioTest()]
+    more += [st.FixedTimeTest(0.5, "identity", "greater"), st.LogRankTest(alternative="less", group_order=[1, 0])]
     together = results([*RANKED, *more], scenario, 50, alpha=0.2, n_resamples=19)
     monkeypatch.setattr(replications, "takes_trials_together", lambda test: False)
-    assert len(RANKED) >= 7
+    assert len(RANKED) >= 10
     assert together.equals(results([*RANKED, *more], scenario, 50, alpha=0.2, n_resamples=19))
 
 
@@ -167,3 +171,26 @@ def test_the_true_curves_and_hazards():
     for name in ("cure", "liu-yin-2", "chen-2-0"):
         scenarios[name].plot().figure_.draw_without_rendering()
     assert Scenario([PiecewiseExponential([0.1, 0], [12])] * 2).plot().ax_.get_xlim()[1] == pytest.approx(18, abs=1)
+
+
+def test_accrual_can_ramp_up():
+    # Joining has the density t / 2 on (0, 2), so a hazard of 1 leaves this share censored at time 3.
+    ramp = stats.powerlaw(2, scale=2)
+    y, _ = Scenario([stats.expon()] * 2, n=50_000, accrual=ramp, study_end=3).sample(0)
+    assert 1 - y["event"].mean() == pytest.approx(np.exp(-3) * (np.exp(2) + 1) / 2, abs=0.004)
+    y, _ = Scenario([stats.expon()] * 2, n=50_000, accrual=ramp, study_end=1, censoring_rate=0.8).sample(0)
+    assert (len(y) / 100_000, 1 - y["event"].mean()) == pytest.approx((0.25, 0.8), abs=0.008)
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        ({"accrual": stats.norm(), "study_end": 3}, "negative times"),
+        ({"accrual": stats.expon()}, "no effect without"),
+        ({"accrual": stats.uniform(5, 1), "study_end": 3}, "Nobody joins"),
+        ({"accrual": PiecewiseExponential([1, 0], [1]), "n_events": 5}, "infinite times"),
+    ],
+)
+def test_errors_in_accrual(design, message):
+    with pytest.raises(ValueError, match=message):
+        Scenario(HALVED, **design).sample(0)

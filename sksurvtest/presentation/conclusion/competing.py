@@ -42,7 +42,7 @@ def trade_offs(found: Findings) -> Iterator[str]:
                 f"competing events went the other way, being more frequent {pair}; that alone does not explain the "
                 "lower incidence there, since the cause-specific hazard was lower too"
             )
-        elif is_shown and (found.rejects or side_of(own.loc[group], 1)):
+        elif is_shown and side_of(own.loc[group], 1) == lower:
             yield f"competing events went the other way, being more frequent {pair}, {_FORESTALLED}"
         elif is_shown:
             yield f"competing events were more frequent {pair}, which by itself can lower the event's incidence there"

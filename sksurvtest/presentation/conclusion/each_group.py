@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sksurvtest.presentation.conclusion import phrases
-from sksurvtest.presentation.conclusion.phrases import Phrase, by_group, kind
+from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, Phrase, by_group, kind
 from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.words import with_article
+from sksurvtest.presentation.numbers import joined
+from sksurvtest.presentation.words import group_name, with_article
 
 _MAX_TIMES = 2
 
@@ -40,6 +41,9 @@ def _medians(found: Findings) -> Iterator[str]:
         yield f"{median} was not reached in {'either' if len(found.groups) == 2 else 'any'} group"
     else:
         yield f"{median} {_of_column(found, 'median', phrases.median)}"
+    if found.late_medians and len(found.groups) <= MAX_GROUPS_NAMED:
+        names = joined(map(group_name, found.late_medians))
+        yield f"in {names} the median was reached when fewer than ten remained at risk, so it is unstable"
 
 
 def tested_time(found: Findings) -> float | None:
@@ -67,9 +71,9 @@ def _standardized(found: Findings) -> str:
 def _caveats(found: Findings) -> Iterator[str]:
     if found.entry_is_delayed and found.first_time > 0:
         start = found.clock.at(found.first_time)
-        yield f"times are on the scale of entry and exit, and the estimates are for subjects event-free at {start}"
+        yield f"these times include the time before entry, as ages do, and assume no event by {start}"
     elif found.entry_is_delayed or found.follow_up[0]:
-        yield "times are counted from the origin, not from the start of observation"
+        yield "these times include the time before observation began"
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

@@ -76,7 +76,7 @@ def _difference(found: Findings, row: pd.Series) -> tuple[str, Phrase]:
     end = ", ignoring the strata," if ignores_strata else ""
     if row["measure"] == words.difference:
         return f"{start} {words.curve} at {time}{end}", phrases.points
-    return f"{start} {words.mean} up to {time}{end}", phrases.time_gained
+    return f"{start} {words.mean} up to {found.clock.horizon(row['time'])}{end}", phrases.time_gained
 
 
 def _direction(found: Findings) -> Iterator[str]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, in_each
-from sksurvtest.presentation.findings import Findings, Gap, Lead
+from sksurvtest.presentation.findings import MOSTLY, Findings, Gap, Lead
 from sksurvtest.presentation.numbers import fixed, joined
-from sksurvtest.presentation.periods import NEGLIGIBLE, is_sliver, joined_periods
+from sksurvtest.presentation.periods import NEGLIGIBLE, joined_periods
 from sksurvtest.presentation.words import group_name, with_article
 
 _MAX_CROSSINGS = 2
@@ -49,13 +49,13 @@ def who_is_ahead(found: Findings) -> Iterator[str]:
     elif not found.bands:
         yield "these data allow no simultaneous confidence band to show when the curves differed"
     elif not (confirmed := confirmed_leads(found)):
-        yield from _widest_gaps(found)
         yield _nothing_lasting(found)
+        yield from _widest_gaps(found)
     elif len(found.groups) > MAX_GROUPS_NAMED:
         yield _of_many_groups(found, confirmed)
     else:
         yield from _each_lead(found, confirmed)
-        yield from _unconfirmed_gap(found, confirmed)
+        yield from _unconfirmed_gap(found)
 
 
 def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
@@ -71,13 +71,15 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
         yield (
             f"{curve} was {words.better} in {group_name(lead.ahead)} than in {group_name(lead.behind)} "
             f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)}, "
-            f"with an estimated gap of up to {fixed(100 * gap, 1)} percentage points"
+            f"when the gap reached {fixed(100 * gap, 1)} percentage points"
         )
 
 
 def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
     clock, is_early = found.clock, lead.start <= NEGLIGIBLE * band_end
-    breaks = "" if lead.share > 1 - NEGLIGIBLE else ", with short breaks"
+    breaks = ", with short breaks" if lead.share >= MOSTLY else ", though only for part of that time"
+    if lead.share > 1 - NEGLIGIBLE:
+        breaks = ""
     if np.isinf(lead.stop) and is_early:
         return "for most of follow-up" if breaks else "for almost all of follow-up"
     if np.isinf(lead.stop):
@@ -92,8 +94,8 @@ def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
 
 def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str:
     clock, start, stop = found.clock, rows["start"].min(), rows["stop"].max()
-    if is_sliver(start, stop, band_end, clock):
-        return f"at about {clock.at(start)}"
+    if stop - start < NEGLIGIBLE * band_end or clock.figure(start) == clock.figure(stop):
+        return f"only briefly, near {clock.at(start)}"
     if len(rows) == 1:
         return f"from {clock.span(start, stop)}"
     periods = np.array(joined_periods(rows, NEGLIGIBLE * band_end))
@@ -116,18 +118,17 @@ def _notable_gaps(found: Findings) -> list[Gap]:
 def _widest_gaps(found: Findings) -> Iterator[str]:
     if not (gaps := [_heights(found, gap) for gap in _notable_gaps(found)]):
         return
-    (band,), curves = found.bands.values(), "the unstratified curves" if found.stratified else "the estimated curves"
-    start = f"descriptively, the largest gap between {curves} up to {found.clock.at(band['time'].max())}"
-    yield f"{start} was {', and the largest the other way '.join(gaps)}"
+    curves = "the unstratified curves" if found.stratified else "the estimated curves"
+    where = ", and the largest the other way ".join(gaps)
+    yield f"within that range, and only as a description, the largest gap between {curves} was {where}"
     if when := _crossings(found):
         yield f"the curves crossed {when}"
 
 
-def _unconfirmed_gap(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
-    ahead = {own.lead.ahead for own in confirmed}
+def _unconfirmed_gap(found: Findings) -> Iterator[str]:
     for gap in _notable_gaps(found):
-        if gap.ahead not in ahead and gap.size >= _NOTABLE and gap.time <= found.tail:
-            yield f"the estimates lay the other way {_heights(found, gap)}, but no lasting lead that way was confirmed"
+        if gap.ahead not in set(found.periods["ahead"]) and gap.size >= _NOTABLE and gap.time <= found.tail:
+            yield f"the curves were in the reverse order {_heights(found, gap)}, which the band did not establish"
 
 
 def _heights(found: Findings, gap: Gap) -> str:
@@ -154,7 +155,7 @@ def _nothing_lasting(found: Findings) -> str:
     if found.periods.empty:
         return f"{band} did not establish at which times the curves differed"
     when = _when_confirmed(found, found.periods.sort_values("start"), max(ends))
-    return f"{band} confirmed short-lived differences {when}"
+    return f"{band} confirmed a difference {when}, but no lasting lead"
 
 
 def _of_many_groups(found: Findings, confirmed: list[Confirmed]) -> str:

@@ -115,7 +115,8 @@ def disagreement(found: Findings) -> Iterator[str]:
     if not found.tests_a_difference or found.effects.empty:
         return
     signs = _signs_of_a_difference(found)
-    if found.rejects and _stands_alone(found) and not (found.ratio_changes and confirmed_leads(found)):
+    is_explained = bool(signs or (found.ratio_changes and confirmed_leads(found)))
+    if found.rejects and _stands_alone(found) and not is_explained:
         yield (
             f"neither the {found.words.ratio} nor {with_the(logrank_name(found))} shows an overall advantage; the "
             "primary test also responds to differences that change with time"

@@ -1,0 +1,102 @@
+"""Many simulated trials as one batch, in which each has event times of its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import as_days
+from sksurvtest.tables.grid import Grid
+from sksurvtest.tables.risk_table import RiskTable
+
+# Two times whose bits, read as integers, differ by less may lie within the tolerance for ties.
+_NEAR = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class TrialGrid(Grid):
+    """Its times are (trials, 1, events). A trial with fewer ends in infinite ones, at which nobody is at risk."""
+
+    @property
+    def times(self) -> Array:
+        return self.cell_times
+
+    def events(self, counts: Array) -> Array:
+        return counts
+
+    def snap(self, time: Any) -> float:
+        """Just past every time that ties with it."""
+        return float(as_days(time)) * (1 + self.tolerance)
+
+
+def table_of_trials(times: Array, events: Array, sizes: Array, enrolled: Array) -> tuple[RiskTable, Array]:
+    """The table of (trials, subjects) outcomes in groups of consecutive columns; and for which trials it is exact.
+
+    Whoever is not enrolled must be censored at time 0.
+    """
+    group_bits = (len(sizes) - 1).bit_length()
+    censored_bit, flags = 1 << group_bits, (2 << group_bits) - 1
+    keys = _sorted_keys(
+        times, ~events * np.int16(censored_bit) + np.repeat(np.arange(len(sizes), dtype=np.int16), sizes), flags
+    )
+    marks = keys.astype(np.int16)
+    fails = marks & censored_bit == 0
+    ties, is_exact = _ties(keys, fails, flags)
+    first = _positions(fails & ~ties)
+    last = _positions(fails & ~np.roll(ties, -1, axis=1)) if ties.any() else first
+    after = last + fails.take(last)
+
+    # In each group, how many have left before an event time, and how many by the end of its events.
+    before, through = np.empty((2, len(keys), len(sizes), first.shape[1]), np.int32)
+    row_starts = np.arange(0, keys.size, keys.shape[1])[:, None]
+    before[:, 0], through[:, 0] = first - row_starts, after - row_starts
+    passed = np.zeros(keys.shape, np.int32)
+    for group in range(1, len(sizes)):
+        np.cumsum(marks[:, :-1] & (censored_bit - 1) == group, axis=1, out=passed[:, 1:])
+        for counts, positions in ((before, first), (through, after)):
+            counts[:, group] = passed.take(positions)
+            counts[:, 0] -= counts[:, group]
+
+    starts = np.cumsum(sizes) - sizes
+    grid = TrialGrid((keys.take(first) & ~flags).view(float)[:, None], np.ones(first.shape[1], bool))
+    table = RiskTable(grid, (through - before).astype(float)).given(
+        at_risk=sizes[:, None].astype(float) - before,
+        _census=np.add.reduceat(enrolled, starts, axis=1, dtype=np.int32)[..., None],
+        _last_by_stratum=np.maximum.reduceat(times, starts, axis=1)[..., None],
+    )
+    return table, is_exact & (grid.times[:, 0, 0] > 0)
+
+
+def _sorted_keys(times: Array, marks: Array, flags: int) -> Array:
+    """Sorting values is far quicker than sorting positions, so each subject's marks replace the last bits of its time.
+
+    A last column, of an infinite time that is censored, pads the trials.
+    """
+    keys = np.empty((len(times), times.shape[1] + 1), np.int64)
+    np.bitwise_and(times.view(np.int64), 2**63 - 1 - flags, out=keys[:, :-1])
+    keys[:, :-1] |= marks
+    keys[:, -1] = np.array(np.inf).view(np.int64) | flags
+    keys.sort(axis=1)
+    return keys
+
+
+def _ties(keys: Array, fails: Array, flags: int) -> tuple[Array, Array]:
+    """Which events tie with the one before; and in which trials no event only nearly ties with another time."""
+    ties, is_exact = np.zeros(keys.shape, bool), np.ones(len(keys), bool)
+    near = (np.diff(keys, axis=1) < _NEAR) & (fails[:, 1:] | fails[:, :-1])
+    if near.any():
+        same = keys[:, 1:] ^ keys[:, :-1] <= flags
+        ties[:, 1:], is_exact[:] = same & fails[:, 1:], ~(near & ~same).any(axis=1)
+    return ties, is_exact
+
+
+def _positions(chosen: Array) -> Array:
+    """(trials, the most of any): where the chosen entries are in the flat array, and then the trial's last column."""
+    flat, counts = np.flatnonzero(chosen), chosen.sum(axis=1)
+    if counts.min() == counts.max() > 0:
+        return flat.reshape(len(chosen), -1)
+    places = np.arange(max(counts.max(), 1))
+    positions = np.repeat(np.arange(1, len(chosen) + 1)[:, None] * chosen.shape[1] - 1, len(places), axis=1)
+    positions[places < counts[:, None]] = flat
+    return positions
