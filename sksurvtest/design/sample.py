@@ -245,7 +245,9 @@ def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:
     is_ordinary = not design.parts and all(column is None for column in (rows.stratum, rows.count, rows.covariates))
     if is_ordinary and needs_no_order(rows.time, len(labels)):
         grid, cells, groups = build_grid_with_groups(rows.time, rows.event, rows.group, rows.tolerance)
-        return SampleWithRows(labels, grid, _tally(groups, cells, None, len(labels), grid), rows, origin=origin)
+        counts = np.zeros(_shape(labels, grid), cells.dtype)  # fresh memory takes a third of the time, so use little
+        np.add.at(counts.ravel(), _slots(groups, cells, grid), counts.dtype.type(1))
+        return SampleWithRows(labels, grid, counts, rows, origin=origin)
     if (layout := _own_layout(design, rows, len(labels))) is None:
         return _count(rows, labels, *build_grid(rows.time, rows.event, rows.stratum, rows.tolerance), origin)
     sample = SampleWithRows(labels, layout.grid, layout.count().counts[0], rows, np.zeros(0, int), origin=origin)
@@ -258,13 +260,18 @@ def _own_layout(design: Design, rows: Rows, n_groups: int) -> Any:
 
 
 def _count(rows: Rows, labels: Array, grid: Grid, cells: Array, origin: Origin) -> SampleWithRows:
-    counts = _tally(rows.group, cells, rows.count, len(labels), grid)
-    return SampleWithRows(labels, grid, counts, rows, cells, origin=origin)
+    shape = _shape(labels, grid)
+    counts = np.bincount(_slots(rows.group, cells, grid), rows.count, shape[0] * shape[1])
+    return SampleWithRows(labels, grid, counts.astype(np.int64, copy=False).reshape(shape), rows, cells, origin=origin)
 
 
-def _tally(groups: Array, cells: Array, counts: Array | None, n_groups: int, grid: Grid) -> Array:
-    n_cells = len(grid.cell_times)
+def _shape(labels: Array, grid: Grid) -> tuple[int, int]:
+    n_groups, n_cells = len(labels), len(grid.cell_times)
     check_array_size(n_groups * n_cells, f"{n_groups} groups at {n_cells:,} times", "Round the times.")
-    slots = np.multiply(groups, n_cells, dtype=np.intp)
+    return n_groups, n_cells
+
+
+def _slots(groups: Array, cells: Array, grid: Grid) -> Array:
+    slots = np.multiply(groups, len(grid.cell_times), dtype=np.intp)
     slots += cells
-    return np.bincount(slots, counts, n_groups * n_cells).astype(np.int64, copy=False).reshape(n_groups, n_cells)
+    return slots

@@ -109,9 +109,9 @@ class Grid:
         if counts.dtype == bool and self.cell_strata.single:
             return _count_flags_from(counts, self.event_cells)
         if counts.dtype.kind == "i" and self.cell_strata.single:  # exact, and thrice as fast as summing backwards
-            passed = np.empty((*counts.shape[:-1], counts.shape[-1] + 1), np.int64)
+            passed = np.empty((*counts.shape[:-1], counts.shape[-1] + 1), np.result_type(counts, np.int32))
             passed[..., 0] = 0
-            np.cumsum(counts, axis=-1, out=passed[..., 1:])
+            np.cumsum(counts, axis=-1, dtype=passed.dtype, out=passed[..., 1:])
             return np.subtract(passed[..., -1:], passed.take(self.event_cells, axis=-1), dtype=float)
         return self.cell_strata.reverse_cumsum(counts).take(self.event_cells, axis=-1).astype(float)
 

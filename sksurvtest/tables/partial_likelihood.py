@@ -198,14 +198,18 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
     def value(points: list[Point]) -> Array:
         return np.sum([period.value(point) for period, point in zip(periods, points, strict=True)], axis=0)
 
-    coefficients, points, moving = start, evaluate(start), np.ones(len(start), bool)
-    stalled = ~moving
-    floor = 1e-12 * max(sum(period.counts[0].sum() for period in periods), 1) if len(shared) else 0
-    for turn in range(_MAX_STEPS + 1):
+    def slopes(points: list[Point]) -> tuple[Array, Array]:
         score, information = np.zeros(start.shape), np.zeros((*start.shape, start.shape[1]))
         for period, point, own in zip(periods, points, slots, strict=True):
             score[:, own] += period.score(point)
             information[:, own[:, None], own] += period.information(point)
+        return score, information
+
+    coefficients, points, moving = start, evaluate(start), np.ones(len(start), bool)
+    stalled = ~moving
+    floor = 1e-12 * max(sum(period.counts[0].sum() for period in periods), 1) if len(shared) else 0
+    for turn in range(_MAX_STEPS + 1):
+        score, information = slopes(points)
         inverse = _invert(information, free, floor)
         step = (inverse @ score[..., None])[..., 0] * moving[:, None]
         if turn == _MAX_STEPS or np.abs(step).max(initial=0) < 1e-10:
@@ -214,15 +218,17 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
         moving &= gain > _LEAST_GAIN
         # Within this range the groups' curvature changes too little for a step to overshoot. The covariates' may.
         step /= np.maximum(np.ptp(pad_front(step[:, n_ratios], 0), axis=1, keepdims=True), 1)
-        reached = evaluate(coefficients + step)
+        before = value(points) if len(shared) else -np.inf
+        points.clear()  # they are large
+        points = evaluate(coefficients + step)
         for halvings in range(_MAX_HALVINGS + 1 if len(shared) else 0):
-            if not (fell := (gain > 1e-4) & (value(reached) < value(points))).any():
+            if not (fell := (gain > 1e-4) & (value(points) < before)).any():
                 break
             stalled |= fell & (halvings == _MAX_HALVINGS)
             step[fell] /= 2
-            reached = evaluate(coefficients + step)
+            points = evaluate(coefficients + step)
         moving &= ~stalled
-        coefficients, points = coefficients + step, reached
+        coefficients = coefficients + step
     return Maximum(coefficients, inverse, stalled, points, slots)
 
 

@@ -92,7 +92,8 @@ class RiskTable:
 
     @derived
     def pooled(self) -> "RiskTable":
-        pooled = RiskTable(self.grid, self.counts.sum(axis=1, keepdims=True))
+        narrow = np.int32 if self.counts.dtype == np.int32 else None
+        pooled = RiskTable(self.grid, self.counts.sum(axis=1, keepdims=True, dtype=narrow))
         if not self._stated:
             return pooled
         sums = {name: self._stated[name].sum(axis=1, keepdims=True) for name in self._stated.keys() & _ADDITIVE}
@@ -116,6 +117,7 @@ class RiskTable:
             return self.grid.at_risk(self.counts)
         at_risk = np.repeat(self._later_at_risk, 2, axis=1)
         np.subtract(self.pooled.at_risk, self._later_at_risk, out=at_risk[:, :1])
+        self._later_at_risk = at_risk[:, 1:]  # so that its own memory is freed
         return at_risk
 
     @derived
