@@ -61,7 +61,8 @@ def test_events_near_all_that_the_subjects_have():
     survival = [stats.expon(scale=17.3), stats.expon(scale=17.3 / 0.7)]
     scenario = Scenario(survival, stats.expon(scale=100), 165, accrual=12, n_events=200)
     with warnings.catch_warnings(action="ignore"):
-        assert required_sample_size(st.LogRankTest(), scenario, random_state=0).n_events == pytest.approx(247, abs=15)
+        size = required_sample_size(st.LogRankTest(), scenario, n_replications=4000, random_state=0)
+    assert size.n_events == pytest.approx(247, abs=15)  # Schoenfeld's; the Monte Carlo error is about 3
 
 
 def test_a_trial_that_stops_before_a_group_has_joined():
