@@ -17,7 +17,6 @@ from sksurvtest.simulation.scenario import FOR_EVER, Scenario
 _SMALLEST_GROUP, _FEWEST_EVENTS = 3, 3
 _PILOT_REPLICATIONS = 200
 _SPREAD = 1.3
-_SATURATED = 0.99
 _MAX_PILOTS, _MAX_ROUNDS = 12, 6
 
 Simulate = Callable[[float, int], pd.Series]
@@ -206,10 +205,11 @@ def _locate(simulate: Simulate, power: float, alpha: float, start: float, search
     """Step from each pilot to where a normal test would have the power, until that is near."""
     total, offset = float(np.clip(start, search.smallest, search.largest)), -ndtri(alpha / 2)
     for _ in range(_MAX_PILOTS):
-        rate = (simulate(total, _PILOT_REPLICATIONS)["power"] * _PILOT_REPLICATIONS + 0.5) / (_PILOT_REPLICATIONS + 1)
-        if rate > _SATURATED > power:  # it shows only that the size is too large
-            rate = 1 - 1e-4
-        factor = ((offset + ndtri(power)) / max(offset + ndtri(rate), 1e-3)) ** 2
+        rate = simulate(total, _PILOT_REPLICATIONS)["power"]
+        reached = offset + ndtri((rate * _PILOT_REPLICATIONS + 0.5) / (_PILOT_REPLICATIONS + 1))
+        factor = ((offset + ndtri(power)) / max(reached, 1e-3)) ** 2
+        if rate == 1:  # which does not show by how much the size is too large
+            factor = min(factor, 1 / 2)
         previous, total = total, float(np.clip(total * np.clip(factor, 1 / 4, 4), search.smallest, search.largest))
         if total == previous or 1 / _SPREAD < factor < _SPREAD:
             break

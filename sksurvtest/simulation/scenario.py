@@ -25,11 +25,14 @@ def _is_list(value: Any) -> bool:
 
 def _check_distribution(name: str, distribution: Any) -> None:
     if not (hasattr(distribution, "rvs") and hasattr(distribution, "sf")) or callable(distribution):
+        freeze = " Freeze it first, with .freeze()." if hasattr(distribution, "freeze") else ""
         raise TypeError(
             f"{name} must hold distributions, such as scipy.stats.expon(scale=5), PiecewiseExponential or "
-            f"HazardDistribution; got {distribution!r}."
+            f"HazardDistribution; got {distribution!r}.{freeze}"
         )
-    if not distribution.sf(-1e-300) >= 1 - 1e-12:
+    with np.errstate(all="ignore"):
+        at_the_start = distribution.sf(-1e-300)
+    if np.ndim(at_the_start) or not at_the_start >= 1 - 1e-12:
         raise ValueError(f"{name} holds a distribution that gives negative times, or has invalid parameters.")
 
 
@@ -62,8 +65,8 @@ class Scenario:
         common limit; a list gives each group its own.
     accrual : float or distribution, default=0
         The period over which subjects join uniformly; or the distribution of their times of joining, such as
-        ``scipy.stats.powerlaw(2, scale=12)`` for a rate that rises steadily for 12 months. Whoever has not joined
-        when a trial stops is not in it.
+        ``scipy.stats.powerlaw(2, scale=12)`` for a rate that rises steadily for 12 months. At least 99% must have
+        joined by any `study_end`; the rest are not in the trial.
     study_end : float, optional
         When follow-up stops for everyone, counted from the start of accrual.
     time_step : float, optional
@@ -127,7 +130,7 @@ class Scenario:
         if self._has_accrual_law:
             _check_distribution("accrual", self.accrual)
         else:
-            check_number("accrual", self.accrual)
+            check_number("accrual, unless it is one distribution such as scipy.stats.uniform(0, 12),", self.accrual)
         if self.n_events is not None:
             check_integer(f"n_events, with {sum(self.sizes):,} subjects,", self.n_events, 1, sum(self.sizes))
             if set(given) - {"time_step"}:
@@ -135,8 +138,11 @@ class Scenario:
         if self.study_end is not None:
             period = 0 if self._has_accrual_law else self.accrual
             check_number("study_end", self.study_end, period, ends="[)" if period else "()")
-            if not self._joined_by(np.array([self.study_end]))[0]:
-                raise ValueError(f"Nobody joins by study_end={self.study_end:g}. Is accrual in the same unit of time?")
+            if (joined := self._joined_by(np.array([self.study_end]))[0]) < 0.99:
+                raise ValueError(
+                    f"Under this accrual only {joined:.1%} have joined by study_end={self.study_end:g}; at least 99% "
+                    "must. Are the two in the same unit of time?"
+                )
         elif self.accrual and self.n_events is None:
             raise ValueError("accrual has no effect without study_end or n_events; give one of those too.")
         if self.time_step is not None:
@@ -344,7 +350,7 @@ class Scenario:
         times = min(dropout_limit + step, end * (1 + 1e-12)) * np.linspace(0, 1, 4001) ** 3
         times = np.unique(self._round(np.floor, times))
         staying = np.clip(1 - (times - step) / dropout_limit, 0, 1)
-        followed = staying * self._joined_by(end - times) / self._joined_by(np.array([end]))
+        followed = staying * self._joined_by(end - times)
         # Follow-up stops between one time and the next; with visits, at the latest one step before the next.
         stops = np.append((times[:-1] + times[1:] - step) / 2, times[-1])
         return float(-np.diff(followed, append=0) @ survival_at(self.survival[group], stops))

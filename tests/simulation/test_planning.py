@@ -119,7 +119,7 @@ RANKED = [build(cls, resampler="asymptotic") for cls in TEST_CLASSES if tags(cls
         Scenario(HALVED, stats.uniform(0, 3), 45, time_step=0.25),
         Scenario(HALVED, n=[50, 70], accrual=3, n_events=30),
         Scenario([*HALVED, stats.expon()], stats.uniform(0, 0.2), 60),
-        Scenario([*HALVED, stats.expon()], n=70, accrual=stats.expon(), study_end=1.5, time_step=0.1),
+        Scenario([*HALVED, stats.expon()], n=70, accrual=stats.expon(scale=0.3), study_end=1.5, time_step=0.1),
         Scenario([stats.poisson(3), stats.poisson(4)], stats.uniform(0, 9), 60),
     ],
 )
@@ -179,16 +179,23 @@ def test_accrual_can_ramp_up():
     ramp = stats.powerlaw(2, scale=2)
     y, _ = Scenario([stats.expon()] * 2, n=50_000, accrual=ramp, study_end=3).sample(0)
     assert 1 - y["event"].mean() == pytest.approx(np.exp(-3) * (np.exp(2) + 1) / 2, abs=0.004)
-    y, _ = Scenario([stats.expon()] * 2, n=50_000, accrual=ramp, study_end=1, censoring_rate=0.8).sample(0)
-    assert (len(y) / 100_000, 1 - y["event"].mean()) == pytest.approx((0.25, 0.8), abs=0.008)
+    y, _ = Scenario([stats.expon()] * 2, n=50_000, accrual=ramp, study_end=2, censoring_rate=0.8).sample(0)
+    assert 1 - y["event"].mean() == pytest.approx(0.8, abs=0.004)
+
+
+def test_a_high_power_is_found_from_far_too_many_subjects():
+    scenario = Scenario([stats.expon(), stats.expon(scale=3)], n=1000)
+    size = required_sample_size(st.LogRankTest(), scenario, 0.99, random_state=0)
+    assert size.total == pytest.approx(73, rel=0.15)  # Freedman's formula
 
 
 @pytest.mark.parametrize(
     ("design", "message"),
     [
         ({"accrual": stats.norm(), "study_end": 3}, "negative times"),
+        ({"accrual": stats.uniform(0, [6, 12]), "study_end": 30}, "invalid parameters"),
         ({"accrual": stats.expon()}, "no effect without"),
-        ({"accrual": stats.uniform(5, 1), "study_end": 3}, "Nobody joins"),
+        ({"accrual": stats.uniform(5, 1), "study_end": 3}, "only 0.0% have joined"),
         ({"accrual": PiecewiseExponential([1, 0], [1]), "n_events": 5}, "infinite times"),
     ],
 )
