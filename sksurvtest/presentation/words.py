@@ -90,9 +90,7 @@ def _about(words: Words, endpoint: str) -> Words:
         return words
     if words.is_incidence:
         event = re.sub(r"^(?i:(cumulative )?incidence of )", "", event)
-        return words._replace(
-            curve=f"cumulative incidence of {event}", mean=f"mean time spent after {event} (time lost)"
-        )
+        return words._replace(curve=f"cumulative incidence of {event}", mean=f"restricted mean time lost to {event}")
     if is_survival:
         return words._replace(curve=endpoint, mean=f"restricted mean {endpoint}", median=f"median {endpoint}")
     if event in ("death", "mortality"):

@@ -18,7 +18,8 @@ def other_ratios(found: Findings) -> Iterator[str]:
     quoted = [
         f"the {kind(found, found.stratified)}{measure} was {phrases.ratio(found, *limits_of(row))}"
         for measure in (CAUSE_SPECIFIC, OF_COMPETING)
-        for _, row in found.effects_of(measure).dropna(subset="estimate").iterrows()
+        for _, row in found.effects_of(measure).iterrows()
+        if 0 < row["estimate"] < np.inf
     ]
     if quoted:
         reference, other = map(group_name, found.groups.index)

@@ -52,12 +52,12 @@ def tested_time(found: Findings) -> float | None:
 
 
 def _quoted_times(found: Findings) -> list[float]:
-    """Those that were asked for; or else one, if there are no medians or one lies in the tail."""
+    """Those that were asked for; or else one, if there are no medians or one lies in the tail or on a plateau."""
     if (time := tested_time(found)) is not None:
         return [time]
     if found.times_were_given and len(found.times) <= _MAX_TIMES:
         return found.times
-    in_the_tail = found.groups["median"].max() >= (found.tau or np.inf)
+    in_the_tail = found.groups.get("median_upper", found.groups["median"]).max() >= (found.tau or np.inf)
     return found.times[-1:] if found.times_were_given or found.words.is_incidence or in_the_tail else []
 
 
@@ -71,9 +71,9 @@ def _standardized(found: Findings) -> str:
 def _caveats(found: Findings) -> Iterator[str]:
     if found.entry_is_delayed and found.first_time > 0:
         start = found.clock.at(found.first_time)
-        yield f"these times include the time before entry, as ages do, and assume no event by {start}"
+        yield f"all times are on the scale of entry, such as age, and the estimates assume no event by {start}"
     elif found.entry_is_delayed or found.follow_up[0]:
-        yield "these times include the time before observation began"
+        yield "all times count from the same origin, not from the start of observation"
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

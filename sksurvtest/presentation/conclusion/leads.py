@@ -34,7 +34,10 @@ def confirmed_leads(found: Findings) -> list[Confirmed]:
         for lead in leads:
             periods = found.periods[(found.periods["ahead"] == lead.ahead) & (found.periods["behind"] == lead.behind)]
             periods = periods[periods["start"].between(lead.start, lead.stop)]
-            if len(periods) and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
+            # The steps of a curve that was read off a figure can carry it past the band for a moment.
+            least = 0 if found.spread_p_value is None else NEGLIGIBLE * end
+            is_confirmed = len(periods) and periods["stop"].max() - periods["start"].min() >= least
+            if is_confirmed and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
                 inside = band["significant"] & band["time"].between(periods["start"].min(), periods["stop"].max())
                 confirmed.append(Confirmed(lead, periods, end, band["difference"][inside].abs().max()))
     return confirmed
@@ -70,8 +73,8 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
         said.add(end)
         yield (
             f"{curve} was {words.better} in {group_name(lead.ahead)} than in {group_name(lead.behind)} "
-            f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)}, "
-            f"when the gap reached {fixed(100 * gap, 1)} percentage points"
+            f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)} "
+            f"(largest gap at those times, {fixed(100 * gap, 1)} percentage points)"
         )
 
 
@@ -85,9 +88,9 @@ def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
     if np.isinf(lead.stop):
         return f"from about {clock.at(lead.start)} onwards{breaks}"
     start = "early on" if is_early else f"about {clock.at(lead.start)}"
-    if lead.stop > found.tail:
+    if lead.stop > max(found.tail, band_end):
         return f"from {start} until about {clock.at(lead.stop)}, when few remained at risk{breaks}"
-    if any(lead.stop in times for times in found.crossings.values()):
+    if lead.stop <= found.tail and any(lead.stop in times for times in found.crossings.values()):
         return f"from {start} until the curves crossed at about {clock.at(lead.stop)}{breaks}"
     return f"from {start} until about {clock.at(lead.stop)}{breaks}"
 

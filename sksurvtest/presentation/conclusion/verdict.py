@@ -36,13 +36,13 @@ def result(found: Findings) -> Iterator[str]:
             f"{p(found, found.logrank)}"
         )
     if _is_borderline(found):
-        yield f"the result is borderline: its p-value lies within the resampling error of {found.alpha:.3g}"
+        yield f"the result is borderline, since other resamples could put p on either side of {found.alpha:.3g}"
     if found.is_doubtful:
         yield f"the p-value of {with_the(found.test_name)} may be unreliable, as the data are few or the groups uneven"
 
 
 def _is_borderline(found: Findings) -> bool:
-    if found.n_resamples is None or found.is_exact:
+    if found.n_resamples is None or found.is_exact or found.rejects != found.is_small(found.p_value):
         return False
     error = (found.alpha * (1 - found.alpha) / found.n_resamples) ** 0.5
     return abs(found.p_value.value - found.alpha) < min(2 * error, found.alpha / 5)
