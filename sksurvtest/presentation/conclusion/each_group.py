@@ -21,7 +21,7 @@ def estimates(found: Findings) -> Iterator[str]:
     elif found.crude_curves:
         yield "the curves could not be adjusted for the covariates, so they may mislead and are not quoted"
     elif found.strata_confound:
-        yield "the groups differed in their mix of strata, so their medians could mislead and are not quoted"
+        yield "the groups differed in their mix of strata, so their crude curves could mislead and are not quoted"
         if found.standardized:
             yield _standardized(found)
             yield from _caveats(found)
@@ -71,9 +71,9 @@ def _standardized(found: Findings) -> str:
 def _caveats(found: Findings) -> Iterator[str]:
     if found.entry_is_delayed and found.first_time > 0:
         start = found.clock.at(found.first_time)
-        yield f"all times are on the scale of entry, such as age, and the estimates assume no event by {start}"
+        yield f"times are not counted from entry, and the estimates are for subjects still event-free at {start}"
     elif found.entry_is_delayed or found.follow_up[0]:
-        yield "all times count from the same origin, not from the start of observation"
+        yield "times include the period before a subject came under observation"
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

@@ -110,7 +110,7 @@ def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str
         start, stop = periods[lengths.argmax()]
         return f"chiefly between {clock.span(start, stop, 'and')}"
     if share < 0.2:
-        return f"only briefly, between {clock.span(start, stop, 'and')}"
+        return f"only intermittently between {clock.span(start, stop, 'and')}"
     return f"at some times between {clock.span(start, stop, 'and')}"
 
 

@@ -21,7 +21,7 @@ def ratio_over_time(found: Findings) -> Iterator[str]:
     split = "" if found.early_and_late is None else _early_and_late(found, found.early_and_late)
     if not found.ratio_changes:
         if split and _pattern_is_wanted(found) and found.proportional > _NO_SIGN:
-            yield f"there was no sign that the {ratio} changed over time ({check}): {split}"
+            yield f"there was no sign that the {ratio} changed over time ({check}); {split}"
         elif split and _pattern_is_wanted(found):
             yield f"{split}, although a change over time was not established ({check})"
         return
