@@ -35,28 +35,15 @@ def table_of_trials(times: Array, events: Array, sizes: Array, enrolled: Array) 
 
     Whoever is not enrolled must be censored at time 0.
     """
-    group_bits = (len(sizes) - 1).bit_length()
-    censored_bit, flags = 1 << group_bits, (2 << group_bits) - 1
-    keys = _sorted_keys(
-        times, ~events * np.int16(censored_bit) + np.repeat(np.arange(len(sizes), dtype=np.int16), sizes), flags
-    )
+    censored_bit = 1 << (len(sizes) - 1).bit_length()  # below it is the group's number
+    flags, groups = 2 * censored_bit - 1, np.repeat(np.arange(len(sizes), dtype=np.int16), sizes)
+    keys = _sorted_keys(times, ~events * np.int16(censored_bit) + groups, flags)
     marks = keys.astype(np.int16)
     fails = marks & censored_bit == 0
     ties, is_exact = _ties(keys, fails, flags)
     first = _positions(fails & ~ties)
     last = _positions(fails & ~np.roll(ties, -1, axis=1)) if ties.any() else first
-    after = last + fails.take(last)
-
-    # In each group, how many have left before an event time, and how many by the end of its events.
-    before, through = np.empty((2, len(keys), len(sizes), first.shape[1]), np.int32)
-    row_starts = np.arange(0, keys.size, keys.shape[1])[:, None]
-    before[:, 0], through[:, 0] = first - row_starts, after - row_starts
-    passed = np.zeros(keys.shape, np.int32)
-    for group in range(1, len(sizes)):
-        np.cumsum(marks[:, :-1] & (censored_bit - 1) == group, axis=1, out=passed[:, 1:])
-        for counts, positions in ((before, first), (through, after)):
-            counts[:, group] = passed.take(positions)
-            counts[:, 0] -= counts[:, group]
+    before, through = _count_before([first, last + fails.take(last)], marks & (censored_bit - 1), len(sizes))
 
     starts = np.cumsum(sizes) - sizes
     grid = TrialGrid((keys.take(first) & ~flags).view(float)[:, None], np.ones(first.shape[1], bool))
@@ -66,6 +53,20 @@ def table_of_trials(times: Array, events: Array, sizes: Array, enrolled: Array) 
         _last_by_stratum=np.maximum.reduceat(times, starts, axis=1)[..., None],
     )
     return table, is_exact & (grid.times[:, 0, 0] > 0)
+
+
+def _count_before(positions: list[Array], groups: Array, n_groups: int) -> Array:
+    """For each array of flat positions, (trials, groups, events): how many of each group come before them."""
+    counts = np.empty((len(positions), len(groups), n_groups, positions[0].shape[1]), np.int32)
+    for own, places in zip(counts, positions, strict=True):
+        own[:, 0] = places - np.arange(0, groups.size, groups.shape[1])[:, None]
+    passed = np.zeros(groups.shape, np.int32)
+    for group in range(1, n_groups):
+        np.cumsum(groups[:, :-1] == group, axis=1, out=passed[:, 1:])
+        for own, places in zip(counts, positions, strict=True):
+            own[:, group] = passed.take(places)
+            own[:, 0] -= own[:, group]
+    return counts
 
 
 def _sorted_keys(times: Array, marks: Array, flags: int) -> Array:

@@ -162,6 +162,6 @@ def _why_they_disagree(found: Findings) -> str:
         return "it allows for the number of groups compared, and a single comparison does not"
     if len(found.members) > 1:
         return "a battery allows for several kinds of difference, and so has less power for any one of them"
-    if found.questions[0][1:] != Question(())[1:]:
+    if found.questions[0] != Question(tuple(found.groups.index)):
         return "it asks about another aspect or period of the curves"
     return "it weighs the follow-up differently, or uses another approximation"
