@@ -64,6 +64,7 @@ def fit_all(tests, sample, seed):
             law = choose([test._tags()], "auto", sample, table, Settings(), battery=False).law
         try:
             if law in RESAMPLERS:
+                test._record(sample)
                 test._check_data(sample, table)
         except ValueError:
             continue
