@@ -50,6 +50,7 @@ def tests_at(time):
         "NeymanSmooth": st.NeymanSmoothTest(),
         "NeymanSmooth, bic": st.NeymanSmoothTest("bic"),
         "TwoStage": st.TwoStageTest(),
+        "TwoStage, two crossings": st.TwoStageTest(n_crossings=2),
         "YangPrentice": st.YangPrenticeTest(),
         "LinWang": st.LinWangTest(),
         "LinXu": st.LinXuTest(),

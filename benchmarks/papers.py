@@ -22,6 +22,7 @@ TESTS = {
         f"SUP-{name}*": st.PartitionedLogRankTest(weight, 0, resampler="asymptotic") for name, weight in WEIGHTS.items()
     },
     "QS": st.TwoStageTest(resampler=BOOTSTRAP),
+    "QS2": st.TwoStageTest(resampler=BOOTSTRAP, n_crossings=2),
     "Renyi": st.RenyiTest(),
     "Lin-Xu": st.LinXuTest(resampler="asymptotic"),
 }
@@ -46,12 +47,13 @@ def reproduce(published, options):
 
 
 def main():
-    options = parse_options(__doc__, replications=1000)
-    warnings.simplefilter("ignore")
     printed = pd.read_csv(Path(__file__).with_name("published_tables.csv"))
     corrected = printed[printed["scenario"] == "liu-yin-three-d"].assign(table="case D", scenario="three-d with h5")
-    for table, published in pd.concat([printed, corrected]).groupby("table"):
-        cells = reproduce(published, options)
+    tables = dict(list(pd.concat([printed, corrected]).groupby("table")))
+    options = parse_options(__doc__, replications=1000, parts=list(tables))
+    warnings.simplefilter("ignore")
+    for table in options.only:
+        cells = reproduce(tables[table], options)
         text = cells["ours"].map("{:.1f}".format) + cells["percent"].map(" / {:.1f}".format)
         wide = cells.assign(text=text.mask(cells["far"], "**" + text + "**")).pivot(
             index="name", columns="test", values="text"

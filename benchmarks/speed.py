@@ -46,6 +46,10 @@ def targets():
         )
         yield f"Default battery over its slowest member, {n_rows:,} rows", f"{cost:.2f}", "2", cost <= 2
 
+    for n_rows in (2000, 100_000):
+        one, two = (fit_time(st.TwoStageTest(n_crossings=count), trial(n_rows)) for count in (1, 2))
+        yield f"Two-stage test, two crossings over one, {n_rows:,} rows", f"{two / one:.1f}", "10", two <= 10 * one
+
     seconds = fit_time(st.MultiTest(), trial(1_000_000), 5)
     yield "Default battery, 1,000,000 rows", duration(seconds), "3 s", seconds <= 3
     report = fit_time(st.SurvivalReport(), trial(1_000_000), 8)

@@ -13,6 +13,7 @@ from sksurvtest import (
     PartitionedLogRankTest,
     RMSTTest,
     SupremumELTest,
+    TwoStageTest,
 )
 from sksurvtest.simulation import PowerStudy, Scenario
 from tests.data import TEST_CLASSES, build, rejection_limit
@@ -57,6 +58,7 @@ def test_the_likelihood_repairs(cls):
         (PartitionedLogRankTest(), (20, 40, 80), (1.2, 3, 8)),
         (LogRankTest(FlemingHarrington(0, 1)), (10, 200), (50, 50)),
         (RMSTTest(), (10, 200), (1.2, 1.2)),
+        (TwoStageTest(n_crossings=2), (20, 80), (1.2, 8)),
     ],
     ids=repr,
 )

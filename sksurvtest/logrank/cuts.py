@@ -19,6 +19,8 @@ from sksurvtest.tables.weights import Weight, weight_values
 _FEW_CUTS = 7
 _BLOCK = 32
 _MARGIN = 1e-3
+# A share of the variance that falls short of the trimming by less is rounding error.
+SLACK = 1e-12
 
 
 class Cuts(NamedTuple):
@@ -26,6 +28,7 @@ class Cuts(NamedTuple):
 
     values: Array
     allowed: Array
+    second: Array | None = None  # (batch,): with two cuts, where the later one is held
 
     @property
     def plain(self) -> Array:
@@ -55,17 +58,24 @@ def evaluate_cuts(weight: Weight, trim: float, table: RiskTable) -> Cuts:
     return Cuts(before + after, _allowed_cuts(trim, table))
 
 
-def _correlated_cuts(weight: Weight, trim: float, table: RiskTable) -> Cuts:
-    """The joint chi-square of the two sides. Each cut needs a sandwich, so a few evenly spaced ones stand for all."""
+def few_sides(weight: Weight, table: RiskTable) -> tuple[Array, Array, Array]:
+    """Some cuts; the scores of the whole of time and of the side before each; and their covariance.
+
+    Each cut needs a sandwich, so a few evenly spaced ones stand for all.
+    """
     times, events = table.grid.distinct_times, table.grid.add_strata(table.pooled.events)[0, 0]
     cuts = np.searchsorted(np.cumsum(events), np.linspace(0, events.sum(), _FEW_CUTS + 2)[1:-1]) + 1
     cuts = np.unique(cuts[cuts < len(times)])
-    # The whole of time comes first.
     sides = table.times < np.append(np.inf, times[cuts])[:, None]
-    sums, covariance = weighted_scores(weight_values(weight, table) * sides, table)
-    own = np.arange(sums.shape[1]).reshape(len(sides), -1).T
+    return cuts, *weighted_scores(weight_values(weight, table) * sides, table)
+
+
+def _correlated_cuts(weight: Weight, trim: float, table: RiskTable) -> Cuts:
+    """The joint chi-square of the two sides."""
+    (cuts, sums, covariance), n_times = few_sides(weight, table), len(table.grid.distinct_times)
+    own = np.arange(sums.shape[1]).reshape(len(cuts) + 1, -1).T
     pairs = np.vstack([np.broadcast_to(own[:, :1], own.shape), own])
-    values, tried = np.zeros((len(sums), len(times))), np.isin(np.arange(len(times)), cuts)
+    values, tried = np.zeros((len(sums), n_times)), np.isin(np.arange(n_times), cuts)
     values[:, np.append(0, cuts)] = quadratic_form(sums[:, pairs], covariance[:, pairs[:, None], pairs])[0]
     return Cuts(values, _allowed_cuts(trim, table) & tried)
 
@@ -93,7 +103,7 @@ def _allowed_cuts(trim: float, table: RiskTable) -> Array:
     return _keeps(trim, sum_before(variances), variances.sum(axis=-1, keepdims=True))
 
 
-def _keeps(trim: float, before: Array, total: Array, slack: float = 1e-12) -> Array:
+def _keeps(trim: float, before: Array, total: Array, slack: float = SLACK) -> Array:
     """Every group needs its share of its own variance on each side, or its term there is near-degenerate."""
     return np.asarray(((before >= (trim - slack) * total) & (before <= (1 - trim + slack) * total)).all(axis=1))
 

@@ -1,16 +1,22 @@
 """Qiu and Sheng's two-stage test."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import check_probability
+from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import check_integer, check_number, check_probability
 from sksurvtest.core.tags import Tags
-from sksurvtest.logrank.cuts import Cuts
+from sksurvtest.design.sample import Sample
+from sksurvtest.logrank.cuts import Cuts, evaluate_cuts
 from sksurvtest.logrank.partitioned import CutTest
+from sksurvtest.logrank.stretches import evaluate_stretches
 from sksurvtest.resampling.p_values import tail_shares
 from sksurvtest.resampling.resampler import Tally
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
 
@@ -23,12 +29,15 @@ class TwoStageTest(CutTest):
     Parameters
     ----------
     trim : float, default=0.1
-        As for :class:`PartitionedLogRankTest`.
+        As for :class:`PartitionedLogRankTest`. With two crossings, each of the three parts needs this share.
     alpha : float, default=0.05
         The overall level, of which each stage gets 1 - sqrt(1 - alpha). The p-value depends on it:
         one from the second stage is never below the first stage's share.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" permutes; there is no limit law.
+    n_crossings : {1, 2}, default=1
+        With 2, the second stage sets the best stretch between two cuts against the rest of the time. Liu and Yin
+        compare with such a test but do not define it, so this is our reading.
 
     Attributes
     ----------
@@ -41,9 +50,11 @@ class TwoStageTest(CutTest):
     stage_p_values_ : tuple of float
         Each stage's own p-value.
     cut_time_ : float
-        The second stage's best cut.
+        The second stage's best cut; of two, the first.
+    cut_times_ : tuple of float
+        The best cut, or both. If the data allow none, the statistic is 0 and these are the first event time.
     process_ : Series
-        Its abs(z) at each allowed cut.
+        Its abs(z) at each allowed cut; with two, at each first cut while the second stays at its best.
 
     References
     ----------
@@ -57,14 +68,25 @@ class TwoStageTest(CutTest):
     >>> test = TwoStageTest().fit(*load_kidney())
     >>> test.stage_, test.p_value_ < 0.05
     (2, True)
+    >>> len(TwoStageTest(n_crossings=2).fit(*load_kidney()).cut_times_)
+    2
     """
 
+    n_crossings = 1  # also for those pickled before it was a parameter
+
     def __init__(
-        self, trim: float = 0.1, alpha: float = 0.05, *, resampler: Any = "auto", group_order: Any = None
+        self,
+        trim: float = 0.1,
+        alpha: float = 0.05,
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+        n_crossings: int = 1,
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.trim = trim
         self.alpha = alpha
+        self.n_crossings = n_crossings
 
     def _tags(self) -> Tags:
         return super()._tags()._replace(max_groups=2, any_split=False, one_tail=False)
@@ -72,10 +94,38 @@ class TwoStageTest(CutTest):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_probability("alpha", self.alpha)
+        check_integer("n_crossings", self.n_crossings, 1, 2)
+        if self.n_crossings == 2:
+            check_number("trim, which each of three parts needs,", self.trim, 0, 1 / 3)
 
     @property
     def _stage_level(self) -> float:
         return 1 - (1 - self.alpha) ** 0.5
+
+    @once_per_table
+    def _cuts(self, table: RiskTable) -> Cuts:
+        if self.n_crossings == 2:
+            return evaluate_stretches(self.trim, table)
+        return evaluate_cuts("logrank", self.trim, table)
+
+    def _n_tried(self, table: RiskTable) -> int:
+        """Of pairs of cuts, a bound."""
+        return math.comb(len(table.grid.distinct_times), 2) if self.n_crossings == 2 else super()._n_tried(table)
+
+    def _describe(self, sample: Sample, table: RiskTable) -> None:
+        super()._describe(sample, table)
+        second = self._cuts(table).second
+        self._second_cut_ = () if second is None else (float(table.grid.distinct_times[second[0]]),)
+
+    @property
+    def cut_times_(self) -> tuple[float, ...]:
+        return self.cut_time_, *getattr(self, "_second_cut_", ())
+
+    def _evidence(self, table: RiskTable) -> Evidence:
+        evidence = super()._evidence(table)
+        if self.n_crossings == 1:
+            return evidence
+        return replace(evidence, marks=dict(zip(("first cut", "second cut"), self.cut_times_, strict=True)))
 
     def _profile(self, cuts: Cuts) -> Array:
         return _root_of_excess(cuts.values, cuts.plain[:, None])

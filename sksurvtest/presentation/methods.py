@@ -39,6 +39,7 @@ _SETTINGS = {
     "method": "parts combined by the {} rule",
     "min_at_risk": "while at least {} are at risk",
     "n_components": "{} components",
+    "n_crossings": "adapted to {} crossings, by setting the stretch between two cuts against the rest",
     "process": "on the {} estimates",
     "scores": "scores {}",
     "time_varying": "with an effect that varies over time",

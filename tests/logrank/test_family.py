@@ -1,4 +1,5 @@
 import warnings
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -24,7 +25,9 @@ from sksurvtest import (
     YangPrenticeTest,
 )
 from sksurvtest.logrank.cuts import evaluate_cuts, search_cuts
+from sksurvtest.logrank.stretches import best_second_cuts
 from sksurvtest.reading.arguments import read_sample
+from sksurvtest.simulation import PiecewiseExponential, PowerStudy, Scenario
 from tests import plain
 from tests.data import load, small_samples, trial
 
@@ -96,6 +99,77 @@ def test_second_stage_by_its_weights(data):
         z = plain.standardized(weight * late - early, early_variance + weight**2 * late_variance)
         largest = max(largest, abs(z))
     assert statistic(TwoStageTest(resampler=ONCE), *data) == close(largest)
+
+
+def best_stretch(y, groups, strata, trim):
+    """The largest z of a weight that is 1 between two cuts, less its mean; and those cuts. Every pair is tried."""
+    times, scores, covariances = map(np.array, zip(*plain.increments(y, groups, strata=strata), strict=True))
+    scores, variances, found = scores[:, 1], covariances[:, 1, 1], [(0, ())]
+    for first, second in combinations(np.unique(times)[1:], 2):
+        inside = (times >= first) & (times < second)
+        parts = [variances[own].sum() for own in (times < first, inside, times >= second)]
+        if sum(parts) > 0 and min(parts) >= trim * sum(parts) - 1e-9:
+            weight = inside - parts[1] / sum(parts)
+            found.append((abs(plain.standardized(weight @ scores, weight**2 @ variances)), (first, second)))
+    return max(found)
+
+
+@given(stratified(), st.sampled_from([0, 0.1, 0.3]))
+def test_two_crossings_in_tiny_samples(data, trim):
+    assert statistic(TwoStageTest(trim, resampler=ONCE, n_crossings=2), *data) == close(best_stretch(*data, trim)[0])
+
+
+@pytest.mark.parametrize("trim", [0, 0.1, 0.3])
+@pytest.mark.parametrize("name", ["gastric", "alloauto", "kidney"])
+def test_two_crossings_on_real_data(name, trim):
+    test = TwoStageTest(trim, resampler=ONCE, n_crossings=2).fit(*load(name))
+    z, cuts = best_stretch(*load(name), None, trim)
+    assert (test.statistic_, test.process_.max()) == (close(z), close(z))
+    assert test.cut_times_ == cuts
+    assert test.cut_time_ == cuts[0]
+
+
+@pytest.mark.parametrize("trim", [0, 0.1, 0.25])
+@pytest.mark.parametrize("n_cuts", [1, 2, 9, 64, 65, 301])
+def test_the_search_for_two_cuts_misses_none(n_cuts, trim):
+    generator = np.random.default_rng(n_cuts)
+    variances = generator.random((40, n_cuts)) * (generator.random((40, n_cuts)) < 0.8) + 1e-3
+    shares = (np.cumsum(variances, axis=1) - variances) / variances.sum(axis=1, keepdims=True)
+    bridge = np.cumsum(generator.standard_normal(variances.shape) * variances**0.5, axis=1)
+    widths, rises = shares[:, None] - shares[..., None], bridge[:, None] - bridge[..., None]
+    allowed = (shares[..., None] >= trim) & (widths >= trim) & (shares[:, None] <= 1 - trim)
+    allowed &= (widths > 0) & (shares[..., None] > 0)
+    by_second = np.divide(rises**2, widths * (1 - widths), out=np.full(widths.shape, -1.0), where=allowed).max(axis=1)
+    assert best_second_cuts(trim, shares, bridge).tolist() == by_second.argmax(axis=1).tolist()
+
+
+def test_two_crossings_in_clusters_are_the_joint_robust_test_less_the_plain_one():
+    y, groups = trial(3, (60, 60))
+    pairs = {"clusters": np.arange(120) % 60}
+    test = TwoStageTest(resampler=ONCE, n_crossings=2).fit(y, groups, **pairs)
+
+    def excess(first, second):
+        weights = ["logrank", lambda table: (table.times >= first) & (table.times < second)]
+        both, one = (MultiDirectionLogRankTest(own, resampler=ONCE) for own in (weights, weights[:1]))
+        return both.fit(y, groups, **pairs).statistic_ - one.fit(y, groups, **pairs).statistic_
+
+    cuts = TwoStageTest(resampler=ONCE).fit(y, groups, **pairs).process_.index
+    largest = max((excess(*own), own) for own in combinations(cuts, 2))
+    assert (test.statistic_**2, test.cut_times_) == (close(largest[0]), largest[1])
+
+
+def test_two_crossings_find_what_one_misses():
+    bump = {"bump": Scenario([stats.expon(), PiecewiseExponential([0.6, 2, 0.6], [0.4, 0.8])], stats.uniform(1, 2), 60)}
+    tests = {count: TwoStageTest(n_crossings=count) for count in (1, 2)}
+    power = PowerStudy(tests, bump, 200, random_state=0, n_resamples=199).run().summary().loc["bump"]
+    assert power[2] > power[1] + 0.15
+
+
+def test_two_crossings_need_room_for_three_parts():
+    with pytest.raises(ValueError, match="trim, which each of three parts needs, must lie in"):
+        TwoStageTest(0.4, n_crossings=2).fit(*load("kidney"))
+    with pytest.raises(ValueError, match="n_crossings must be from 1 to 2"):
+        TwoStageTest(n_crossings=3).fit(*load("kidney"))
 
 
 @given(stratified(3))
