@@ -9,19 +9,17 @@ from sksurvtest.calibration.choice import Settings, choose
 from sksurvtest.calibration.doubts import warn_if_out_of_reach, warn_of_doubts
 from sksurvtest.calibration.stopping import looks
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.limit_laws import as_p_value
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import Sample
 from sksurvtest.design.study import PARTS
 from sksurvtest.method import Method
-from sksurvtest.resampling.p_values import tail_shares
+from sksurvtest.resampling.p_values import monte_carlo_error, tail_shares
 from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.information import isolated_groups, why_nothing_to_compare
 from sksurvtest.tables.risk_table import RiskTable
-
-# A tail that underflows is reported as the smallest float, never as zero.
-SMALLEST_P_VALUE = float(np.finfo(float).tiny)
 
 _SCORES = (
     "LogRankTest, TrendTest, RenyiTest, MaxComboTest, MultiDirectionLogRankTest, NeymanSmoothTest, "
@@ -86,7 +84,7 @@ def observe(method: Method, tags: Tags, sample: Sample, table: RiskTable) -> Non
     name, n_groups = type(method).__name__, len(sample.labels)
     if n_groups > tags.max_groups:
         limit = "two" if tags.max_groups == 2 else f"at most {tags.max_groups}"
-        ordered = ", or TrendTest for ordered groups" * tags.ordered
+        ordered = ", or TrendTest for ordered groups" if tags.ordered else ""
         raise ValueError(
             f"{name} compares {limit} groups here, but groups holds {n_groups}. Use PairwiseTest{ordered}."
         )
@@ -107,10 +105,6 @@ def check_takes_covariates(name: str, tags: Tags) -> None:
         raise ValueError(f"{name} does not take covariates; PseudoValueRegressionTest, {TAKERS['covariates']} do.")
 
 
-def monte_carlo_error(p_value: float, n_resamples: int, exact: bool) -> float:
-    return 0.0 if exact else float(np.sqrt(p_value * (1 - p_value) / n_resamples))
-
-
 def _check_law(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> None:
     if law not in table.laws:
         causes = " and ".join(part.name for part in sample.design.parts if law not in part.laws)
@@ -121,10 +115,6 @@ def _check_law(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable
         raise ValueError(
             f"{name} has no linear form for MultiplierBootstrap. Use resampler='auto', or 'separate' in a MultiTest."
         )
-
-
-def as_p_value(tail: float) -> float:
-    return min(max(float(tail), SMALLEST_P_VALUE), 1.0)
 
 
 def _apply_limit_law(method: Method, table: RiskTable, as_result: bool) -> None:

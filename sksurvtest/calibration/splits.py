@@ -8,17 +8,17 @@ from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.facts import unmet_needs
-from sksurvtest.calibration.run import SMALLEST_P_VALUE, calibrate
+from sksurvtest.calibration.run import calibrate
 from sksurvtest.calibration.score_tails import ScoreSums, nested_deviates
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
+from sksurvtest.core.limit_laws import SMALLEST_P_VALUE, chi_square_tail, normal_tail
 from sksurvtest.core.tags import Needs
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.method import Method
 from sksurvtest.resampling.bootstrap import Bootstrap
 from sksurvtest.resampling.halving import count_cells
-from sksurvtest.resampling.p_values import tail_shares
+from sksurvtest.resampling.p_values import resampled_p_values, tail_shares
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import batch_size
 from sksurvtest.tables.influence import cell_scores
@@ -115,8 +115,8 @@ class Splits:
         for kind in range(kinds.max() + 1):
             own = kinds == kind
             fitted = self._fit(splits[own.argmax()], resampler)
-            shares, count = tail_shares(statistics[own], fitted.null_distribution_), len(fitted.null_distribution_)
-            p_values[own] = shares if fitted._exact_ else (1 + np.round(shares * count)) / (1 + count)
+            rank = tail_shares if fitted._exact_ else resampled_p_values
+            p_values[own] = rank(statistics[own], fitted.null_distribution_)
         return p_values
 
 

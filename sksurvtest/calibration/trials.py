@@ -21,7 +21,7 @@ def decide_together(fitted: Method, table: RiskTable, alpha: float) -> tuple[Arr
     """Whether each trial rejects, and whether that stands: a trial that might resample or warn needs its own fit."""
     tags = fitted._tags()
     if (rejects := fitted._limit_law_rejects(table, alpha)) is None:
-        return np.zeros((2, len(table.counts)), bool)  # type: ignore[return-value]
+        return np.zeros(len(table.counts), bool), np.zeros(len(table.counts), bool)
     stands = ~np.any(unmet_needs(tags, table), axis=(0, 2)) & (fitted.compute_statistic(table) != 0)
     if tags.horizon:
         stands &= tags.horizon <= table.last_times.min(axis=1) * (1 + table.grid.tolerance / 2)

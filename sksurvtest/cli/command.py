@@ -89,25 +89,14 @@ def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
         _tell_of_the_file(fitted, data, of_the_file)
     report = fitted if isinstance(fitted, SurvivalReport) else None
     main = fitted if report is None else report.test_
-    if isinstance(main, PairwiseTest):
-        names = [f"{second} vs {first}" for first, second in main.p_values_.index]
-        sections = {"pairwise": main.summary().set_axis(pd.Index(names, name="test"))}
-    else:
-        sections = {"battery" if isinstance(main, MultiTest) else "single": main.summary()}
+    sections = _own_section(main)
     if options.tests is None and not options.pairwise:
-        classical = {name: CATALOGUE[name]() for name in _CLASSICAL}
-        rows = {
-            name: data.fit(test, settings).summary()
-            for name, test in classical.items()
-            if len(main.groups_) <= test._tags().max_groups
-        }
-        sections["classical"] = pd.concat(rows, names=["test"]).droplevel(1)
+        sections["classical"] = _classical_tests(data, settings, len(main.groups_))
     findings = None if report is None else report._findings_
     traits, last_time = main._sample_.design.traits, main._sample_.grid.cell_times.max()
     axes = Naming(words_for(traits, options.endpoint), Clock.of(data.design.get("unit"), last_time))
-    output = getattr(
-        Report(data.source, data.design, data.columns.get("follow_up"), main, sections, findings), options.format
-    )()
+    written = Report(data.source, data.design, data.columns.get("follow_up"), main, sections, findings)
+    output = getattr(written, options.format)()
     # Nothing is saved until all is ready.
     files = {path: _picture(main, axes, figure, path.suffix[1:].lower()) for path, figure in figures.items()}
     if report is not None and options.report:
@@ -115,6 +104,21 @@ def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
     for path, content in files.items():
         save(path, content)
     return output
+
+
+def _own_section(main: Comparison) -> dict[str, pd.DataFrame]:
+    if isinstance(main, PairwiseTest):
+        names = [f"{second} vs {first}" for first, second in main.p_values_.index]
+        return {"pairwise": main.summary().set_axis(pd.Index(names, name="test"))}
+    return {"battery" if isinstance(main, MultiTest) else "single": main.summary()}
+
+
+def _classical_tests(data: Data, settings: Settings, n_groups: int) -> pd.DataFrame:
+    tests = {name: CATALOGUE[name]() for name in _CLASSICAL}
+    rows = {
+        name: data.fit(test, settings).summary() for name, test in tests.items() if n_groups <= test._tags().max_groups
+    }
+    return pd.concat(rows, names=["test"]).droplevel(1)
 
 
 def _read_horizon(options: argparse.Namespace, is_used: bool) -> dict[str, Any]:

@@ -12,10 +12,10 @@ from sksurvtest.cli.faults import Fault, unread
 from sksurvtest.cli.numbers import with_numbers
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.subgroups import MAX_NUMBERS
 
 _MINUS = "^\\s*[-\u2212](?=\\s*[\\d.,])"
 _NUMBER = "\\s*[-+\u2212]?\\s*[.,]?\\d"
-_MAX_NUMBERS = 12
 
 
 def as_measurement(column: Column, decimal: str | None, delimiter: str | None) -> Column:
@@ -24,14 +24,14 @@ def as_measurement(column: Column, decimal: str | None, delimiter: str | None) -
     if present.isin(column.labels.values()).mean() > 0.5 or not len(present):
         return labels
     if present.drop_duplicates()[:100].map(is_date).mean() > 0.5:
-        return with_dates([column])[0] if present.nunique() > _MAX_NUMBERS else labels
+        return with_dates([column])[0] if present.nunique() > MAX_NUMBERS else labels
     if present.str.match(_NUMBER).mean() <= 0.5:
         return labels
     stored = None if column.numbers is None else column.numbers.abs()
     unsigned = replace(column, text=column.text.str.replace(f"{_MINUS}|%\\s*$", "", regex=True), numbers=stored)
     numbers = with_numbers(unsigned, decimal, delimiter).values
     others = present[numbers[present.index].isna()]
-    if len(others) and (present.nunique() <= _MAX_NUMBERS or len(others) > len(present) / 2):
+    if len(others) and (present.nunique() <= MAX_NUMBERS or len(others) > len(present) / 2):
         warn(f"Column {column.name!r} holds {listing(others.unique(), 3)}, so all its values count as labels.")
         return labels
     return replace(column, numbers=numbers.mask(column.text.str.contains(_MINUS), -numbers))
@@ -56,7 +56,7 @@ def read_covariate(column: Column) -> tuple[pd.Series, list[Fault]]:
 def read_subgroup(column: Column) -> pd.Series:
     """Its gaps are no fault: they make a level."""
     labels = pd.Series([tidy(cell).replace(",", ".") for cell in column.present()], dtype=object)
-    if not column.labels and pd.to_numeric(labels, errors="coerce").nunique() > _MAX_NUMBERS:
+    if not column.labels and pd.to_numeric(labels, errors="coerce").nunique() > MAX_NUMBERS:
         raise ValueError(
             f"--subgroup {column.name} has {len(labels):,} different numbers. Add a column that bins a measurement, at "
             "cuts that are chosen without looking at the outcomes; or, if the numbers are labels, one that names them."

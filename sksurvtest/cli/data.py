@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +16,10 @@ from sksurvtest.cli.codes import Coding, read_labels
 from sksurvtest.cli.covariates import as_measurement, read_covariate, read_subgroup
 from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
 from sksurvtest.cli.description import describe
-from sksurvtest.cli.faults import unread, usable_rows
+from sksurvtest.cli.faults import Fault, unread, usable_rows
 from sksurvtest.cli.files import read_table
 from sksurvtest.cli.numbers import with_numbers
-from sksurvtest.cli.outcomes import Clock, Outcomes, read_intervals, read_right_censored
+from sksurvtest.cli.outcomes import Outcomes, TimeScale, read_intervals, read_right_censored
 from sksurvtest.cli.roles import AMOUNTS, TIMES, Roles, read_roles
 from sksurvtest.cli.selection import group_text, select_rows
 from sksurvtest.cli.subjects import check_spells
@@ -76,16 +77,9 @@ def read_data(options: argparse.Namespace) -> Data:
     table = read_table(path, list(dict.fromkeys(roles.names())), options.encoding, options.sheet)
     cells = select_rows(table, _read_columns(table, roles, options), roles, options.where)
     outcomes = _read_outcomes(cells, roles, options)
-    values, faults = outcomes.values, outcomes.faults
-    for role, meaning in AMOUNTS.items():
-        for column in map(cells.__getitem__, roles[role]):
-            values[role] = column.values
-            faults += unread(column, values[role].isna(), meaning)
+    values = outcomes.values | {role: cells[name].values for role in AMOUNTS for name in roles[role]}
     factors = pd.DataFrame({name: read_labels(cells[name]) for name in roles.names("group", "strata", "cluster")})
-    for column in factors:
-        faults += unread(cells[column], factors[column].isna(), "a label")
-    for column in map(cells.__getitem__, roles["id"]):
-        faults += unread(column, ~column.text.isin(column.present()), "an identifier")
+    faults = [*outcomes.faults, *_other_faults(cells, roles, factors)]
     covariates = {}
     for name in roles["covariate"]:
         covariates[name], own = read_covariate(cells[name])
@@ -114,6 +108,16 @@ def read_data(options: argparse.Namespace) -> Data:
     return Data(source, numbers, groups, columns, design, factors.index, subgroups, description, n_dropped)
 
 
+def _other_faults(cells: dict[str, Column], roles: Roles, factors: pd.DataFrame) -> Iterator[Fault]:
+    for role, meaning in AMOUNTS.items():
+        for name in roles[role]:
+            yield from unread(cells[name], cells[name].values.isna(), meaning)
+    for name in factors:
+        yield from unread(cells[name], factors[name].isna(), "a label")
+    for name in roles["id"]:
+        yield from unread(cells[name], ~cells[name].text.isin(cells[name].present()), "an identifier")
+
+
 def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> dict[str, Column]:
     """Numbers and dates are read before any row is left out, since every row helps to show how they are written."""
     columns = {name: table[name] for name in roles.names()}
@@ -134,11 +138,11 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
 
     for name in roles.names("origin", *TIMES) if roles["origin"] else []:
         point_out_placeholders(cells[name])
-    clock = Clock(column("origin"), DAYS_IN[_unit(options)]) if roles["origin"] else Clock()
+    scale = TimeScale(column("origin"), DAYS_IN[_unit(options)]) if roles["origin"] else TimeScale()
     if roles["left"]:
-        return read_intervals(column("left"), column("right"), clock)
+        return read_intervals(column("left"), column("right"), scale)
     times = [cells[name] for name in roles["time"]]
-    return read_right_censored(times, column("event"), column("enter"), clock, _coding(options))
+    return read_right_censored(times, column("event"), column("enter"), scale, _coding(options))
 
 
 def _coding(options: argparse.Namespace) -> Coding:

@@ -21,7 +21,7 @@ _LEANING = 0.5
 _ENDLESS = re.compile(r"\+?(inf(inity)?|∞)")
 
 
-class Clock(NamedTuple):
+class TimeScale(NamedTuple):
     """How a column's numbers become times: as they are, or as dates that count from an origin."""
 
     origin: Column | None = None
@@ -65,22 +65,22 @@ def _check_not_dates(column: Column) -> None:
 
 
 def read_right_censored(
-    times: list[Column], event: Column, entry: Column | None, clock: Clock, coding: Coding
+    times: list[Column], event: Column, entry: Column | None, scale: TimeScale, coding: Coding
 ) -> Outcomes:
     events = read_event(event, coding)
-    for column in times[1:] if clock.origin is None else []:
+    for column in times[1:] if scale.origin is None else []:
         _check_not_dates(column)
-    exits, faults = clock.times(_first_filled(times, events.mask(events == 2)), if_empty=_NO_TIME)
+    exits, faults = scale.times(_first_filled(times, events.mask(events == 2)), if_empty=_NO_TIME)
     codes = pd.to_numeric(pd.Series(event.present(), dtype=object), errors="coerce").dropna()
     if seem_swapped(codes.to_numpy(), exits.dropna().to_numpy()):
         raise ValueError(f"Column {event.name!r} holds numbers that are not status codes. Check --time and --event.")
     faults += unread(event, events.isna(), "an event status", _NO_STATUS, may_be_meant=True)
     values = {"time": exits, "event": events}
     if entry is not None:
-        values["enter"], more = clock.times(entry, if_empty=_NO_ENTRY, may_be_meant=True)
+        values["enter"], more = scale.times(entry, if_empty=_NO_ENTRY, may_be_meant=True)
         faults += more + _events_at_entry(values["enter"], exits, events)
     return Outcomes(
-        values, events.map({1.0: EVENT, 0.0: CENSORED, 2.0: COMPETING}).fillna(UNKNOWN), faults + clock.faults()
+        values, events.map({1.0: EVENT, 0.0: CENSORED, 2.0: COMPETING}).fillna(UNKNOWN), faults + scale.faults()
     )
 
 
@@ -131,7 +131,7 @@ def _events_at_entry(entries: pd.Series, exits: pd.Series, events: pd.Series) ->
     return [fault] if rows.any() else []
 
 
-def read_intervals(left: Column, right: Column, clock: Clock) -> Outcomes:
+def read_intervals(left: Column, right: Column, scale: TimeScale) -> Outcomes:
     """An empty end is an open one, as in R and SAS. Leaving such rows out would lose those who did worst, or best."""
     endless = right.each(lambda cell: bool(_ENDLESS.fullmatch(fold(cell)))).astype(bool)
     no_left = (left.empty() | left.each(lambda cell: fold(cell) == "-inf")) & ~right.empty() & ~endless
@@ -140,8 +140,8 @@ def read_intervals(left: Column, right: Column, clock: Clock) -> Outcomes:
     for meaning, (column, rows) in meanings.items():
         if rows.any():
             warn(f"In column {column.name!r}, {rows.sum()} empty or missing cell(s) are taken to mean that {meaning}.")
-    starts, left_faults = clock.times(left, no_left)
-    stops, right_faults = clock.times(right, endless | no_right)
+    starts, left_faults = scale.times(left, no_left)
+    stops, right_faults = scale.times(right, endless | no_right)
     values = {"left": starts.mask(no_left, 0), "right": stops.mask(endless | no_right, np.inf)}
     status = pd.Series(np.select([endless | no_right, stops.notna()], [CENSORED, EVENT], UNKNOWN), stops.index)
-    return Outcomes(values, status, left_faults + right_faults + clock.faults())
+    return Outcomes(values, status, left_faults + right_faults + scale.faults())

@@ -16,7 +16,7 @@ from sksurvtest.presentation.numbers import joined, percent, reached
 from sksurvtest.presentation.p_values import format_p_value
 from sksurvtest.presentation.report_tables import covariate_table, effect_text, estimate_text, time_title
 from sksurvtest.presentation.subgroups import subgroup_table
-from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last
+from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last, column_at
 
 _LEVEL = 0.05
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -57,48 +57,38 @@ class Report:
         return bounds_last(pd.concat(sections, names=["section", "test"]).reset_index())
 
     def table(self) -> str:
-        main = self.main
-        parts = [f"{self.source}: {main.n_samples_:,} subjects, {main.n_events_:,} events"]
-        parts[0] = ", ".join([parts[0], *self._design_phrases()])
-        found = self.findings
+        main, found = self.main, self.findings
         assert found is not None
+        sizes = f"{self.source}: {main.n_samples_:,} subjects, {main.n_events_:,} events"
         groups = main.group_summary_.assign(**_group_estimates(found))
         if found.covariates and not main._sample_.design.traits.adjusts:  # each pair or member has a model of its own
             groups = groups.drop(columns="expected_events")
-        parts.append(_aligned(groups))
-        parts.append(f"Overall p-value: {_overall(main)}")
-        for name, rows in self.sections.items():
-            plain = (rows["alternative"] == "two-sided").all()
-            hidden = ["z", "reject", *["alternative"] * int(plain), *["calibration"] * (name == "battery")]
-            shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
-            parts.append(f"{_HEADINGS[name]}\n{_aligned(shown)}")
-            if found.parts.traits.is_incidence and shown.columns.str.startswith("estimate").any():
-                parts[-1] += (
-                    "\n  A test's difference is a reduction: it is positive if the later group's incidence is lower."
-                )
+        words = _shown("", conclusion(found))
+        words = textwrap.fill(words, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+        parts = [
+            ", ".join([sizes, *self._design_phrases()]),
+            _aligned(groups),
+            f"Overall p-value: {_overall(main)}",
+            *(_section(name, rows, found) for name, rows in self.sections.items()),
+            *self._estimate_tables(found),
+            f"Conclusion\n{words}",
+        ]
+        return "\n\n".join(parts)
+
+    def _estimate_tables(self, found: Findings) -> Iterator[str]:
+        reference = _shown("", self.main.groups_[0])
         if not (effects := effect_text(found, at_times=False)).empty:
             within = ", within strata" if found.stratified and not found.unstratified else ""
-            heading = f"Against {_shown('', main.groups_[0])}{within}, with {found.level} intervals"
             effects = effects.rename_axis("group").rename(columns=str.lower)
-            parts.append(
-                f"{heading}\n{_aligned(effects.T.rename_axis('measure') if effects.shape[1] > 2 else effects)}"
-            )
+            text = _aligned(effects.T.rename_axis("measure") if effects.shape[1] > 2 else effects)
             if "estimate" in self.sections.get("pairwise", ()) and len(found.groups) > 2:
-                parts[-1] += f"\n  {_TWO_ESTIMATES}"
+                text += f"\n  {_TWO_ESTIMATES}"
+            yield f"Against {reference}{within}, with {found.level} intervals\n{text}"
         if (ratios := covariate_table(found)) is not None:
-            heading = "Covariates, for one unit or against the first level"
-            parts.append(f"{heading}\n{_aligned(ratios.rename(columns=str.lower))}")
+            yield f"Covariates, for one unit or against the first level\n{_aligned(ratios.rename(columns=str.lower))}"
         if found.subgroups is not None:
             lines = subgroup_table(found.subgroups).set_index("Subgroup")
-            parts.append(
-                f"Subgroups: {found.subgroups.measure} against {_shown('', main.groups_[0])}\n{_aligned(lines)}"
-            )
-        words = _shown("", conclusion(found))
-        parts.append(
-            "Conclusion\n"
-            + textwrap.fill(words, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
-        )
-        return "\n\n".join(parts)
+            yield f"Subgroups: {found.subgroups.measure} against {reference}\n{_aligned(lines)}"
 
     def _design_phrases(self) -> Iterator[str]:
         if values := self.design.get("competing_value"):
@@ -153,6 +143,19 @@ class Report:
         }
 
 
+def _section(name: str, rows: pd.DataFrame, found: Findings) -> str:
+    hidden = ["z", "reject"]
+    if (rows["alternative"] == "two-sided").all():
+        hidden.append("alternative")
+    if name == "battery":
+        hidden.append("calibration")
+    shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
+    text = f"{_HEADINGS[name]}\n{_aligned(shown)}"
+    if found.parts.traits.is_incidence and shown.columns.str.startswith("estimate").any():
+        text += "\n  A test's difference is a reduction: it is positive if the later group's incidence is lower."
+    return text
+
+
 def _group_estimates(found: Findings) -> dict[str, list[str]]:
     """The medians; or the incidence of each kind of event, at the last of the report's times."""
     kind = "crude " if found.crude_curves else "adjusted " if found.covariates else ""
@@ -162,10 +165,9 @@ def _group_estimates(found: Findings) -> dict[str, list[str]]:
         return {f"{kind}median{suffix}": estimate_text(found.groups, "median", reached)}
     columns = {}
     for time in found.times[-1:]:
-        columns[f"{kind}incidence at {time_title(time, found.clock)}{suffix}"] = estimate_text(
-            found.groups, f"incidence_at_{time:.10g}", percent
-        )
-        if (name := f"competing_incidence_at_{time:.10g}") in found.groups:
+        title = f"{kind}incidence at {time_title(time, found.clock)}{suffix}"
+        columns[title] = estimate_text(found.groups, column_at("incidence", time), percent)
+        if (name := column_at("competing_incidence", time)) in found.groups:
             columns["of competing events"] = estimate_text(found.groups, name, percent)
     return columns
 

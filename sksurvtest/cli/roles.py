@@ -32,14 +32,10 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
         given = getattr(options, role) or _BUNDLED.get(dataset or "", {}).get(role)
         roles[role] = list(dict.fromkeys(filter(None, given if isinstance(given, list) else [given])))
     roles["covariate"] = list(dict.fromkeys(map(without_factor, roles["covariate"])))
-    if not roles.names("left", "right"):
+    ends, has_status = roles.names("left", "right"), options.event_value or options.competing_value
+    if not ends:
         roles["time"], roles["event"] = roles["time"] or ["time"], roles["event"] or ["event"]
-    elif (
-        len(roles.names("left", "right")) < 2
-        or roles.names("time", "event")
-        or options.event_value
-        or options.competing_value
-    ):
+    elif len(ends) < 2 or roles.names("time", "event") or has_status:
         raise ValueError("--left and --right go together, and take the place of --time, --event and --event-value.")
     elif roles["enter"]:
         raise ValueError("Interval censoring cannot be combined with --enter; only with --strata and --count.")

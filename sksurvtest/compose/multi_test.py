@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings, check_resampler
-from sksurvtest.calibration.run import calibrate, check_takes_covariates, monte_carlo_error
+from sksurvtest.calibration.reasons import ASKED_FOR
+from sksurvtest.calibration.run import calibrate, check_takes_covariates
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.compose.corrections import CORRECTIONS, bonferroni, weighted, westfall_young
 from sksurvtest.core.arrays import Array, standardize
@@ -29,6 +30,7 @@ from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import with_decisions
 from sksurvtest.reading.adjustment import adjusted
+from sksurvtest.resampling.p_values import monte_carlo_error
 
 Members = dict[str, BaseSurvivalTest]
 
@@ -305,7 +307,7 @@ class MultiTest(Comparison):
             if self.resampler == "asymptotic":
                 test.resampler = "asymptotic"
             test._fit_sample(sample, settings)
-        self.calibration_, self.calibration_reason_ = self.resampler, "It was asked for."
+        self.calibration_, self.calibration_reason_ = self.resampler, f"{ASKED_FOR}."
         return np.array([[test.p_value_] for test in tests])
 
     def _fit_together(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> Array:

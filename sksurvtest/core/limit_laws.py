@@ -8,6 +8,13 @@ from scipy import special
 
 from sksurvtest.core.arrays import Array, ratio
 
+# A tail that underflows is reported as the smallest float, never as zero.
+SMALLEST_P_VALUE = float(np.finfo(float).tiny)
+
+
+def as_p_value(tail: float) -> float:
+    return min(max(float(tail), SMALLEST_P_VALUE), 1.0)
+
 
 def normal_tail(value: Array, two_sided: bool) -> Array:
     """P(Z >= value), or P(|Z| >= value)."""

@@ -94,20 +94,17 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         self.confidence_level = confidence_level
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                max_groups=2,
-                family="effect",
-                covariates="curves",
-                multipliers=True,
-                usual="multiplier bootstrap",
-                needs=EXTREME,
-                fallback=("permutation", "conditional bootstrap"),
-                any_split=False,
-                one_tail=False,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            max_groups=2,
+            family="effect",
+            covariates="curves",
+            multipliers=True,
+            usual="multiplier bootstrap",
+            needs=EXTREME,
+            fallback=("permutation", "conditional bootstrap"),
+            any_split=False,
+            one_tail=False,
         )
 
     def _check_parameters(self) -> None:

@@ -9,17 +9,17 @@ import pandas as pd
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.core.limit_laws import SMALLEST_P_VALUE, Roughness
 from sksurvtest.core.parameters import check_probability, listing
 from sksurvtest.core.tags import WALD, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.influence import sandwich
 from sksurvtest.tables.risk_table import RiskTable
 
-EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
 _TRUSTED = Roughness()
 
 
@@ -47,7 +47,7 @@ def effect_table(
 
 
 def two_sided_p_values(z: Array, roughness: Roughness = _TRUSTED) -> Array:
-    return np.maximum(2 * roughness.tail(np.abs(z)), np.finfo(float).tiny)
+    return np.maximum(2 * roughness.tail(np.abs(z)), SMALLEST_P_VALUE)
 
 
 def as_ratios(logarithms: Array) -> Array:
@@ -119,18 +119,15 @@ class EstimateTest(EffectTest):
     confidence_level: float
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                strata=True,
-                needs=WALD,
-                family="effect",
-                covariates="curves",
-                fallback=("permutation", "conditional bootstrap"),
-                any_split=False,
-                binnable=True,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            strata=True,
+            needs=WALD,
+            family="effect",
+            covariates="curves",
+            fallback=("permutation", "conditional bootstrap"),
+            any_split=False,
+            binnable=True,
         )
 
     def _check_parameters(self) -> None:

@@ -12,7 +12,13 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.estimates import EstimateTest
-from sksurvtest.curves.follow_up import check_after_landmark, check_curves_exist, check_within_follow_up, value_at
+from sksurvtest.curves.follow_up import (
+    check_after_landmark,
+    check_curves_exist,
+    check_within_follow_up,
+    latest_by,
+    value_at,
+)
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.words import words_for
@@ -140,8 +146,7 @@ class FixedTimeTest(EstimateTest):
     @once_per_table
     def _values(self, table: RiskTable) -> tuple[Array, Array]:
         survival, strata = value_at(self.time, table.survival, 1, table), table.grid.strata
-        passed = table.times <= table.grid.snap(self.time)
-        latest = passed & ~strata.following(passed, False)
+        passed, latest = table.times <= table.grid.snap(self.time), latest_by(self.time, table)
         slopes = strata.spread(strata.totals(table.survival * latest)) * (passed * table.stratum_shares)
         # The shares of the strata add up to 1 only nearly.
         return np.where(survival > 1 - 1e-11, 1, survival), slopes

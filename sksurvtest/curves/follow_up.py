@@ -24,7 +24,7 @@ def check_within_follow_up(name: str, time: float, table: RiskTable) -> None:
     """Require a time at which every group's curve is known."""
     end = table.follow_up_end[0]
     if table.grid.snap(time) > end:
-        where = " in some stratum" * (not table.grid.cell_strata.single)
+        where = "" if table.grid.cell_strata.single else " in some stratum"
         usable = f"the usable range is 0 to {show_time(end)}"
         raise UndefinedError(
             f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.{_if_matched(table)}",
@@ -65,14 +65,19 @@ def check_after_landmark(name: str, time: Any, sample: Sample) -> None:
         )
 
 
-def value_at(time: float, values: Array, initial: float, table: RiskTable, power: int = 1) -> Array:
+def latest_by(time: float, table: RiskTable) -> Array:
+    """Which event time is the last of its stratum up to `time`."""
+    passed = table.times <= table.grid.snap(time)
+    return passed & ~table.grid.strata.following(passed, False)
+
+
+def value_at(time: float, values: Array, initial: float, table: RiskTable) -> Array:
     """A step function of the event times at `time`, counting the events there.
 
-    Strata are averaged by their shares of the subjects; for a variance, take those to the `power` of 2.
+    Strata are averaged by their shares of the subjects.
     """
-    passed = table.times <= table.grid.snap(time)
-    shares = (passed & ~table.grid.strata.following(passed, False)) * table.stratum_shares
-    return np.vecdot(values, shares**power) + initial * np.round(1 - shares.sum(axis=-1), 12)
+    shares = latest_by(time, table) * table.stratum_shares
+    return np.vecdot(values, shares) + initial * np.round(1 - shares.sum(axis=-1), 12)
 
 
 def step_widths(times: Array, start: Any, stop: Any) -> Array:

@@ -55,11 +55,8 @@ class KolmogorovSmirnovTest(BaseSurvivalTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(max_groups=2, multipliers=True, usual="asymptotic", needs=EARLY_SCORE, binnable=True)
-        )
+        tags = super()._tags()
+        return tags._replace(max_groups=2, multipliers=True, usual="asymptotic", needs=EARLY_SCORE, binnable=True)
 
     @once_per_table
     def _process(self, table: RiskTable) -> tuple[Array, Array]:

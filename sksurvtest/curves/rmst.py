@@ -178,7 +178,7 @@ class RMSTTest(EstimateTest):
     def _lack_of_information(self, table: RiskTable) -> str | None:
         if table.times.min() < self.tau_:
             return super()._lack_of_information(table)
-        origin = " (by default the earliest of the groups' last times)" * (self.tau is None)
+        origin = " (by default the earliest of the groups' last times)" if self.tau is None else ""
         return f"no event precedes tau={show_time(self.tau_)}{origin}. Give a later tau, or use LogRankTest"
 
     def _question(self) -> Question:

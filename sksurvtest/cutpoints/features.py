@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sksurvtest.calibration.run import SMALLEST_P_VALUE
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.limit_laws import SMALLEST_P_VALUE
 from sksurvtest.core.parameters import MAX_ARRAY_SIZE, seed_from
 from sksurvtest.cutpoints import null
 from sksurvtest.cutpoints.search import Search

@@ -9,6 +9,7 @@ from scipy import special, stats
 from scipy.optimize import brentq
 
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.calibration.reasons import ASKED_FOR
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_array_size, child_generator, seed_from
 from sksurvtest.core.progress import run_tasks
@@ -41,7 +42,7 @@ def has_few_events(search: Search) -> bool:
 def choose_law(requested: Any, search: Search) -> tuple[Permutation | None, str]:
     """The resampler, or None for the limit law, and why."""
     if requested != "auto":
-        return None if requested == "asymptotic" else requested, "It was asked for."
+        return (None if requested == "asymptotic" else requested), f"{ASKED_FOR}."
     if search.n_subjects > (_TOO_MANY if has_few_events(search) else _MANY):
         return None, "Permuting so many subjects would be slow."
     return Permutation(Settings.n_resamples, Settings.random_state), "Permuting the feature pays for every cut tried."

@@ -10,10 +10,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from sksurvtest.calibration.run import as_p_value, monte_carlo_error
 from sksurvtest.comparison import all_or_nothing, as_fitted, remember_parameters
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.limit_laws import chi_square_tail
+from sksurvtest.core.limit_laws import as_p_value, chi_square_tail
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import SmallSampleWarning, warn
 from sksurvtest.cutpoints import null
@@ -25,7 +24,7 @@ from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.columns import as_column, refuse_rows
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.outcomes import read_survival
-from sksurvtest.resampling.p_values import critical_value, tail_shares
+from sksurvtest.resampling.p_values import critical_value, monte_carlo_error, resampled_p_values
 from sksurvtest.tables.weights import Weight
 
 _PLOT_LEVEL = 0.05
@@ -167,10 +166,10 @@ class CutpointTest(BaseEstimator):
         if values.min() == values.max():
             raise ValueError(f"feature is constant, at {values[0]:g}, so it has no cut point.")
         if not len(profile.values):
-            within = ", and divides a stratum that has events" * (search.everyone.n_strata > 1)
+            within = ", and divides a stratum that has events" if search.everyone.n_strata > 1 else ""
             shares = np.bincount(np.unique(values, return_inverse=True)[1], search.everyone.rows.counts).cumsum()
             best = np.minimum(shares, shares[-1] - shares).max() / shares[-1]
-            remedy = f" The most even one leaves {best:.3g}; lower min_share." * bool(best < self.min_share)
+            remedy = f" The most even one leaves {best:.3g}; lower min_share." if best < self.min_share else ""
             raise ValueError(
                 f"No cut of feature leaves min_share={self.min_share:g} of the subjects on both sides{within}.{remedy}"
             )
@@ -180,7 +179,7 @@ class CutpointTest(BaseEstimator):
         self.cutpoint_, self.statistic_ = float(profile.values[best]), float(profile.statistics[best])
         self.profile_ = pd.Series(profile.statistics, pd.Index(profile.values, name="cutpoint"), name="statistic")
         self._name_ = name if isinstance(name, str) and name else "feature"
-        prefix = self._name_ * (len(self._name_) <= 16)  # a long name would crowd out the curves
+        prefix = self._name_ if len(self._name_) <= 16 else ""  # a long name would crowd out the curves
         labels = np.array([f"{prefix} {sign} {self.cutpoint_:.6g}".strip() for sign in ("≤", ">")])
         self._sample_ = search.everyone.regroup((values > self.cutpoint_).astype(np.intp), labels).without_rows()
 
@@ -197,8 +196,7 @@ class CutpointTest(BaseEstimator):
             return
         self.calibration_ = resampler.name
         self.null_distribution_ = null.permute(search, profile.thresholds, resampler, profile.order)
-        everything = np.append(self.statistic_, self.null_distribution_)
-        self.p_value_ = float(tail_shares(everything[:1], everything)[0])
+        self.p_value_ = resampled_p_values(np.array([self.statistic_]), self.null_distribution_).item()
         self.p_value_se_ = monte_carlo_error(self.p_value_, resampler.n_resamples, exact=False)
         self._critical_value_ = critical_value(self.null_distribution_, _PLOT_LEVEL)
 

@@ -28,12 +28,11 @@ def _load(name: str, as_frame: bool) -> Any:
         frame = pd.read_csv(file)
     if as_frame:
         return frame
+    groups = frame["group"].to_numpy()
     if "status" in frame:
-        return make_competing_risks(frame["time"], frame["status"], "progression", "censored"), frame[
-            "group"
-        ].to_numpy()
+        return make_competing_risks(frame["time"], frame["status"], "progression", "censored"), groups
     make = make_interval_survival if "left" in frame else make_survival
-    return make(frame.iloc[:, 0], frame.iloc[:, 1]), frame["group"].to_numpy()
+    return make(frame.iloc[:, 0], frame.iloc[:, 1]), groups
 
 
 def load_kidney(*, as_frame: bool = False) -> Any:

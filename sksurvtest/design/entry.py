@@ -41,10 +41,8 @@ def _landmark_at(time: float, cap: float) -> str:
 
 def fragile_curve(table: RiskTable, labels: Array, cap: float = np.inf) -> str | None:
     """An event in an early risk set of one or two halves a curve, or takes it to zero, for all who enter later."""
-    census, subjects = table.subjects._census, table.subjects
-    table = (
-        subjects if table._incidence is None else table._influences.spells.of_either_event.table(None, weighted=False)
-    )
+    census, competes = table.subjects._census, table._incidence is not None
+    table = table._influences.spells.of_either_event.table(None, weighted=False) if competes else table.subjects
     at_risk, events = table.at_risk[0], table.events[0]
     to_come = table.grid.at_risk(census)[0] - at_risk
     fragile = (2 * events >= at_risk) & (events > 0) & (to_come > 2 * at_risk)
@@ -52,7 +50,7 @@ def fragile_curve(table: RiskTable, labels: Array, cap: float = np.inf) -> str |
         return None
     group, cell = np.unravel_index(np.where(fragile, table.times, -1).argmax(), fragile.shape)
     fate = "falls to zero" if table.survival[0, group, cell] == 0 else "is halved"
-    curve = "curve" if table is subjects else "chance of being free of both events"
+    curve = "chance of being free of both events" if competes else "curve"
     return (
         f"The {curve} of group {listing([labels[group]])} {fate} for good by time {show_time(table.times[cell])}, when "
         f"only {at_risk[group, cell]:.0f} subject(s) are at risk and {to_come[group, cell]:.0f} yet to enter. Whatever "

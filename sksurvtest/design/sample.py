@@ -227,13 +227,12 @@ class SampleWithRows(Sample):
         return np.bincount(self.rows.group, counts, len(self.labels)).astype(np.int64)
 
     def _own_columns(self, table: RiskTable) -> dict[str, Array]:
-        # A subject may have several events.
-        columns = (
-            {} if self.rows.subject is None else {"n_censored": self._by_group(self.rows.subjects * ~self.rows.event)}
-        )
-        return columns | {
-            name: own for part in self.design.parts for name, own in part.columns(table, self.rows).items()
-        }
+        columns = {}
+        if self.rows.subject is not None:  # a subject may have several events
+            columns["n_censored"] = self._by_group(self.rows.subjects * ~self.rows.event)
+        for part in self.design.parts:
+            columns |= part.columns(table, self.rows)
+        return columns
 
 
 def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:

@@ -45,12 +45,13 @@ class ProbabilityWeights(Part):
         # The subjects tell where a sum of weights is exactly that of the events.
         at_risk = events + np.maximum(followed - events, 0) * (table.at_risk > table.events)
         weighted = RiskTable(table.grid, layout.tally(layout.cells, (weights * rows.counts)[None]))
+        census = weighted.counts
+        if rows.subject is not None:
+            census = layout.tally(layout.cells, (weights * rows.subjects)[None])
         return weighted.given(
             at_risk=at_risk,
             _subjects=table,
-            _census=weighted.counts
-            if rows.subject is None
-            else layout.tally(layout.cells, (weights * rows.subjects)[None]),
+            _census=census,
             # Xie and Liu's.
             _event_variances=np.maximum(squares, 0) * (at_risk > 0) * (pooled.hazard * pooled.tie_correction),
             _worth=_effective_sizes(rows) / np.bincount(rows.group, weights * rows.subjects),
@@ -58,11 +59,8 @@ class ProbabilityWeights(Part):
         )
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
-        sizes, effective, largest = (
-            np.bincount(rows.group, rows.subjects),
-            _effective_sizes(rows),
-            np.zeros(len(labels)),
-        )
+        sizes, effective = np.bincount(rows.group, rows.subjects), _effective_sizes(rows)
+        largest = np.zeros(len(labels))
         np.maximum.at(largest, rows.group, rows.weights)
         share = largest / table.sizes.ravel()
         if not (dominated := (effective < sizes / 5) | (share > np.maximum(0.1, 5 / sizes))).any():

@@ -14,7 +14,6 @@ from sksurvtest.core.parameters import check_probability, listing, show_time
 from sksurvtest.core.tags import EARLY_SCORE, Tags
 from sksurvtest.core.warnings import MisfitWarning, warn
 from sksurvtest.curves.estimates import (
-    EFFECT_COLUMNS,
     EffectTest,
     NormalEffects,
     as_ratios,
@@ -25,6 +24,7 @@ from sksurvtest.curves.estimates import (
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, fit_cox
 from sksurvtest.presentation.claims import Scale
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import words_for
 from sksurvtest.reading.columns import read_times
 from sksurvtest.tables.caching import once_per_table
@@ -66,7 +66,7 @@ def _periods(breaks: Any, table: RiskTable) -> list[tuple[float, float, Array]]:
     return [(max(start, 0), stop, (table.times > start) & (table.times <= stop)) for start, stop in pairwise(edges)]
 
 
-def covariate_table(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
+def _covariate_ratios(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
     """The covariates' own ratios, for one unit of each. One that is not finite gets no limits and no test."""
     modelled, own = fit.table._modelled, slice(fit.limits.size, None)
     model, coefficients = modelled.spells.rows.model, fit.maximum.coefficients[0, own]
@@ -201,7 +201,7 @@ class HazardRatioTest(EffectTest):
                 MisfitWarning,
             )
         if table._modelled is not None:  # the model is too dear to fit again at each look
-            self._covariate_ratios_ = covariate_table(overall_fit(table), self.confidence_level)
+            self._covariate_ratios_ = _covariate_ratios(overall_fit(table), self.confidence_level)
             self._contrasts_ = self._overall_ratios(table)
 
     def _overall_ratios(self, table: RiskTable) -> pd.DataFrame:
@@ -248,10 +248,8 @@ class HazardRatioTest(EffectTest):
     def _estimates(self) -> dict[str, Any]:
         effects = self.contrasts_
         ratios = np.append(1, effects["estimate"].fillna(1))
-        return {
-            **effect_columns(effects),
-            "favours": self.groups_[ratios.argmin()] if np.ptp(np.arctan(ratios)) else "neither",
-        }
+        best = self.groups_[ratios.argmin()] if (ratios != 1).any() else "neither"
+        return {**effect_columns(effects), "favours": best}
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return Evidence(ratio_process(self.periods_, self._sample_))

@@ -78,16 +78,13 @@ class LateLogRankTest(LateTest, ChiSquareTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                strata=True,
-                family="late score",
-                period=(as_days(self.t0), np.inf),
-                fallback=("conditional bootstrap", "conditional bootstrap"),
-                binnable=True,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            strata=True,
+            family="late score",
+            period=(as_days(self.t0), np.inf),
+            fallback=("conditional bootstrap", "conditional bootstrap"),
+            binnable=True,
         )
 
     def _check_parameters(self) -> None:
@@ -183,17 +180,14 @@ class LateCombinationTest(LateTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                max_groups=2,
-                multipliers=True,
-                usual="asymptotic",
-                needs=WALD,
-                fallback=("conditional bootstrap", "conditional bootstrap"),
-                binnable=True,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            max_groups=2,
+            multipliers=True,
+            usual="asymptotic",
+            needs=WALD,
+            fallback=("conditional bootstrap", "conditional bootstrap"),
+            binnable=True,
         )
 
     def _check_parameters(self) -> None:
@@ -240,7 +234,9 @@ class LateCombinationTest(LateTest):
         if self.method == "quadratic":
             return chi_square_tail(value, n_parts)
         tail = normal_tail(value, self.alternative == "two-sided")
-        return np.where(n_parts == 0, 1.0, tail * (2 - tail) ** ((self.method == "max") & (n_parts == 2)))
+        if self.method == "max":  # either of two independent parts may reach it
+            tail = np.where(n_parts == 2, tail * (2 - tail), tail)
+        return np.where(n_parts == 0, 1.0, tail)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         self._parts_ = self._parts(table)

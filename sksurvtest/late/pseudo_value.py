@@ -63,11 +63,8 @@ class PseudoValueTest(LateTest, ChiSquareTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(max_groups=2, multipliers=False, needs=STEADY, trusts_censoring=True, binnable=True)
-        )
+        tags = super()._tags()
+        return tags._replace(max_groups=2, multipliers=False, needs=STEADY, trusts_censoring=True, binnable=True)
 
     def _scale(self) -> Scale:
         return "survival"

@@ -19,13 +19,14 @@ from sksurvtest.core.parameters import (
     show_time,
 )
 from sksurvtest.core.tags import STEADY, Tags
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, effect_columns, effect_table
+from sksurvtest.curves.estimates import effect_columns, effect_table
 from sksurvtest.curves.follow_up import check_within_follow_up
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.late.gee import Model, check_not_collinear
 from sksurvtest.late.jackknife import cell_pseudo_values
 from sksurvtest.late.period import LateTest
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.reading.columns import read_times
 from sksurvtest.reading.covariates import code_covariates
 from sksurvtest.tables.risk_table import RiskTable
@@ -106,16 +107,13 @@ class PseudoValueRegressionTest(LateTest, ChiSquareTest):
         self.confidence_level = confidence_level
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                covariates="own",
-                resamples=False,
-                multipliers=False,
-                needs=STEADY._replace(subjects=20),
-                trusts_censoring=True,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            covariates="own",
+            resamples=False,
+            multipliers=False,
+            needs=STEADY._replace(subjects=20),
+            trusts_censoring=True,
         )
 
     def _check_parameters(self) -> None:
@@ -176,7 +174,8 @@ class PseudoValueRegressionTest(LateTest, ChiSquareTest):
         self._effects_ = slice(n_times, n_times + len(effects))
         by_time = np.arange(n_times)[:, None]
         effect_slots = n_times + np.arange(n_effects) + by_time * n_effects * self.time_varying
-        slots = np.hstack([by_time, effect_slots, 0 * by_time + np.arange(self._effects_.stop, len(names))])
+        covariate_slots = np.tile(np.arange(self._effects_.stop, len(names)), (n_times, 1))
+        slots = np.hstack([by_time, effect_slots, covariate_slots])
         outcomes = cell_pseudo_values(table.pooled, self.times_).T.take(sample.cells, axis=1)
         start = np.zeros(len(names))
         start[:n_times] = np.log(-np.log(outcomes @ counts / counts.sum()))
@@ -226,8 +225,5 @@ def _standardize_columns(columns: list[Array], counts: Array) -> tuple[list[Arra
     """Centre the columns and scale them to at most 1, so that tolerances do not depend on units."""
     centres = np.array([counts / counts.sum() @ column if np.ptp(column) else column[0] for column in columns])
     scales = np.array([np.ptp(column) or 1.0 for column in columns])
-    return (
-        [(column - centre) / scale for column, centre, scale in zip(columns, centres, scales, strict=True)],
-        centres,
-        scales,
-    )
+    scaled = [(column - centre) / scale for column, centre, scale in zip(columns, centres, scales, strict=True)]
+    return scaled, centres, scales

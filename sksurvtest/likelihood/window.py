@@ -90,17 +90,14 @@ class WindowTest(BaseSurvivalTest):
         self.alpha = alpha
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                multipliers=True,
-                usual="multiplier bootstrap",
-                fallback=("permutation", "conditional bootstrap"),
-                any_split=False,
-                one_tail=False,
-                needs=STEADY,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            multipliers=True,
+            usual="multiplier bootstrap",
+            fallback=("permutation", "conditional bootstrap"),
+            any_split=False,
+            one_tail=False,
+            needs=STEADY,
         )
 
     @property

@@ -36,10 +36,9 @@ class MaximumTest(BaseSurvivalTest):
     """The largest z of several weighted scores, against their joint normal law."""
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(max_groups=2, usual="asymptotic", strata=True, family="score", multipliers=True, binnable=True)
+        tags = super()._tags()
+        return tags._replace(
+            max_groups=2, usual="asymptotic", strata=True, family="score", multipliers=True, binnable=True
         )
 
     @abstractmethod

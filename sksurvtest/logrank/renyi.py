@@ -74,20 +74,17 @@ class RenyiTest(BaseSurvivalTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                max_groups=2,
-                usual="asymptotic",
-                strata=True,
-                family="score",
-                multipliers=True,
-                binnable=True,
-                by_increments=True,
-                horizon=horizon_of(self.weight),
-                needs=needs_of(self.weight),
-            )
+        tags = super()._tags()
+        return tags._replace(
+            max_groups=2,
+            usual="asymptotic",
+            strata=True,
+            family="score",
+            multipliers=True,
+            binnable=True,
+            by_increments=True,
+            horizon=horizon_of(self.weight),
+            needs=needs_of(self.weight),
         )
 
     def _check_parameters(self) -> None:

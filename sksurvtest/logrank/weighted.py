@@ -79,17 +79,14 @@ class LogRankTest(ChiSquareTest):
         self.alternative = alternative
 
     def _tags(self) -> Tags:
-        return (
-            super()
-            ._tags()
-            ._replace(
-                strata=True,
-                family="score",
-                binnable=True,
-                horizon=horizon_of(self.weight),
-                needs=needs_of(self.weight),
-                linear_weight=if_pooled(self.weight),
-            )
+        tags = super()._tags()
+        return tags._replace(
+            strata=True,
+            family="score",
+            binnable=True,
+            horizon=horizon_of(self.weight),
+            needs=needs_of(self.weight),
+            linear_weight=if_pooled(self.weight),
         )
 
     def _check_parameters(self) -> None:
@@ -156,19 +153,16 @@ class TrendTest(NormalTest):
 
     def _tags(self) -> Tags:
         ordered = not hasattr(self.scores, "keys")
-        return (
-            super()
-            ._tags()
-            ._replace(
-                strata=True,
-                family="score",
-                multipliers=True,
-                binnable=True,
-                horizon=horizon_of(self.weight),
-                needs=needs_of(self.weight),
-                linear_weight=if_pooled(self.weight),
-                ordered=ordered,
-            )
+        tags = super()._tags()
+        return tags._replace(
+            strata=True,
+            family="score",
+            multipliers=True,
+            binnable=True,
+            horizon=horizon_of(self.weight),
+            needs=needs_of(self.weight),
+            linear_weight=if_pooled(self.weight),
+            ordered=ordered,
         )
 
     def _check_parameters(self) -> None:

@@ -53,10 +53,9 @@ class Folds:
             return generator.permutation(y)
         # Clusters of one size swap their outcomes whole, which are also shuffled within each.
         sizes, turns = np.bincount(self.clusters)[self.clusters], generator.random(self.clusters.max() + 1)
+        shuffled = np.lexsort((generator.random(len(y)), turns[self.clusters], sizes))
         permuted = y.copy()
-        permuted[np.lexsort((self.clusters, sizes))] = y[
-            np.lexsort((generator.random(len(y)), turns[self.clusters], sizes))
-        ]
+        permuted[np.lexsort((self.clusters, sizes))] = y[shuffled]
         return permuted
 
 

@@ -9,7 +9,6 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from sksurvtest.calibration.run import monte_carlo_error
 from sksurvtest.comparison import Comparison, all_or_nothing
 from sksurvtest.compose.corrections import weighted, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
@@ -27,7 +26,10 @@ from sksurvtest.presentation.tables import result_row
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.resampling.p_values import monte_carlo_error
 from sksurvtest.resampling.resampler import MAX_RESAMPLES
+
+_RESULTS = {"statistic_", "p_value_", "calibration_", "calibration_reason_", "null_distribution_", "p_value_se_"}
 
 
 class RiskGroupTest(BaseEstimator):
@@ -165,16 +167,8 @@ class RiskGroupTest(BaseEstimator):
         risk = predict_risk(self.estimator, X, self.prediction)
         self._record(y, assign_groups(risk, risk, self.n_groups))
         fitted = clone(test).fit(y, self.risk_groups_)
-        for name in (
-            "statistic_",
-            "p_value_",
-            "calibration_",
-            "calibration_reason_",
-            "null_distribution_",
-            "p_value_se_",
-        ):
-            if hasattr(fitted, name):
-                setattr(self, name, getattr(fitted, name))
+        for name in _RESULTS & vars(fitted).keys():
+            setattr(self, name, getattr(fitted, name))
         self._alternative_, self._shown_ = fitted._overall()["alternative"].item(), fitted._p_value()
 
     def _fit_out_of_fold(self, test: Comparison, X: Any, y: Any, clusters: Any) -> None:
@@ -192,7 +186,8 @@ class RiskGroupTest(BaseEstimator):
                 "They count as matching the data, which can only raise the p-value."
             )
         found = [member._observed_ for member in observed]
-        rows = [found, *(found if row is None else row or [0 * values for values in found] for row in null)]
+        in_one_group = [np.zeros_like(values) for values in found]
+        rows = [found, *(found if row is None else row or in_one_group for row in null)]
         columns = [np.array(column) for column in zip(*rows, strict=True)]
         p_values = np.array([member._ranked_p_values(own) for member, own in zip(observed, columns, strict=True)])
 

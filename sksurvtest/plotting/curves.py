@@ -22,9 +22,8 @@ def draw_curve(
 ) -> Any:
     style, steps = line_style(group), table.events[0, group] > 0
     times = np.concatenate([[start], table.times[steps], table.last_times[:, group]])
-    (line,) = ax.step(
-        times, np.append(0 if rising else 1, heights_at(table, times[1:], rising)[group]), where="post", **style
-    )
+    heights = np.append(0 if rising else 1, heights_at(table, times[1:], rising)[group])
+    (line,) = ax.step(times, heights, where="post", **style)
     if confidence_level is not None:
         limits = pad_front(np.array(table.pointwise_limits(confidence_level))[:, group, steps], 1)
         band = np.column_stack([limits, limits[:, -1]])
@@ -44,11 +43,8 @@ def draw_turnbull(ax: Any, rows: Rows, group: int, marks: bool) -> Any:
     assert own.right is not None
     curve = fit_turnbull(own.time, own.right, own.counts)
     finite = np.isfinite(curve.right)
-    left, right, levels = (
-        curve.left[finite],
-        curve.right[finite],
-        np.maximum(1 - pad_front(np.cumsum(curve.mass[finite]), 0), 0),
-    )
+    left, right = curve.left[finite], curve.right[finite]
+    levels = np.maximum(1 - pad_front(np.cumsum(curve.mass[finite]), 0), 0)
     times = np.concatenate([[0], np.column_stack([left, right]).ravel(), [max(own.time.max(), right.max(initial=0))]])
     survival = np.repeat(levels, 2)
     (line,) = ax.plot(times, survival, **style)
@@ -58,7 +54,6 @@ def draw_turnbull(ax: Any, rows: Rows, group: int, marks: bool) -> Any:
         box.sticky_edges.y.clear()
     if marks:
         censored = np.unique(own.time[~own.event])
-        ax.plot(
-            censored, levels[np.searchsorted(right, censored, side="right")], "|", color=style["color"], markersize=6
-        )
+        heights = levels[np.searchsorted(right, censored, side="right")]
+        ax.plot(censored, heights, "|", color=style["color"], markersize=6)
     return line

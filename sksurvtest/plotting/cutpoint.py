@@ -19,9 +19,7 @@ def draw_cutpoint(
     sample: Sample, profile: pd.Series, name: str, cut: float, critical: float, p_value: PValue, ax: Any, **options: Any
 ) -> Display:
     top, bottom = make_axes(ax, [1.5, 4.5], share_time=False)
-    handles = top.step(
-        profile.index, profile, where="post", color="0.1", linewidth=1.1, marker="." * (len(profile) < 30)
-    )
+    top.step(profile.index, profile, where="post", color="0.1", linewidth=1.1, marker="." if len(profile) < 30 else "")
     top.axvline(cut, linestyle="--", **GUIDE)
     if np.isfinite(critical):
         handles = [top.axhline(critical, color="#D55E00", linestyle=(0, (2, 2)), linewidth=1)]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_flag, check_probability
 from sksurvtest.core.warnings import collected_warnings, warn
@@ -107,8 +108,9 @@ def plot_survival(
         min_groups=1,
         **columns,
     )
-    options = {"confidence_level": confidence_level, "at_risk": at_risk, "censoring_marks": censoring_marks}
-    return draw_survival(adjusted(sample, "curves"), ax, Evidence(), None, times=times, competing=competing, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"confidence_level": confidence_level, "at_risk": at_risk, "times": times}
+    options |= {"censoring_marks": censoring_marks, "competing": competing}
+    return draw_survival(adjusted(sample, "curves"), ax, Evidence(), None, **options)
 
 
 def check_few_groups(sample: Sample) -> None:
@@ -146,7 +148,9 @@ def draw_survival(
     if (problem := sample.undefined_curve(table)) is not None:
         warn(problem)
     processes = [evidence.process, *evidence.more] if evidence.process else []
-    heights = [3.2] + [1.4] * len(processes) + [row_height(labels) * len(labels)] * at_risk
+    heights = [3.2] + [1.4] * len(processes)
+    if at_risk:
+        heights.append(row_height(labels) * len(labels))
     n_lines = len(evidence.process.lines) if evidence.process else 0
     axes = make_axes(ax, heights, wide=len(labels) > 3 or competing or n_lines > 2, at_risk=at_risk)
     ax, timelines = axes[0], axes[: len(axes) - at_risk]
@@ -169,13 +173,10 @@ def draw_survival(
     suggest_limits(ax, y=(0, _top(lines)) if rising else _falling_limits(lines))
     quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}{words.axis}"
     as_typed(ax.set_ylabel(wrap(capitalized(f"{quantity}, ignoring strata" if stratified else quantity), 42)))
-    if ticks is None and clock.unit in PER_YEAR:
-        _tick_the_calendar(ax, PER_YEAR[clock.unit])
     if ticks is not None:
-        limits = None if ax.get_autoscalex_on() else ax.get_xlim()
-        ax.set_xticks(ticks)
-        if limits is not None:
-            ax.set_xlim(limits)
+        _tick_at(ax, ticks)
+    elif clock.unit in PER_YEAR:
+        _tick_the_calendar(ax, PER_YEAR[clock.unit])
     add_legend(ax, lines, names, outside=len(names) > 3)
     if result is not None:
         show_result(ax, (f"{result[0]}, stratified" if stratified else result[0], result[1]))
@@ -225,6 +226,14 @@ def _falling_limits(lines: list[Any]) -> tuple[float, float]:
     fall = 1 - min(line.get_ydata().min() for line in lines)
     bottom = np.floor(20 * (1 - 1.5 * fall)) / 20 if 0 < fall <= _SLIGHT_FALL else 0
     return bottom, 1 + 0.03 * (1 - bottom)
+
+
+def _tick_at(ax: Any, ticks: Array) -> None:
+    """Matplotlib would widen even the limits that the user has set."""
+    limits = None if ax.get_autoscalex_on() else ax.get_xlim()
+    ax.set_xticks(ticks)
+    if limits is not None:
+        ax.set_xlim(limits)
 
 
 def _tick_the_calendar(ax: Any, per_year: float) -> None:

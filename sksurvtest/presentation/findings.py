@@ -194,5 +194,13 @@ class Findings:
         return f"{100 * self.confidence_level:.6g}%"
 
     @property
+    def weighted(self) -> bool:
+        return "n_effective" in self.groups
+
+    @property
+    def clustered(self) -> bool:
+        return self.n_clusters is not None and self.n_clusters < self.n_subjects
+
+    @property
     def stratified(self) -> bool:
         return "strata" in self.design

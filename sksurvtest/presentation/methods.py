@@ -70,7 +70,7 @@ def with_the(name: str) -> str:
 def logrank_name(found: Findings) -> str:
     if not found.words.is_incidence:
         return "log-rank test"
-    is_grays = not (found.covariates or "n_effective" in found.groups or "n_clusters" in found.groups)
+    is_grays = not (found.covariates or found.weighted or "n_clusters" in found.groups)
     return "Gray's test" if is_grays else "score test of the subdistribution hazards"
 
 

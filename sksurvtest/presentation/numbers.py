@@ -41,11 +41,9 @@ def limits(lower: float, upper: float, show: Callable[[float], str] = number) ->
 
 
 def with_limits(estimate: float, lower: float, upper: float, show: Callable[[float], str] = number) -> str:
-    return (
-        show(estimate)
-        if show(lower) == show(upper) == show(estimate)
-        else f"{show(estimate)} ({limits(lower, upper, show)})"
-    )
+    if show(lower) == show(upper) == show(estimate):
+        return show(estimate)
+    return f"{show(estimate)} ({limits(lower, upper, show)})"
 
 
 def fixed(value: float, decimals: int, null: float | None = None) -> str:

@@ -12,6 +12,7 @@ from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import exact, number, percent, points, reached, with_limits
 from sksurvtest.presentation.p_values import journal_p_value
 from sksurvtest.presentation.periods import periods_in_words
+from sksurvtest.presentation.tables import column_at, with_its_limits
 from sksurvtest.presentation.words import capitalized, group_name
 
 _COUNTS = {
@@ -34,8 +35,8 @@ def _horizon_title(tau: float, clock: Clock) -> str:
 
 def estimate_text(groups: pd.DataFrame, column: str, show: Callable[[float], str] = number) -> list[str]:
     """A column of the groups' estimates, with their intervals if they have any."""
-    columns = [name for name in (column, f"{column}_lower", f"{column}_upper") if name in groups]
-    return [with_limits(*(row * 3)[:3], show) for row in groups[columns].to_numpy().tolist()]  # type: ignore[call-arg]
+    rows = with_its_limits(groups, column).to_numpy().tolist()
+    return [with_limits(estimate, lower, upper, show) for estimate, lower, upper in rows]
 
 
 def group_table(found: Findings) -> pd.DataFrame:
@@ -49,17 +50,12 @@ def group_table(found: Findings) -> pd.DataFrame:
     if not found.parts.traits.is_incidence or np.isfinite(groups["median"]).any():
         estimates["median"] = (f"{capitalized(words.median)}{unit}", reached)
     for time in found.times:
-        estimates[f"{words.curve_column}_at_{time:.10g}"] = (
-            f"{words.curve_title} at {time_title(time, clock)}",
-            percent,
-        )
+        estimates[column_at(words.curve_column, time)] = (f"{words.curve_title} at {time_title(time, clock)}", percent)
     if found.tau is not None:
         estimates[words.mean_column] = (f"{words.mean_title} to {_horizon_title(found.tau, clock)}", number)
     for time in found.times:
-        estimates[f"competing_incidence_at_{time:.10g}"] = (
-            f"Incidence of competing events at {time_title(time, clock)}",
-            percent,
-        )
+        title = f"Incidence of competing events at {time_title(time, clock)}"
+        estimates[column_at("competing_incidence", time)] = (title, percent)
     columns |= {title: estimate_text(groups, name, show) for name, (title, show) in estimates.items() if name in groups}
     return pd.DataFrame(columns, groups.index.map(str))
 

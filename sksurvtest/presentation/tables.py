@@ -8,7 +8,19 @@ import pandas as pd
 from sksurvtest.core.arrays import Array
 from sksurvtest.presentation.p_values import PValue
 
+EFFECT_COLUMNS = ["estimate", "ci_lower", "ci_upper"]
 BOUND_COLUMNS = ["p_value_is_bound", "asymptotic_p_value"]
+
+
+def column_at(name: str, time: float) -> str:
+    """As in "survival_at_12"."""
+    return f"{name}_at_{time:.10g}"
+
+
+def with_its_limits(groups: pd.DataFrame, column: str) -> pd.DataFrame:
+    """An estimate and its two limits. One that has none is its own."""
+    limits = [f"{column}_lower", f"{column}_upper"] if f"{column}_lower" in groups else [column, column]
+    return groups[[column, *limits]]
 
 
 def settings_of(test: Any) -> dict[str, Any]:

@@ -105,11 +105,8 @@ def _about(words: Words, endpoint: str) -> Words:
 
 
 def with_article(curve: str) -> str:
-    return (
-        f"the {curve}"
-        if curve.startswith(("cumulative incidence", "event-free probability", "proportion without"))
-        else curve
-    )
+    needs_one = curve.startswith(("cumulative incidence", "event-free probability", "proportion without"))
+    return f"the {curve}" if needs_one else curve
 
 
 def capitalized(text: str) -> str:

@@ -88,9 +88,8 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
             case "subgroups":
                 columns["subgroups"] = read_subgroups(values, event)
             case "time_enter":
-                columns["entry"], columns["tolerance"] = read_entry(
-                    values, time, event if competing is None else event | competing, columns["tolerance"]
-                )
+                any_event = event if competing is None else event | competing
+                columns["entry"], columns["tolerance"] = read_entry(values, time, any_event, columns["tolerance"])
             case "probability_weight":
                 columns["weight"] = read_weights(values, n_rows)
             case "clusters" | "subjects":  # the command line knows both
@@ -98,7 +97,9 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
             case _:
                 raise TypeError(f"There is no argument {name!r}.")
     rows = Rows(time, event, read_labels("groups", groups, n_rows), **columns)
-    return rows if rows.count is None or rows.count.all() else rows[rows.count > 0], stratum_labels
+    if rows.count is not None and not rows.count.all():
+        rows = rows[rows.count > 0]
+    return rows, stratum_labels
 
 
 def check_grouping(labels: Array, sizes: Array, min_groups: int) -> None:

@@ -53,12 +53,9 @@ def _as_measurement(column: Any) -> Any:
     if isinstance(column, pd.Categorical):
         return column
     if holds_dates(column):
-        starts = (
-            [date.start_time if isinstance(date, pd.Period) else date for date in column]
-            if column.dtype == object
-            else column
-        )
-        column = pd.to_datetime(starts, utc=True).tz_localize(None).to_numpy()
+        if column.dtype == object:
+            column = [date.start_time if isinstance(date, pd.Period) else date for date in column]
+        column = pd.to_datetime(column, utc=True).tz_localize(None).to_numpy()
         return column if len(pd.unique(column)) <= _MAX_BATCHES else (column - column.min()) / np.timedelta64(1, "D")
     if column.dtype.kind == "m":
         return column / np.timedelta64(1, "D")

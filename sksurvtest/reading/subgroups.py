@@ -12,7 +12,7 @@ from sksurvtest.reading.covariates import as_table
 from sksurvtest.reading.labels import encode_labels
 
 MISSING = "(missing)"
-_MAX_NUMBERS, _MAX_LEVELS = 12, 40
+MAX_NUMBERS, _MAX_LEVELS = 12, 40
 
 
 def read_subgroups(subgroups: Any, event: Array) -> pd.DataFrame:
@@ -35,7 +35,7 @@ def _as_levels(name: str, column: pd.Series) -> pd.Categorical:
         raise ValueError(f"{name} is missing in every row.")
     values = as_column(name, column[known])
     own, levels = encode_labels(name, values)
-    if len(levels) > (_MAX_NUMBERS if values.dtype.kind in "iufmM" else _MAX_LEVELS):
+    if len(levels) > (MAX_NUMBERS if values.dtype.kind in "iufmM" else _MAX_LEVELS):
         raise ValueError(
             f"{name} has {len(levels):,} values ({listing(levels, 3)}), too many for subgroups. Bin a measurement "
             "first, as with pandas.cut, at cuts that are chosen without looking at the outcomes. If the values are "

@@ -8,7 +8,6 @@ import pandas as pd
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.follow_up import check_after_landmark, check_within_follow_up, strata_are_matched_sets
 from sksurvtest.curves.rmst import RMSTTest
@@ -18,6 +17,7 @@ from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
 from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.presentation.findings import Findings
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING, group_name
 from sksurvtest.report import groups
 from sksurvtest.report.bands import plan_band
@@ -32,6 +32,7 @@ from sksurvtest.report.differences import (
 )
 from sksurvtest.report.fitting import Fitter
 from sksurvtest.report.horizon import default_times, start_of_the_tail
+from sksurvtest.tables.risk_table import RiskTable
 
 _MAX_BANDS = 11
 _EVENTS_IN_A_PERIOD, _MAX_PERIODS = 15, 4
@@ -76,23 +77,26 @@ class Analysis:
             self._logrank(self.sample)
             self._describe_intervals(tau)
         else:
-            with_risks = self.fitter.adjust(self.sample, "hazards")
-            self._logrank(with_risks)
-            self._reweight(with_risks)
-            self._describe_groups()
-            self._hazard_ratios(with_risks)
-            self._competing_ratios()
-            if self.sample.design.traits.risk_sets_grow and fragile_curve(table, self.sample.labels):
-                found.fragile_curve = True
-                found.notes.append(
-                    "An early event among very few at risk distorts a curve, so its contrasts and band were left out."
-                )
-            elif not found.crude_curves:
-                self._differences()
-                self._bands()
+            self._describe_exact_times(table)
         found.effects = self._effect_table()
         found.periods = pd.DataFrame(self.periods, columns=["start", "stop", "ahead", "behind"])
         found.notes = list(dict.fromkeys(found.notes))
+
+    def _describe_exact_times(self, crude: RiskTable) -> None:
+        with_risks = self.fitter.adjust(self.sample, "hazards")
+        self._logrank(with_risks)
+        self._reweight(with_risks)
+        self._describe_groups()
+        self._hazard_ratios(with_risks)
+        self._competing_ratios()
+        if self.sample.design.traits.risk_sets_grow and fragile_curve(crude, self.sample.labels):
+            self.found.fragile_curve = True
+            self.found.notes.append(
+                "An early event among very few at risk distorts a curve, so its contrasts and band were left out."
+            )
+        elif not self.found.crude_curves:
+            self._differences()
+            self._bands()
 
     def effects_alone(self) -> pd.DataFrame:
         """Those at the times that the findings already have."""
@@ -216,7 +220,7 @@ class Analysis:
                 test = self.fitter.fit(RMSTTest(found.tau, **options), self.pooled)
                 means = test.group_estimates_[EFFECT_COLUMNS].clip(0, found.tau).to_numpy().T
                 means = groups.as_shown(means, found.tau, self.pooled)
-                found.groups = found.groups.assign(**groups.with_limits(words.mean_column, *means))
+                found.groups = found.groups.assign(**groups.limit_columns(words.mean_column, *means))
                 if self.sample.n_strata > 1:
                     test = self._contrast(clone(test), words.mean_difference, found.tau)
                 self._add(words.mean_difference, found.tau, test)

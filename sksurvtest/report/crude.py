@@ -7,9 +7,9 @@ from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import collected_warnings
-from sksurvtest.curves.estimates import EFFECT_COLUMNS
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.findings import CRUDE_COLUMNS, Findings
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.report.analysis import Analysis
 from sksurvtest.report.fitting import cause_of
 

@@ -8,6 +8,7 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.medians import median_of, medians, survival_with_limits
+from sksurvtest.presentation.tables import column_at
 from sksurvtest.presentation.words import words_for
 from sksurvtest.tables.grid import build_grid
 from sksurvtest.tables.risk_table import RiskTable
@@ -17,7 +18,7 @@ from sksurvtest.tables.turnbull import fit_turnbull
 _FEW_SPELLS, _FEW_AT_RISK = 5, 10
 
 
-def with_limits(name: str, estimate: object, lower: object, upper: object) -> dict[str, object]:
+def limit_columns(name: str, estimate: object, lower: object, upper: object) -> dict[str, object]:
     return {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
 
 
@@ -56,7 +57,7 @@ def look_like_spells(rows: Rows) -> bool:
 
 
 def curve_estimates(pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
-    columns = with_limits("median", *medians(pooled.table(), confidence_level).to_numpy().T)
+    columns = limit_columns("median", *medians(pooled.table(), confidence_level).to_numpy().T)
     return columns | at_times(words_for(pooled.design.traits).curve_column, pooled, times, confidence_level)
 
 
@@ -71,7 +72,7 @@ def at_times(name: str, pooled: Sample, times: list[float], confidence_level: fl
     columns: dict[str, object] = {}
     for time in times:
         estimates = as_shown(np.array(survival_with_limits(table, time, confidence_level)), 1, pooled)
-        columns |= with_limits(f"{name}_at_{time:.10g}", *estimates)
+        columns |= limit_columns(column_at(name, time), *estimates)
     return columns
 
 
@@ -93,6 +94,5 @@ def turnbull_estimates(rows: Rows, n_groups: int, times: list[float]) -> dict[st
         median = right[span] - (right - left)[span] * (failed[span] - 0.5) / mass[span] if span < len(mass) else np.inf
         passed = [np.where(right <= time, 1, ratio(np.maximum(time - left, 0), right - left)) for time in times]
         found.append([median, *(max(1 - mass @ share, 0) for share in passed)])
-    return dict(
-        pd.DataFrame(found, columns=["median", *(f"survival_at_{time:.10g}" for time in times)]).to_dict("list")
-    )
+    names = ["median", *(column_at("survival", time) for time in times)]
+    return dict(zip(names, np.transpose(found), strict=True))

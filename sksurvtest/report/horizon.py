@@ -17,8 +17,10 @@ _USUAL = [
     (12, 24),
     (6, 12, 18),
     (6, 12),
+    (3, 6, 9),
+    (3, 6),
+    (1, 2, 3),
 ]
-_USUAL += [(3, 6, 9), (3, 6), (1, 2, 3)]
 # Up to so many months, tau is a multiple of so many.
 _STEPS = {6: 1, 18: 3, 60: 6, np.inf: 12}
 _LONG = 360

@@ -24,6 +24,15 @@ def tail_shares(values: Array, reference: Array) -> Array:
     return (len(ordered) - np.searchsorted(ordered, tie_threshold(values, scale))) / len(ordered)
 
 
+def resampled_p_values(values: Array, replicates: Array) -> Array:
+    """That same p-value, for values that are not among the replicates."""
+    return (1 + np.round(tail_shares(values, replicates) * len(replicates))) / (1 + len(replicates))
+
+
+def monte_carlo_error(p_value: float, n_resamples: int, exact: bool) -> float:
+    return 0.0 if exact else float(np.sqrt(p_value * (1 - p_value) / n_resamples))
+
+
 def critical_rank(alpha: float, n_resamples: int) -> int:
     """p <= alpha when the statistic exceeds the replicate of this rank from the top; 0 if it never can."""
     return int(alpha * (n_resamples + 1) + 1e-9)

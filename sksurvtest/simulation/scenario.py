@@ -119,7 +119,10 @@ class Scenario:
                 if distribution is not None:
                     _check_distribution(name, distribution)
         for gap in self._per_group("visits") if self.visits is not None else ():
-            _check_distribution("visits", gap) if hasattr(gap, "rvs") else check_number("visits", gap, ends="()")
+            if hasattr(gap, "rvs"):
+                _check_distribution("visits", gap)
+            else:
+                check_number("visits", gap, ends="()")
         given = [name for name in ("entry", "visits", "time_step", "censoring_rate") if getattr(self, name) is not None]
         if len(given) > 1 and given[0] != "time_step":
             raise ValueError(f"{given[0]} cannot be combined with {given[1]}.")
@@ -127,6 +130,14 @@ class Scenario:
             raise ValueError(f"competing cannot be combined with {others.pop()}. Use censoring, or time_step, instead.")
         for size in self._per_group("n"):
             check_integer("n", size, 1, 10_000_000)
+        self._check_the_calendar(given)
+        if self.censoring_rate is not None:
+            if self.censoring is not None:
+                raise ValueError("Give censoring or censoring_rate, not both.")
+            for rate in self._per_group("censoring_rate"):
+                check_probability("censoring_rate", rate)
+
+    def _check_the_calendar(self, given: list[str]) -> None:
         if self._has_accrual_law:
             _check_distribution("accrual", self.accrual)
         else:
@@ -147,11 +158,6 @@ class Scenario:
             raise ValueError("accrual has no effect without study_end or n_events; give one of those too.")
         if self.time_step is not None:
             check_number("time_step", self.time_step, 0, self.study_end or np.inf, "(]" if self.study_end else "()")
-        if self.censoring_rate is not None:
-            if self.censoring is not None:
-                raise ValueError("Give censoring or censoring_rate, not both.")
-            for rate in self._per_group("censoring_rate"):
-                check_probability("censoring_rate", rate)
 
     @property
     def sizes(self) -> tuple[int, ...]:

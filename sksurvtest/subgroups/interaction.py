@@ -7,7 +7,7 @@ from scipy import special
 from scipy.linalg import block_diag
 
 from sksurvtest.core.arrays import Array, quadratic_form
-from sksurvtest.core.limit_laws import chi_square_tail
+from sksurvtest.core.limit_laws import as_p_value, chi_square_tail
 from sksurvtest.subgroups.levels import Level
 
 
@@ -46,7 +46,7 @@ def interaction(levels: list[Level]) -> Interaction:
     statistic, df = form(effects.covariance)
     widened = effects.covariance * np.outer(effects.inflation, effects.inflation)
     tail = _tail(form(widened)[0], df, _roughness(contrasts, widened, effects))
-    return Interaction(statistic, df, max(tail, float(np.finfo(float).tiny)))
+    return Interaction(statistic, df, as_p_value(tail))
 
 
 def _stack(levels: list[Level]) -> _Stacked:

@@ -12,8 +12,9 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.limit_laws import Roughness
 from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, RedundantCovariateWarning, collected_warnings
-from sksurvtest.curves.estimates import EFFECT_COLUMNS, EstimateTest, NormalEffects
+from sksurvtest.curves.estimates import EstimateTest, NormalEffects
 from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 
 # With fewer, Cox's model gives wild estimates.
 _EVENTS_FOR_A_TERM = 3
@@ -42,11 +43,8 @@ class Level:
             row = {"subgroup": subgroup, "level": level, "group": labels[later + 1]}
             row |= {"n_samples": self.sizes[later + 1], "n_events": self.events[later + 1]}
             row |= {"n_reference": self.sizes[0], "n_reference_events": self.events[0]}
-            yield (
-                row
-                | dict(zip(EFFECT_COLUMNS, self.estimates[later], strict=True))
-                | {"note": note, "tested": tested[later]}
-            )
+            row |= zip(EFFECT_COLUMNS, self.estimates[later], strict=True)
+            yield row | {"note": note, "tested": tested[later]}
 
 
 def among(sample: SampleWithRows, members: Array) -> SampleWithRows:

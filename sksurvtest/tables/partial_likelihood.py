@@ -28,6 +28,10 @@ class Point(NamedTuple):
     totals: Array  # (batch, terms): the hazard of all
 
 
+def _risks(loads: Array, log_ratios: Array, log_risks: Array) -> Array:
+    return loads * np.exp(log_ratios)[..., None] * np.exp(log_risks)
+
+
 class Likelihood:
     """That of the groups. Each term is a risk set; tied events have a term each by Efron's rule, or one by Breslow's.
 
@@ -121,7 +125,7 @@ class Likelihood:
         terms = np.concatenate([np.ones_like(point.means[:, :1]), point.means[:, 1:]], axis=1) * self._counts(weight)
         observed = spells.at_event(ratio(self._by_time(terms), self.events.sum(axis=1, keepdims=True)))
         expected = self._expected(spells, point, terms)
-        risks = loads * np.exp(point.log_ratios)[..., None] * np.exp(point.log_risks)
+        risks = _risks(loads, point.log_ratios, point.log_risks)
         residuals = self._with_covariates(loads * observed[:, :1] - risks * expected[:, :1])[:, 1:]
         residuals -= loads.sum(axis=1, keepdims=True) * observed[:, 1:]
         residuals += risks.sum(axis=1, keepdims=True) * expected[:, 1:]
@@ -145,14 +149,11 @@ class RowLikelihood(Likelihood):
         np.multiply(by_group.sum(axis=1, keepdims=True), self.spells.regressors, out=values[:, n_groups:])
         return values
 
-    def _risks(self, log_ratios: Array, log_risks: Array) -> Array:
-        return self.loads * np.exp(log_ratios)[..., None] * np.exp(log_risks)
-
     def at(self, coefficients: Array) -> Point:
         of_groups, of_covariates = np.split(coefficients, [self.loads.shape[1] - 1], axis=1)
         log_ratios = pad_front(of_groups, 0)
         log_risks = np.clip(of_covariates @ self.spells.regressors, -4 * _MAX_LOG_RISK, _MAX_LOG_RISK)[:, None]
-        values = self._with_covariates(self._risks(log_ratios, log_risks))
+        values = self._with_covariates(_risks(self.loads, log_ratios, log_risks))
         sums = self._in_terms(self.spells.over_risk_sets(values), partial(self.spells.over_events, values))
         totals = sums[:, : log_ratios.shape[1]].sum(axis=1)
         sums *= ratio(1, totals[:, None])
@@ -167,12 +168,12 @@ class RowLikelihood(Likelihood):
 
     def information(self, point: Point, weight: Array | None = None) -> Array:
         counts, groups = self._counts(weight), np.arange(self.loads.shape[1])
-        expected = self._risks(point.log_ratios, point.log_risks) * self._expected(self.spells, point, counts)
-        products = self._with_covariates(expected) @ self.spells.regressors.T
+        expected = _risks(self.loads, point.log_ratios, point.log_risks) * self._expected(self.spells, point, counts)
+        moments = self._with_covariates(expected) @ self.spells.regressors.T
         information = -(point.means * counts) @ point.means.mT
         information[:, groups, groups] += expected.sum(axis=-1)
-        information[:, :, len(groups) :] += products
-        information[:, len(groups) :, : len(groups)] += products[:, : len(groups)].mT
+        information[:, :, len(groups) :] += moments
+        information[:, len(groups) :, : len(groups)] += moments[:, : len(groups)].mT
         return information[:, 1:, 1:]
 
 
@@ -189,8 +190,8 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
 
     A coefficient that is infinite stops where it no longer matters, with a vast variance.
     """
-    n_ratios, shared = np.split(np.arange(start.shape[1]), [start.shape[1] - periods[0].n_covariates])
-    slots = [np.append(own, shared) for own in np.split(n_ratios, len(periods))]
+    ratios, shared = np.split(np.arange(start.shape[1]), [start.shape[1] - periods[0].n_covariates])
+    slots = [np.append(own, shared) for own in np.split(ratios, len(periods))]
 
     def evaluate(coefficients: Array) -> list[Point]:
         return [period.at(coefficients[:, own]) for period, own in zip(periods, slots, strict=True)]
@@ -217,7 +218,7 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
         gain = np.vecdot(step, score)
         moving &= gain > _LEAST_GAIN
         # Within this range the groups' curvature changes too little for a step to overshoot. The covariates' may.
-        step /= np.maximum(np.ptp(pad_front(step[:, n_ratios], 0), axis=1, keepdims=True), 1)
+        step /= np.maximum(np.ptp(pad_front(step[:, ratios], 0), axis=1, keepdims=True), 1)
         before = value(points) if len(shared) else -np.inf
         points.clear()  # they are large
         points = evaluate(coefficients + step)

@@ -283,12 +283,10 @@ class RiskTable:
         """(groups, times): the lower and upper limits of the data's curves, on the log(-log) scale."""
         key = ("limits", confidence_level)
         if key not in self.memory:
-            usual = self._influences is None
-            margins = (
-                Roughness().margin(confidence_level)
-                if usual
-                else self._influences.curve_margins(confidence_level, self)
-            )
+            if self._influences is None:
+                margins = Roughness().margin(confidence_level)
+            else:
+                margins = self._influences.curve_margins(confidence_level, self)
             self.memory[key] = log_log_limits(self.survival[0], self.greenwood[0], margins)
         return self.memory[key]
 

@@ -55,16 +55,12 @@ class Rows:
         """How many subjects each row adds to its group. Of a subject's rows there, the last one counts."""
         if self.subject is None:
             return self.counts
-        return (
-            self.counts
-            * ~pd.DataFrame({"subject": self.subject, "group": self.group}).duplicated(keep="last").to_numpy()
-        )
+        has_later_row = pd.DataFrame({"subject": self.subject, "group": self.group}).duplicated(keep="last")
+        return self.counts * ~has_later_row.to_numpy()
 
     @property
     def weights(self) -> Array:
         """With a mean of 1, so that weights over time such as Peto's do not depend on their scale."""
-        return (
-            np.ones(len(self.time))
-            if self.weight is None
-            else self.weight / np.average(self.weight, weights=self.count)
-        )
+        if self.weight is None:
+            return np.ones(len(self.time))
+        return self.weight / np.average(self.weight, weights=self.count)

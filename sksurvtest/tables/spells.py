@@ -195,9 +195,8 @@ def lay_out_spells(rows: Rows, n_groups: int, grid: Grid, cells: Array) -> Spell
     times = np.unique(grid.cell_times)
     keys = grid.stratum * len(times) + np.searchsorted(times, grid.cell_times)
     found = _passed(keys, rows.stratum * len(times) + _passed(times, entry) - 1) - 1
-    return Spells(
-        rows, n_groups, grid, cells, np.where(grid.stratum[found] == rows.stratum, np.minimum(found, cells), -1)
-    )
+    entry_cells = np.where(grid.stratum[found] == rows.stratum, np.minimum(found, cells), -1)
+    return Spells(rows, n_groups, grid, cells, entry_cells)
 
 
 def _passed(ordered: Array, values: Array) -> Array:
@@ -210,8 +209,5 @@ def _passed(ordered: Array, values: Array) -> Array:
 def members_of(kinds: Array, rows: Rows, n_groups: int) -> Array:
     """(1, groups, kinds): the subjects of each kind of row in each group."""
     n_kinds = kinds.max() + 1
-    return (
-        np.bincount(rows.group * n_kinds + kinds, rows.count, n_groups * n_kinds)
-        .astype(np.int64)
-        .reshape(1, n_groups, -1)
-    )
+    counts = np.bincount(rows.group * n_kinds + kinds, rows.count, n_groups * n_kinds)
+    return counts.astype(np.int64).reshape(1, n_groups, -1)

@@ -143,10 +143,9 @@ def check_weights(weights: Any) -> None:
 
 def needs_of(weight: Weight) -> Needs:
     """What the limit law of a score needs under this weight."""
-    never_rises = (
-        weight.q == 0 if isinstance(weight, FlemingHarrington) else isinstance(weight, str) and weight != "crossing"
-    )
-    return EARLY_SCORE if never_rises else SCORE
+    if isinstance(weight, FlemingHarrington):
+        return SCORE if weight.q else EARLY_SCORE
+    return EARLY_SCORE if isinstance(weight, str) and weight != "crossing" else SCORE
 
 
 def if_pooled(weight: Weight) -> Weight | None:

@@ -8,6 +8,7 @@ from sksurvtest.presentation.conclusion import phrases
 from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, Phrase, by_group, kind
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import joined
+from sksurvtest.presentation.tables import column_at, with_its_limits
 from sksurvtest.presentation.words import group_name, with_article
 
 _MAX_TIMES = 2
@@ -29,7 +30,7 @@ def estimates(found: Findings) -> Iterator[str]:
         yield from _medians(found)
         for time in _quoted_times(found):
             curve = _as_estimated(found, f"{found.words.curve} at {found.clock.chosen(time)}")
-            yield f"{curve} {_of_column(found, f'{found.words.curve_column}_at_{time:.10g}', phrases.share)}"
+            yield f"{curve} {_of_column(found, column_at(found.words.curve_column, time), phrases.share)}"
         yield from _caveats(found)
 
 
@@ -92,5 +93,4 @@ def _as_estimated(found: Findings, quantity: str) -> str:
 
 
 def _of_column(found: Findings, column: str, phrase: Phrase) -> str:
-    limits = [f"{column}_lower", f"{column}_upper"] if f"{column}_lower" in found.groups else [column, column]
-    return by_group(found, found.groups[[column, *limits]], phrase)
+    return by_group(found, with_its_limits(found.groups, column), phrase)

@@ -11,10 +11,10 @@ from sksurvtest.presentation.conclusion.phrases import Phrase, by_group, kind, l
 from sksurvtest.presentation.findings import CRUDE_COLUMNS, Findings
 from sksurvtest.presentation.methods import with_the
 from sksurvtest.presentation.numbers import counted
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import group_name
 
 _FEW_EVENTS = 5
-_ESTIMATES = ["estimate", "ci_lower", "ci_upper"]
 
 
 def quoted_differences(found: Findings) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def against_the_first(found: Findings) -> Iterator[str]:
         yield from _of_more_groups(found, ratios, differences)
     if found.tested is not None:
         measure, is_ratio, contrasts = found.tested
-        values = by_group(found, contrasts[_ESTIMATES], phrases.ratio if is_ratio else phrases.time_gained)
+        values = by_group(found, contrasts[EFFECT_COLUMNS], phrases.ratio if is_ratio else phrases.time_gained)
         yield f"the {measure}, on which the test is based, {values} against {group_name(found.reference)}"
     if found.covariates and not ratios.empty:
         yield f"an adjusted {found.words.ratio} compares subjects with the same covariates"
@@ -56,7 +56,7 @@ def _of_two_groups(found: Findings, ratio: pd.Series, differences: pd.DataFrame)
 
 def _of_more_groups(found: Findings, ratios: pd.DataFrame, differences: pd.DataFrame) -> Iterator[str]:
     def values(rows: pd.DataFrame, phrase: Phrase) -> str:
-        return by_group(found, rows.set_index("group")[_ESTIMATES], phrase)
+        return by_group(found, rows.set_index("group")[EFFECT_COLUMNS], phrase)
 
     yield f"compared with {group_name(found.reference)}, {_ratio_name(found)} {values(ratios, phrases.ratio)}"
     if not differences.empty:

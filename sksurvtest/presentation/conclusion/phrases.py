@@ -37,7 +37,7 @@ def by_group(found: Findings, rows: pd.DataFrame, phrase: Phrase) -> str:
 
 def kind(found: Findings, stratified: bool = False) -> str:
     """As in "stratified and adjusted ", with its space."""
-    kinds = {"stratified": stratified, "weighted": "n_effective" in found.groups, "adjusted": bool(found.covariates)}
+    kinds = {"stratified": stratified, "weighted": found.weighted, "adjusted": bool(found.covariates)}
     applying = [name for name, applies in kinds.items() if applies]
     return f"{joined(applying)} " if applying else ""
 

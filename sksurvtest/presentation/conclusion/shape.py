@@ -47,10 +47,10 @@ def _early_and_late(found: Findings, rows: pd.DataFrame) -> str:
         return ""
     cut, texts = found.clock.at(rows["stop"].min()), {}
     for group, own in rows.groupby("group", sort=False):
-        early, late = (phrases.ratio(found, *limits_of(row)) for _, row in own.iterrows())
-        texts[group] = (early, late)
+        texts[group] = [phrases.ratio(found, *limits_of(row)) for _, row in own.iterrows()]
     start = f"in a descriptive, post hoc split of follow-up, the {kind(found, found.stratified)}{found.words.ratio}"
     if len(texts) == 1:
+        ((early, late),) = texts.values()
         return f"{start} was {early} up to {cut} and {late} afterwards"
     each = (f"{early} and {late} in {group_name(group)}" for group, (early, late) in texts.items())
     return f"{start}s up to and after {cut} were {'; '.join(each)}"

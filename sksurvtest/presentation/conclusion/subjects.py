@@ -28,7 +28,7 @@ def who(found: Findings) -> Iterator[str]:
 
 
 def _everyone(found: Findings) -> str:
-    if found.n_clusters is not None and found.n_clusters < found.n_subjects:
+    if found.clustered and found.n_clusters:
         everyone = f"{counted(found.n_subjects, 'observation')} in {counted(found.n_clusters, 'cluster')}"
     else:
         everyone = counted(found.n_subjects, "record" if found.counts_rows else "subject")

@@ -51,7 +51,7 @@ def _is_borderline(found: Findings) -> bool:
 def _setting(found: Findings) -> str:
     """How the comparison was made, if not plainly."""
     ways = []
-    if "n_effective" in found.groups:
+    if found.weighted:
         ways.append("after weighting")
     if found.stratified:
         names = dict(found.source).get("Strata", UNNAMED)
@@ -60,7 +60,7 @@ def _setting(found: Findings) -> str:
         ways.append(f"after adjustment for {len(found.covariates)} covariates")
     elif found.covariates:
         ways.append(f"after adjustment for {joined(found.covariates)}")
-    if found.n_clusters is not None and found.n_clusters < found.n_subjects:
+    if found.clustered:
         ways.append("allowing for the clusters")
     return f"{joined(ways)}, " if ways else ""
 
