@@ -1,4 +1,4 @@
-"""The power of every omnibus test, against the shapes by which the battery was chosen and twelve others."""
+"""The power of every omnibus test, against random shapes, published ones, and those by which the battery was chosen."""
 
 import warnings
 
@@ -8,6 +8,7 @@ import pandas as pd
 import sksurvtest as st
 from benchmarks.figures import draw_power
 from benchmarks.published_shapes import PUBLISHED
+from benchmarks.random_shapes import random_shapes
 from benchmarks.report import DOCS, markdown, parse_options, publish, study_options
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.simulation import PowerStudy, scenarios
@@ -61,6 +62,26 @@ def shortfalls(cells):
     return pd.DataFrame(columns).sort_values(["published: worst", "published: mean"])
 
 
+def against_random_shapes(options):
+    """Many shapes with few trials each. Yang-Prentice is left out, since it would take nearly as long as all others."""
+    tests = {name: test for name, test in TESTS.items() if name != "YangPrentice"}
+    settings = study_options(options) | {"n_replications": options.replications // 4}
+    cells = PowerStudy(tests, random_shapes(), **settings).run().results_
+    power = 100 * cells.pivot(index="scenario", columns="test", values="power")
+    power = power.loc[cells["scenario"].unique(), list(tests)]
+    if options.write:
+        power.round(1).to_csv(DOCS / "power-random.csv")
+    behind = power.rsub(power.max(axis=1), axis=0)
+    table = pd.DataFrame({"worst": behind.max(), "tenth worst": behind.apply(lambda own: own.nlargest(10).min())})
+    table = table.map("{:.0f}".format).assign(mean=behind.mean().map("{:.1f}".format))
+    table = table.loc[behind.max().sort_values(kind="stable").index]
+    best = power.max(axis=1)
+    totals = (
+        f"The best test's power runs from {best.min():.0f}% to {best.max():.0f}%, with a mean of {best.mean():.0f}%."
+    )
+    return f"{markdown(table)}\n\n{totals}"
+
+
 def stopping(options):
     """The battery's power when trials stop resampling early, and when they do not."""
     rows = {}
@@ -78,8 +99,10 @@ def stopping(options):
 
 
 def main():
-    options = parse_options(__doc__, replications=2000, parts=["power", "stopping"])
+    options = parse_options(__doc__, replications=2000, parts=["random", "power", "stopping"])
     warnings.simplefilter("ignore")
+    if "random" in options.only:
+        publish(options, "choosing.md", "random", against_random_shapes(options))
     if "power" in options.only:
         studies = {name: PowerStudy(TESTS, shapes, **study_options(options)).run() for name, shapes in SHAPES.items()}
         cells = pd.concat((study.results_.assign(shapes=name) for name, study in studies.items()), ignore_index=True)
