@@ -60,12 +60,15 @@ PUBLIC = {
 
 
 def write_reference():
+    """Each topic's caption groups its names in the sidebar."""
     text = "API reference\n=============\n"
     for topic, module, names in SECTIONS:
-        text += f"\n{topic[0].upper()}{topic[1:]}\n{'-' * len(topic)}\n\nFrom ``{module}``.\n"
-        text += f"\n.. currentmodule:: {module}\n\n.. autosummary::\n   :toctree:\n   :signatures: none\n\n"
+        title = topic[0].upper() + topic[1:]
+        text += f"\n{title}\n{'-' * len(title)}\n\nFrom ``{module}``.\n\n.. currentmodule:: {module}\n"
+        text += f"\n.. autosummary::\n   :toctree:\n   :caption: {title}\n   :signatures: none\n\n"
         text += "".join(f"   {name}\n" for name in names if name in PUBLIC)
-        text += "\nThe ready-made ``scenarios`` are listed in :doc:`/power`.\n" * ("scenarios" in names)
+        if "scenarios" in names:
+            text += "\nThe ready-made ``scenarios`` are listed in :doc:`/power`.\n"
     (DOCS / "reference").mkdir(exist_ok=True)
     (DOCS / "reference" / "index.rst").write_text(text, "utf-8")
 

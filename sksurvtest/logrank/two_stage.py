@@ -37,7 +37,7 @@ class TwoStageTest(CutTest):
         See :class:`BaseSurvivalTest`. "auto" permutes; there is no limit law.
     n_crossings : {1, 2}, default=1
         With 2, the second stage sets the best stretch between two cuts against the rest of the time. Liu and Yin
-        compare with such a test but do not define it, so this is our reading.
+        compare with such a test but do not define it, so this is our reading. It has little power against one crossing.
 
     Attributes
     ----------

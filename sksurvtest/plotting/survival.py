@@ -257,10 +257,10 @@ def _annotate(timelines: list[Any], table: RiskTable, evidence: Evidence, rising
             panel.axvspan(start, stop, color="0.88", zorder=0)
         for time in evidence.marks.values():
             panel.axvline(time, linestyle="--", **GUIDE)
-    for name, time in evidence.marks.items():
+    for line, (name, time) in enumerate(evidence.marks.items()):
         side = -1 if time > 0.7 * ax.get_xlim()[1] else 1
         look = {"textcoords": "offset points", "ha": "left" if side > 0 else "right", "fontsize": "small"}
         bottom, top = ax.get_ylim()
         lowest = (heights_at(table, np.array([time]), rising).min() - bottom) / (top - bottom)
-        height = 0.02 if lowest > 0.25 else 0.6  # clear of the curves
+        height = (0.02 if lowest > 0.25 else 0.6) + 0.06 * line  # clear of the curves, and of each other
         ax.annotate(f"{name} = {time:.4g}", (time, height), (3 * side, 0), ax.get_xaxis_transform(), **look)
