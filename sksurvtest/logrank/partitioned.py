@@ -62,11 +62,8 @@ class CutTest(BaseSurvivalTest):
 
     def _tail_bound(self, table: RiskTable) -> float:
         """Bonferroni's, over the cuts."""
-        tail = chi_square_tail(self._cuts(table).best, np.array(2 * table.n_groups - 2))[0]
-        return float((self._n_tried(table) + 1) * tail)
-
-    def _n_tried(self, table: RiskTable) -> int:
-        return int(self._cuts(table).allowed.sum())
+        cuts = self._cuts(table)
+        return float((cuts.allowed.sum() + 1) * chi_square_tail(cuts.best, np.array(2 * table.n_groups - 2))[0])
 
     def _evidence(self, table: RiskTable) -> Evidence:
         process = Process("Statistic by cut", self.process_.index.to_numpy(), {"": self.process_.to_numpy()})

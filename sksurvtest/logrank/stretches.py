@@ -16,38 +16,33 @@ _FIRST_BLOCKS = 8
 
 def evaluate_stretches(trim: float, table: RiskTable) -> Cuts:
     """The log-rank chi-square plus that of the stretch from each cut to the best second one."""
+    least = max(trim - SLACK, SLACK)  # even untrimmed, each part must have some variance
     steps = (table.grid.add_strata(own)[:, 0] for own in (table.score, table.score_variance))
     scores, variances = np.broadcast_arrays(*steps)
     score, variance = scores.sum(axis=-1, keepdims=True), variances.sum(axis=-1, keepdims=True)
     shares = ratio(sum_before(variances), variance)
     if table.has_sandwich:
-        return _correlated_stretches(trim, shares, table)
+        return _correlated_stretches(least, shares, table)
     bridge = standardize(sum_before(scores) - shares * score, variance)
-    second = best_second_cuts(trim, shares, bridge)
+    second = best_second_cuts(least, shares, bridge)
     end, height = (np.take_along_axis(own, second[:, None], axis=1) for own in (shares, bridge))
     plain = ratio(score**2, variance)
     values = plain + _chi_square(height - bridge, end - shares)
-    return _as_cuts(values, plain[:, 0], _keeps(trim, shares, end), second)
-
-
-def _as_cuts(values: Array, plain: Array, allowed: Array, second: Array) -> Cuts:
-    """A stretch from the very start has only one cut, so its place holds the ordinary chi-square."""
-    cuts = np.arange(values.shape[1])
-    values[:, 0] = plain
-    return Cuts(values, allowed & (cuts > 0) & (cuts < second[:, None]), second)
+    values[:, :1] = plain  # no stretch starts at the first place
+    return Cuts(values, _keeps(least, shares, end), second)
 
 
 def _chi_square(rise: Array, width: Array) -> Array:
     return ratio(rise**2, width * (1 - width))
 
 
-def _keeps(trim: float, start: Array, end: Array) -> Array:
+def _keeps(least: float, start: Array, end: Array) -> Array:
     """Whether each of the three parts has its share of the variance."""
-    return np.minimum(np.minimum(start, 1 - end), end - start) >= trim - SLACK
+    return np.minimum(np.minimum(start, 1 - end), end - start) >= least
 
 
-def best_second_cuts(trim: float, shares: Array, bridge: Array) -> Array:
-    """(batch,): where the best stretch ends; 0 if none is allowed.
+def best_second_cuts(least: float, shares: Array, bridge: Array) -> Array:
+    """(batch,): where the best stretch ends; 0 if none leaves each part the `least` share.
 
     Trying every pair of cuts would take quadratic time. So pairs of blocks of cuts are halved again and again, and a
     pair is dropped as soon as its highest and lowest points cannot beat the best stretch so far.
@@ -58,14 +53,15 @@ def best_second_cuts(trim: float, shares: Array, bridge: Array) -> Array:
     n_blocks = levels[-1][0].shape[1]
     sets, first, second = np.nonzero(np.broadcast_to(np.tri(n_blocks, dtype=bool).T, (n_sets, n_blocks, n_blocks)))
     for level, (highs, lows) in reversed(list(enumerate(levels))):
-        opens, closes = _ends_of_blocks(np.stack([first, second]), 2**level, last)
+        opens = np.stack([first, second]) * 2**level
+        closes = np.minimum(opens + 2**level - 1, last)
         offset = sets * (last + 1)
         start, end = shares.take(offset + opens)
         late_start, late_end = shares.take(offset + closes)
 
         # The stretch between the two blocks' opening cuts is one that can be had.
         values = _chi_square(np.subtract(*bridge.take(offset + opens)), end - start)
-        values[~_keeps(trim, start, end) | (opens[0] >= opens[1])] = -1
+        values[~_keeps(least, start, end)] = -1
         np.maximum.at(best, sets, values)
         leads = (values == best[sets]) & (values >= 0)
         best_second[sets[leads]] = opens[1, leads]
@@ -75,9 +71,9 @@ def best_second_cuts(trim: float, shares: Array, bridge: Array) -> Array:
         # No stretch between them rises by more, or has a smaller variance.
         early, late = (sets * highs.shape[1] + block for block in (first, second))
         rise = np.maximum(highs.take(late) - lows.take(early), highs.take(early) - lows.take(late))
-        narrowest, widest = np.maximum(end - late_start, trim), np.minimum(late_end - start, 1 - 2 * trim)
+        narrowest, widest = np.maximum(end - late_start, least), np.minimum(late_end - start, 1 - 2 * least)
         spread = np.minimum(narrowest * (1 - narrowest), widest * (1 - widest))
-        is_possible = np.minimum(np.minimum(late_start, 1 - end), late_end - start) >= trim - SLACK
+        is_possible = np.minimum(np.minimum(late_start, 1 - end), late_end - start) >= least
         kept = is_possible & (rise**2 > best[sets] * spread)
         sets, first, second = _halves(sets[kept], first[kept], second[kept], levels[level - 1][0].shape[1])
     return best_second
@@ -99,11 +95,6 @@ def _in_pairs(extreme: np.ufunc, values: Array) -> Array:
     return merged
 
 
-def _ends_of_blocks(blocks: Array, size: int, last: int) -> tuple[Array, Array]:
-    """Their first and last cuts. Place 0 is no cut, since nothing comes before it."""
-    return np.clip(blocks * size, min(1, last), last), np.minimum((blocks + 1) * size - 1, last)
-
-
 def _halves(sets: Array, first: Array, second: Array, n_blocks: int) -> tuple[Array, Array, Array]:
     """The pairs of half blocks within some pairs of blocks."""
     first, second = (2 * first[:, None] + [0, 0, 1, 1]).ravel(), (2 * second[:, None] + [0, 1, 0, 1]).ravel()
@@ -111,7 +102,7 @@ def _halves(sets: Array, first: Array, second: Array, n_blocks: int) -> tuple[Ar
     return np.repeat(sets, 4)[exists], first[exists], second[exists]
 
 
-def _correlated_stretches(trim: float, shares: Array, table: RiskTable) -> Cuts:
+def _correlated_stretches(least: float, shares: Array, table: RiskTable) -> Cuts:
     """The joint chi-square of the whole and of a stretch between two of a few cuts."""
     cuts, sums, covariance = few_sides("logrank", table)
     places, sides = np.append(0, cuts), np.eye(len(cuts) + 1)
@@ -121,9 +112,9 @@ def _correlated_stretches(trim: float, shares: Array, table: RiskTable) -> Cuts:
     vectors = np.einsum("pcs,bs->bcp", contrasts, sums)
     covariances = np.einsum("pcs,bst,pdt->bcdp", contrasts, covariance, contrasts, optimize=True)
     joint = quadratic_form(vectors, covariances)[0].reshape(-1, *sides.shape)
-    is_stretch = ((first > 0) & (first < second)).reshape(sides.shape)
-    kept = is_stretch & _keeps(trim, shares[:, places, None], shares[:, None, places])
+    kept = _keeps(least, shares[:, places, None], shares[:, None, places])
     sets, best = np.arange(len(joint)), np.where(kept, joint, -1).max(axis=1).argmax(axis=1)
     values, allowed = np.zeros(shares.shape), np.zeros(shares.shape, bool)
     values[:, places], allowed[:, places] = joint[sets, :, best], kept[sets, :, best]
-    return _as_cuts(values, joint[:, 0, 0], allowed, places[best])
+    values[:, 0] = joint[:, 0, 0]  # the whole alone
+    return Cuts(values, allowed, places[best])

@@ -8,8 +8,10 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.limit_laws import chi_square_tail
 from sksurvtest.core.parameters import check_integer, check_number, check_probability
 from sksurvtest.core.tags import Tags
+from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import Sample
 from sksurvtest.logrank.cuts import Cuts, evaluate_cuts
 from sksurvtest.logrank.partitioned import CutTest
@@ -37,7 +39,7 @@ class TwoStageTest(CutTest):
         See :class:`BaseSurvivalTest`. "auto" permutes; there is no limit law.
     n_crossings : {1, 2}, default=1
         With 2, the second stage sets the best stretch between two cuts against the rest of the time. Liu and Yin
-        compare with such a test but do not define it, so this is our reading. It has little power against one crossing.
+        compare with such a test but do not define it, so this is our reading. It has less power against one crossing.
 
     Attributes
     ----------
@@ -52,7 +54,8 @@ class TwoStageTest(CutTest):
     cut_time_ : float
         The second stage's best cut; of two, the first.
     cut_times_ : tuple of float
-        The best cut, or both. If the data allow none, the statistic is 0 and these are the first event time.
+        The best cut, or both; each is the first event time of the later part. They are no estimates of when the
+        hazards cross. If the data allow none, a warning says so, and they are the first event time of all.
     process_ : Series
         Its abs(z) at each allowed cut; with two, at each first cut while the second stays at its best.
 
@@ -92,11 +95,11 @@ class TwoStageTest(CutTest):
         return super()._tags()._replace(max_groups=2, any_split=False, one_tail=False)
 
     def _check_parameters(self) -> None:
-        super()._check_parameters()
         check_probability("alpha", self.alpha)
         check_integer("n_crossings", self.n_crossings, 1, 2)
         if self.n_crossings == 2:
             check_number("trim, which each of three parts needs,", self.trim, 0, 1 / 3)
+        super()._check_parameters()
 
     @property
     def _stage_level(self) -> float:
@@ -108,14 +111,23 @@ class TwoStageTest(CutTest):
             return evaluate_stretches(self.trim, table)
         return evaluate_cuts("logrank", self.trim, table)
 
-    def _n_tried(self, table: RiskTable) -> int:
-        """Of pairs of cuts, a bound."""
-        return math.comb(len(table.grid.distinct_times), 2) if self.n_crossings == 2 else super()._n_tried(table)
+    def _tail_bound(self, table: RiskTable) -> float:
+        """The second stage's is Bonferroni's, over the cuts or their pairs."""
+        cuts = self._cuts(table)
+        n_tried = cuts.allowed.sum() if self.n_crossings == 1 else math.comb(cuts.allowed.size, 2)
+        first, second = chi_square_tail(np.array([cuts.plain, cuts.best - cuts.plain]), np.array(1))
+        return self._combined(first, max(n_tried, 1) * second).item()
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
-        second = self._cuts(table).second
-        self._second_cut_ = () if second is None else (float(table.grid.distinct_times[second[0]]),)
+        cuts = self._cuts(table)
+        self._second_cut_ = () if cuts.second is None else (float(table.grid.distinct_times[cuts.second[0]]),)
+        if not cuts.allowed.any() and table.score_variance.any():
+            warn(
+                f"These event times cannot be cut into {self.n_crossings + 1} parts that each have trim={self.trim:g} "
+                "of the variance. So TwoStageTest has no second stage, and cannot show that hazards cross. "
+                "NeymanSmoothTest needs no cuts."
+            )
 
     @property
     def cut_times_(self) -> tuple[float, ...]:
@@ -123,6 +135,8 @@ class TwoStageTest(CutTest):
 
     def _evidence(self, table: RiskTable) -> Evidence:
         evidence = super()._evidence(table)
+        if not self._cuts(table).allowed.any():
+            return Evidence()
         if self.n_crossings == 1:
             return evidence
         return replace(evidence, marks=dict(zip(("first cut", "second cut"), self.cut_times_, strict=True)))
@@ -139,8 +153,11 @@ class TwoStageTest(CutTest):
 
     def _ranked_p_values(self, columns: Array) -> Array:
         second, first = (tail_shares(column, column) for column in columns.T)
-        level = self._stage_level
         self.stage_p_values_ = (float(first[0]), float(second[0]))
+        return self._combined(first, second)
+
+    def _combined(self, first: Array, second: Array) -> Array:
+        level = self._stage_level
         return np.where(first <= level, first, np.minimum(level + second * (1 - level), 1))
 
     def _strength(self) -> float:

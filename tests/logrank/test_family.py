@@ -23,6 +23,7 @@ from sksurvtest import (
     TrendTest,
     TwoStageTest,
     YangPrenticeTest,
+    make_survival,
 )
 from sksurvtest.logrank.cuts import evaluate_cuts, search_cuts
 from sksurvtest.logrank.stretches import best_second_cuts
@@ -108,7 +109,7 @@ def best_stretch(y, groups, strata, trim):
     for first, second in combinations(np.unique(times)[1:], 2):
         inside = (times >= first) & (times < second)
         parts = [variances[own].sum() for own in (times < first, inside, times >= second)]
-        if sum(parts) > 0 and min(parts) >= trim * sum(parts) - 1e-9:
+        if min(parts) > 1e-9 and min(parts) >= trim * sum(parts) - 1e-9:
             weight = inside - parts[1] / sum(parts)
             found.append((abs(plain.standardized(weight @ scores, weight**2 @ variances)), (first, second)))
     return max(found)
@@ -129,7 +130,7 @@ def test_two_crossings_on_real_data(name, trim):
     assert test.cut_time_ == cuts[0]
 
 
-@pytest.mark.parametrize("trim", [0, 0.1, 0.25])
+@pytest.mark.parametrize("trim", [1e-12, 0.1, 0.25])
 @pytest.mark.parametrize("n_cuts", [1, 2, 9, 64, 65, 301])
 def test_the_search_for_two_cuts_misses_none(n_cuts, trim):
     generator = np.random.default_rng(n_cuts)
@@ -138,7 +139,6 @@ def test_the_search_for_two_cuts_misses_none(n_cuts, trim):
     bridge = np.cumsum(generator.standard_normal(variances.shape) * variances**0.5, axis=1)
     widths, rises = shares[:, None] - shares[..., None], bridge[:, None] - bridge[..., None]
     allowed = (shares[..., None] >= trim) & (widths >= trim) & (shares[:, None] <= 1 - trim)
-    allowed &= (widths > 0) & (shares[..., None] > 0)
     by_second = np.divide(rises**2, widths * (1 - widths), out=np.full(widths.shape, -1.0), where=allowed).max(axis=1)
     assert best_second_cuts(trim, shares, bridge).tolist() == by_second.argmax(axis=1).tolist()
 
@@ -165,9 +165,27 @@ def test_two_crossings_find_what_one_misses():
     assert power[2] > power[1] + 0.15
 
 
+def test_a_second_stage_that_has_no_cuts_says_so():
+    y, groups = make_survival([1, 2, 3, 3] * 2, [1, 1, 1, 0] * 2), np.repeat([0, 1], 4)
+    counts = [60, 20, 12, 208, 20, 70, 2, 208]
+    with pytest.warns(UserWarning, match="cannot be cut into 3 parts"):
+        test = TwoStageTest(resampler=ONCE, n_crossings=2).fit(y, groups, sample_weight=counts)
+    assert test.plot().evidence_ax_ is None
+    with pytest.warns(UserWarning, match="cannot be cut into 2 parts"):
+        TwoStageTest(0.49, resampler=ONCE).fit(y, groups, sample_weight=counts)
+
+
+@pytest.mark.parametrize("n_crossings", [1, 2])
+def test_the_large_sample_figure_is_that_of_the_stage_that_decided(n_crossings):
+    data = trial(0, (100, 100), rates=(1, 0.4))
+    test = TwoStageTest(resampler=Permutation(199, 0), n_crossings=n_crossings).fit(*data)
+    expected = stats.chi2.sf(plain.chi_square(plain.increments(*data)), 1)
+    assert test.summary()["asymptotic_p_value"].item() == pytest.approx(expected, rel=1e-6)
+
+
 def test_two_crossings_need_room_for_three_parts():
     with pytest.raises(ValueError, match="trim, which each of three parts needs, must lie in"):
-        TwoStageTest(0.4, n_crossings=2).fit(*load("kidney"))
+        TwoStageTest(0.6, n_crossings=2).fit(*load("kidney"))
     with pytest.raises(ValueError, match="n_crossings must be from 1 to 2"):
         TwoStageTest(n_crossings=3).fit(*load("kidney"))
 
