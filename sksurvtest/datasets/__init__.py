@@ -326,7 +326,8 @@ def load_retinopathy(*, as_frame: bool = False) -> Any:
     """Months to loss of vision in diabetic retinopathy. One eye of each patient was treated, and the other was not.
 
     394 eyes of 197 patients: "control" and "laser". Pass the table's ``patient`` as `clusters`. It also has the
-    ``type`` of diabetes, and each eye's ``risk`` score.
+    ``type`` of diabetes, and each eye's ``risk`` score. The times leave out the first 6.5 months, in which no loss
+    could be recorded.
 
     Parameters
     ----------

@@ -27,6 +27,7 @@ def make_axes(
             rows = ax.figure.add_gridspec(len(heights), 1, left=left, bottom=bottom, right=right, top=top, **options)
         else:
             rows = ax.get_subplotspec().subgridspec(len(heights), 1, **options)
+        ax.set_axes_locator(None)  # that of an inset would put it back over the other panels
         ax.set_subplotspec(rows[0])
         axes += [
             ax.figure.add_subplot(rows[row], sharex=ax if share_time else None)

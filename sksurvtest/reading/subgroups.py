@@ -30,7 +30,7 @@ def read_subgroups(subgroups: Any, event: Array) -> pd.DataFrame:
 
 
 def _as_levels(name: str, column: pd.Series) -> pd.Categorical:
-    known = (column.notna() & ~column.isin(["", b"", MISSING])).to_numpy()
+    known = (column.notna() & ~column.astype(object).isin(["", b"", MISSING])).to_numpy()
     if not known.any():
         raise ValueError(f"{name} is missing in every row.")
     values = as_column(name, column[known])

@@ -256,6 +256,11 @@ def written(time, label=str):
     return content.getvalue()
 
 
+def test_a_label_that_looks_like_an_escape(logrank):
+    found = logrank(written(lambda sheet, row, months: sheet.write(row, 0, months), lambda _: "dose_x1000_a"))
+    assert "dose_x1000_a" in [row["group"] for row in found["groups"]]
+
+
 def test_workbooks_from_xlsxwriter(logrank, error):
     def formula(sheet, row, months):
         sheet.write_formula(row, 0, f"={months}") if row % 3 else sheet.write(row, 0, months)

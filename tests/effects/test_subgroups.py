@@ -137,3 +137,11 @@ def test_the_report_and_the_command(capsys):
     )
     assert main(["--dataset=colon", "--subgroup=age"]) == 1
     assert "bins a measurement" in capsys.readouterr().err
+
+
+def test_arrow_columns_are_read_like_any_others():
+    columns = COLON[["node4", "sex"]].assign(obstruct=COLON["obstruct"] == 1)
+    plain, arrow = (
+        st.SubgroupAnalysis().fit(Y, GROUPS, own) for own in (columns, columns.convert_dtypes(dtype_backend="pyarrow"))
+    )
+    pd.testing.assert_frame_equal(arrow.summary(), plain.summary())

@@ -212,3 +212,9 @@ def test_a_cut_points_numbers_at_risk_fit_in_four_inches(layout):
     figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in [*display.at_risk_ax_.texts, display.ax_.xaxis.label]]
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
+
+
+def test_the_panels_of_an_inset_stay_apart():
+    display = plot_survival(*load("kidney"), ax=plt.figure().add_subplot().inset_axes([0.4, 0.3, 0.5, 0.6]))
+    display.figure_.canvas.draw()
+    assert display.ax_.get_position().y0 > display.at_risk_ax_.get_position().y1

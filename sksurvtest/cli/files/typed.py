@@ -24,7 +24,7 @@ _STARTS = {
 }
 _PROGRAMS = {"xport": "SAS", "sas7bdat": "SAS", "dta": "Stata", "sav": "SPSS", "parquet": "Parquet"}
 # pyreadstat knows a format for dates only in its commonest widths and layouts.
-_DATE_FORMAT = re.compile(r"%-?t?d.*|(DATE|DDMMYY|MMDDYY|YYMMDD|WORDDAT|WEEKDAT|NLDATE|\w\w?8601DA)[A-Z]?[\d.]*")
+_DATE_FORMAT = re.compile(r"%-?t?d.*|([AES]?DATE|DDMMYY|MMDDYY|YYMMDD|WORDDAT|WEEKDAT|NLDATE|\w\w?8601DA)[A-Z]?[\d.]*")
 _STAMP_FORMAT = re.compile(r"%-?t[cC].*|(DATETIME|DATEAMPM|\w\w?8601DT)[\d.]*")
 
 Labels = dict[str, dict[Any, str]]

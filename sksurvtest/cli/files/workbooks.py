@@ -14,8 +14,8 @@ from sksurvtest.cli.files.headers import HEADER_ROWS, best_header, find_header, 
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
 
-# As in _x000D_, for a character that XML cannot hold.
-_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+# As in _x000D_, for a control character that XML cannot hold.
+_ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f])_")
 
 
 class _NoValue(str):
