@@ -1,5 +1,6 @@
 """Simulating named designs trial by trial: how often tests reject, and how often intervals cover."""
 
+import inspect
 import zlib
 
 import joblib
@@ -55,8 +56,8 @@ def coverage_table(rates):
     return covered.map("{:.1f}".format).replace("nan", "")
 
 
-def run_chunk(one_trial, design, start, version):
-    """`version` serves only as part of the cache's key."""
+def run_chunk(one_trial, design, start, key):
+    """`key` serves only the cache."""
     generator = np.random.default_rng([zlib.crc32(design.name.encode()), start])
     with collected_warnings():
         return pd.DataFrame([one_trial(design, generator) for _ in range(CHUNK)], dtype=float).assign(
@@ -66,7 +67,9 @@ def run_chunk(one_trial, design, start, version):
 
 def measure(one_trial, designs, options):
     """The mean of each thing that `one_trial(design, generator)` returns, in the trials in which it does."""
-    run = joblib.Memory(options.cache, verbose=0).cache(run_chunk)
+    # A worker cannot hash a function of the script that was run, so its name and the script's text stand for it.
+    run = joblib.Memory(options.cache, verbose=0).cache(run_chunk, ignore=["one_trial"])
+    key = (CODE_VERSION, one_trial.__name__, inspect.getsource(inspect.getmodule(one_trial)))
     chunks = [(one_trial, design, start) for start in range(0, options.replications, CHUNK) for design in designs]
-    trials = joblib.Parallel(options.jobs)(joblib.delayed(run)(*chunk, CODE_VERSION) for chunk in chunks)
+    trials = joblib.Parallel(options.jobs)(joblib.delayed(run)(*chunk, key) for chunk in chunks)
     return pd.concat(trials).groupby("design", sort=False).mean()
