@@ -27,6 +27,7 @@ from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
+from sksurvtest.presentation.clock import OF_AGE
 from sksurvtest.reading import labels
 from sksurvtest.reading.outcomes import make_competing_risks, make_interval_survival, make_survival
 
@@ -138,7 +139,9 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
 
     for name in roles.names("origin", *TIMES) if roles["origin"] else []:
         point_out_placeholders(cells[name])
-    scale = TimeScale(column("origin"), DAYS_IN[_unit(options)]) if roles["origin"] else TimeScale()
+    scale = TimeScale()
+    if roles["origin"]:
+        scale = TimeScale(column("origin"), DAYS_IN[_unit(options).removesuffix(OF_AGE)])
     if roles["left"]:
         return read_intervals(column("left"), column("right"), scale)
     times = [cells[name] for name in roles["time"]]
@@ -155,10 +158,11 @@ def _unit(options: argparse.Namespace) -> Any:
     """With --origin it is one that dates can be converted to. Otherwise it only names the unit of the times."""
     if options.origin is None:
         return options.unit
-    unit = fold(options.unit or "days").removesuffix("s") + "s"
+    typed = fold(options.unit or "days")
+    unit = typed.removesuffix(fold(OF_AGE)).removesuffix("s") + "s"
     if unit not in DAYS_IN:
         raise ValueError(f"With --origin, --unit must be one of {listing(DAYS_IN)}; got {options.unit!r}.")
-    return unit
+    return unit + OF_AGE if typed.endswith(fold(OF_AGE)) else unit
 
 
 def _read_groups(factors: pd.DataFrame, cells: dict[str, Column], order: list[str] | None) -> pd.Categorical:

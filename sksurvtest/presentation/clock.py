@@ -5,6 +5,7 @@ from typing import NamedTuple
 from sksurvtest.presentation.numbers import decimals_for, exact, fixed
 
 YEAR = 365.25
+OF_AGE = " of age"  # after a unit, it makes the times ages
 # How many of each make a year.
 PER_YEAR = {"days": YEAR, "weeks": 52.0, "months": 12.0, "years": 1.0}
 _SPELLINGS = {
@@ -16,24 +17,29 @@ _SPELLINGS = {
 }
 
 
-def standard_unit(unit: str | None) -> str:
+def _standard_unit(unit: str) -> str:
     """A unit that we do not know stays as it was typed."""
-    unit = (unit or "").strip()
     return next((name for name, spellings in _SPELLINGS.items() if unit.lower() in spellings), unit)
 
 
 class Clock(NamedTuple):
     unit: str = ""
     decimals: int = 1  # of an estimated time
+    is_age: bool = False
 
     @classmethod
     def of(cls, unit: str | None, last_time: float) -> "Clock":
+        unit = (unit or "").strip()
+        is_age = unit.lower().endswith(OF_AGE)
+        unit = _standard_unit(unit[: -len(OF_AGE)] if is_age else unit)
         if last_time >= 10:
-            return cls(standard_unit(unit), 0 if last_time >= 300 else 1)
-        return cls(standard_unit(unit), decimals_for(last_time) + 1)
+            return cls(unit, 0 if last_time >= 300 else 1, is_age)
+        return cls(unit, decimals_for(last_time) + 1, is_age)
 
     @property
     def axis(self) -> str:
+        if self.is_age:
+            return f"Age ({self.unit})"
         return f"Time ({self.unit})" if self.unit else "Time"
 
     def figure(self, time: float) -> str:
@@ -46,7 +52,9 @@ class Clock(NamedTuple):
         return f"{figure} {unit}".rstrip()
 
     def moment(self, figure: str) -> str:
-        """As in "499 days", or else "time 499"."""
+        """As in "499 days" or "age 70 years", or else "time 499"."""
+        if self.is_age:
+            return f"age {self.length(figure)}"
         return self.length(figure) if self.unit else f"time {figure}"
 
     def at(self, time: float) -> str:
@@ -65,8 +73,8 @@ class Clock(NamedTuple):
         """A time that was chosen, not estimated. Days that make whole years, or their quarters, are given as such."""
         years, quarters = round(time / YEAR, 0), round(4 * time / YEAR, 0)
         if self.unit == "days" and years >= 1 and (abs(time - years * YEAR) <= 0.5 or time == 365 * years):
-            return Clock("years").length(exact(years))
+            return self._replace(unit="years").moment(exact(years))
         if self.unit == "days" and quarters > 4 and abs(time - quarters * YEAR / 4) <= 0.5:
-            return f"{exact(3 * quarters)} months"
+            return self._replace(unit="months").moment(exact(3 * quarters))
         # A time that the data chose may have any number of digits.
         return self.moment(exact(time) if time == float(f"{time:.6g}") else self.figure(time))

@@ -148,7 +148,8 @@ class Findings:
 
     @property
     def words(self) -> Words:
-        return words_for(self.parts.traits, self.endpoint)
+        words = words_for(self.parts.traits, self.endpoint)
+        return words.by_age() if self.clock.is_age else words
 
     @property
     def clock(self) -> Clock:

@@ -128,6 +128,6 @@ def period_table(found: Findings) -> pd.DataFrame:
 
 def source_table(found: Findings) -> dict[str, str]:
     """What was analysed."""
-    lines = {"Endpoint": found.endpoint, "Unit of time": found.clock.unit}
+    lines = {"Endpoint": found.endpoint, "Unit of age" if found.clock.is_age else "Unit of time": found.clock.unit}
     lines = dict(found.source) | lines | {"Covariates": ", ".join(found.covariates)}
     return {title: text for title, text in lines.items() if text}

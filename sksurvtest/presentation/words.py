@@ -32,6 +32,13 @@ class Words(NamedTuple):
         is_named = self.endpoint.rpartition(" ")[2] in self.curve
         return self.curve if is_named else f"{self.curve} ({self.endpoint})"
 
+    def by_age(self) -> "Words":
+        """Where the times are ages, a median is no length of survival."""
+        if self.is_incidence:
+            return self._replace(median="age at an incidence of 50%")
+        is_death = self.endpoint in ("survival", "overall survival", "OS", "death", "mortality", "time to death")
+        return self._replace(median="median age at death" if is_death else "median age at the event")
+
 
 SURVIVAL = Words(
     curve="survival",

@@ -63,7 +63,7 @@ class SurvivalReport(Comparison):
         competing events, the event, such as "relapse".
     time_unit : str, optional
         That of the times, such as "months". With days, weeks, months or years, the default `times` and `tau` are
-        ones that people use, such as 1, 3 and 5 years.
+        ones that people use, such as 1, 3 and 5 years. If the times are ages, give "years of age" or the like.
 
     Attributes
     ----------

@@ -163,6 +163,9 @@ def test_entries_and_intervals_can_be_dates(logrank):
         dated(frame("channing"), "time", "entry"), "--origin", "born", "--enter", "entry", "--unit", "years"
     )
     assert found["statistic"] == pytest.approx(3.376460711)  # R's survival
+    ages = ["--origin", "born", "--enter", "entry", "--unit", "Years of age"]
+    aged = logrank(dated(frame("channing"), "time", "entry"), *ages)
+    assert (aged["unit"], medians(aged)) == ("years of age", medians(found))
     visits, ends = frame("cosmesis"), ["--left", "left", "--right", "right"]
     found = logrank(dated(visits, "left", "right"), *ends, "--origin", "born")
     assert found["statistic"] == pytest.approx(logrank(csv(visits), *ends)["statistic"])

@@ -70,9 +70,12 @@ def _standardized(found: Findings) -> str:
 
 
 def _caveats(found: Findings) -> Iterator[str]:
-    if found.entry_is_delayed and found.first_time > 0:
-        start = found.clock.at(found.first_time)
-        yield f"times are not counted from entry, and the estimates are for subjects still event-free at {start}"
+    conditional = f"the estimates are for subjects still event-free at {found.clock.at(found.first_time)}"
+    if found.clock.is_age:
+        if found.first_time > 0:
+            yield conditional
+    elif found.entry_is_delayed and found.first_time > 0:
+        yield f"times are not counted from entry, and {conditional}"
     elif found.entry_is_delayed or found.follow_up[0]:
         yield "times include the period before a subject came under observation"
     if found.empty_risk_set:

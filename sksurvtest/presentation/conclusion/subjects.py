@@ -48,6 +48,8 @@ def follow_up(found: Findings) -> Iterator[str]:
     traits, clock, cap = found.parts.traits, found.clock, found.follow_up[1]
     if not traits.exact_times:
         yield "events were known only to have occurred between visits"
+    if clock.is_age:
+        yield "age was the time scale"
     if found.entry_is_delayed:
         yield "subjects were at risk only from their entry into observation"
     if np.isfinite(cap):
