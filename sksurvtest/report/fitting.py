@@ -25,7 +25,7 @@ class Fitter:
     def fit(self, test: Any, sample: SampleWithRows, settings: Settings | None = None) -> Any:
         with collected_warnings() as raised:
             test._fit_sample(sample, settings or self.settings)
-        rough = f"Some groups have few {self.unit}s or events, so their intervals are only rough."
+        rough = f"Some estimates rest on few {self.unit}s or events, so their intervals are only rough."
         notes: dict[type[Warning], str] = {MisfitWarning: _MISFIT, SmallSampleWarning: rough}
         self.found.notes += [notes[message.category] for message in raised if message.category in notes]
         return test

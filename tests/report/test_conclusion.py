@@ -275,3 +275,27 @@ def test_spells_that_all_start_at_zero_are_no_delayed_entry():
 def test_a_median_among_few_at_risk_has_a_caveat():
     assert "in the surgical group the median was reached when fewer than ten" in words(load("kidney")).lower()
     assert "fewer than ten" not in words(load("gastric"))
+
+
+def test_ages_are_not_called_lengths_of_survival():
+    home = frame("channing")
+    data = st.make_survival(home["time"] / 12, home["event"]), home["group"]
+    columns = {"time_enter": home["entry"] / 12, "follow_up": (68, None)}
+    report = fit(data, st.LogRankTest(), naming={"endpoint": "death", "time_unit": "Years of age"}, **columns)
+    assert in_order(
+        report.conclusion_,
+        "followed beyond age 68 years",
+        "Age was the time scale",
+        "Median age at death was 85.1 years",  # R's survfit, from the age of 68
+        "still event-free at age 68.0 years",
+        "restricted mean survival up to age ",
+    )
+    assert "of age" not in report.conclusion_
+    assert "Age (years)" in [ax.get_xlabel() for ax in report.plot().figure_.axes]
+
+
+@pytest.mark.parametrize("order", [["percutaneous", "surgical"], ["surgical", "percutaneous"]])
+def test_a_crossing_has_its_direction(order):
+    # By R's survfit, surgical catheters do better at 5 months and worse at 15.
+    text = words(load("kidney"), naming={"group_order": order})
+    assert "crossed at about time 8.5, when that of the surgical group fell below the other" in text

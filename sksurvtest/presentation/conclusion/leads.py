@@ -12,7 +12,6 @@ from sksurvtest.presentation.numbers import fixed, joined
 from sksurvtest.presentation.periods import NEGLIGIBLE, joined_periods
 from sksurvtest.presentation.words import group_name, with_article
 
-_MAX_CROSSINGS = 2
 # A lead under this share of the band's time is no more than a step, as at a scheduled visit.
 _BRIEF = 0.05
 # A gap the other way is worth its figures if it is this large, and a third of the main one.
@@ -48,7 +47,7 @@ def who_is_ahead(found: Findings) -> Iterator[str]:
         return
     if not found.rejects:
         if found.ratio_changes and (when := _crossings(found)):
-            yield f"the estimated curves crossed {when}"
+            yield f"only as a description, the estimated curves crossed {when}"
     elif not found.bands:
         yield "these data allow no simultaneous confidence band to show when the curves differed"
     elif not (confirmed := confirmed_leads(found)):
@@ -141,11 +140,17 @@ def _heights(found: Findings, gap: Gap) -> str:
 
 
 def _crossings(found: Findings) -> str:
-    """Of two groups, when the estimated curves crossed; empty if they did not."""
-    times = next(iter(found.crossings.values()), []) if len(found.groups) == 2 else []
-    if len(times) > _MAX_CROSSINGS:
-        return f"several times, last at about {found.clock.at(times[-1])}"
-    return f"at about {found.clock.moment(joined(map(found.clock.figure, times)))}" if times else ""
+    """Of two groups, when the estimated curves crossed, and which way; empty if they did not."""
+    leads = next(iter(found.leads.values()), []) if len(found.groups) == 2 else []
+    if len(leads) < 2:
+        return ""
+    last, moved = leads[-1], "rose above" if found.words.is_incidence else "fell below"
+    way = f"at about {found.clock.at(last.start)}, when that of {group_name(last.behind)} {moved} the other"
+    if len(leads) == 2:
+        return way
+    if len(leads) == 3:
+        return f"at about {found.clock.at(leads[1].start)} and again {way}"
+    return f"several times, last {way}"
 
 
 def _nothing_lasting(found: Findings) -> str:
@@ -158,7 +163,7 @@ def _nothing_lasting(found: Findings) -> str:
     if found.periods.empty:
         return f"{band} did not establish at which times the curves differed"
     when = _when_confirmed(found, found.periods.sort_values("start"), max(ends))
-    return f"{band} confirmed a difference {when}, but no lasting lead"
+    return f"{band} confirmed a difference {when}, which is too little to show for how long a lead lasted"
 
 
 def _of_many_groups(found: Findings, confirmed: list[Confirmed]) -> str:
