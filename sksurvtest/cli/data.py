@@ -27,7 +27,7 @@ from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
-from sksurvtest.presentation.clock import OF_AGE
+from sksurvtest.presentation.clock import read_unit
 from sksurvtest.reading import labels
 from sksurvtest.reading.outcomes import make_competing_risks, make_interval_survival, make_survival
 
@@ -141,7 +141,7 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
         point_out_placeholders(cells[name])
     scale = TimeScale()
     if roles["origin"]:
-        scale = TimeScale(column("origin"), DAYS_IN[_unit(options).removesuffix(OF_AGE)])
+        scale = TimeScale(column("origin"), DAYS_IN[read_unit(_unit(options))[0]])
     if roles["left"]:
         return read_intervals(column("left"), column("right"), scale)
     times = [cells[name] for name in roles["time"]]
@@ -158,11 +158,14 @@ def _unit(options: argparse.Namespace) -> Any:
     """With --origin it is one that dates can be converted to. Otherwise it only names the unit of the times."""
     if options.origin is None:
         return options.unit
-    typed = fold(options.unit or "days")
-    unit = typed.removesuffix(fold(OF_AGE)).removesuffix("s") + "s"
+    unit, is_age = read_unit(options.unit or "days")
+    unit = fold(unit).removesuffix("s") + "s"
     if unit not in DAYS_IN:
-        raise ValueError(f"With --origin, --unit must be one of {listing(DAYS_IN)}; got {options.unit!r}.")
-    return unit + OF_AGE if typed.endswith(fold(OF_AGE)) else unit
+        raise ValueError(
+            f"With --origin, --unit must be one of {listing(DAYS_IN)}, with ' of age' after it if the origin is "
+            f"birth; got {options.unit!r}."
+        )
+    return f"{unit} of age" if is_age else unit
 
 
 def _read_groups(factors: pd.DataFrame, cells: dict[str, Column], order: list[str] | None) -> pd.Categorical:

@@ -77,7 +77,11 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--dataset", choices=[name.removeprefix("load_") for name in datasets.__all__], help="bundled data instead")
     add("--time", **columns, help="the follow-up times (default: time); repeat it for the first cell that is filled")
     add("--origin", metavar="COL", help="the dates from which time is counted, if the time columns hold dates")
-    add("--unit", help="of the times, for the words and axes; with --origin, days (default), weeks, months or years")
+    add(
+        "--unit",
+        help="of the times, for the words and axes, such as months or 'years of age'; with --origin, days (default), "
+        "weeks, months or years",
+    )
     add("--endpoint", metavar="TEXT", help='for the words and axes, such as "overall survival" or "time to relapse"')
     add("--event", metavar="COL", help="1/0, yes/no or TRUE/FALSE (default: event)")
     add("--group", **columns, help="the groups to compare (default: group); repeat it for combinations")

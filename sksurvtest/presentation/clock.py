@@ -1,11 +1,13 @@
 """Times in words, with their unit if it is known."""
 
+import re
 from typing import NamedTuple
 
 from sksurvtest.presentation.numbers import decimals_for, exact, fixed
 
 YEAR = 365.25
-OF_AGE = " of age"  # after a unit, it makes the times ages
+# What makes a unit one of age, as in "years of age", "years old", "age in years" and "age (years)".
+_AGE = re.compile(r"^age\b( in\b)?|\b(of[ -]age|old)$", re.IGNORECASE)
 # How many of each make a year.
 PER_YEAR = {"days": YEAR, "weeks": 52.0, "months": 12.0, "years": 1.0}
 _SPELLINGS = {
@@ -17,9 +19,12 @@ _SPELLINGS = {
 }
 
 
-def _standard_unit(unit: str) -> str:
-    """A unit that we do not know stays as it was typed."""
-    return next((name for name, spellings in _SPELLINGS.items() if unit.lower() in spellings), unit)
+def read_unit(typed: str | None) -> tuple[str, bool]:
+    """The unit, and whether the times are ages. A unit that we do not know stays as it was typed."""
+    unit = (typed or "").strip()
+    if is_age := bool(_AGE.search(unit)):
+        unit = _AGE.sub("", unit).strip(" -,()")
+    return next((name for name, spellings in _SPELLINGS.items() if unit.lower() in spellings), unit), is_age
 
 
 class Clock(NamedTuple):
@@ -29,18 +34,15 @@ class Clock(NamedTuple):
 
     @classmethod
     def of(cls, unit: str | None, last_time: float) -> "Clock":
-        unit = (unit or "").strip()
-        is_age = unit.lower().endswith(OF_AGE)
-        unit = _standard_unit(unit[: -len(OF_AGE)] if is_age else unit)
+        unit, is_age = read_unit(unit)
         if last_time >= 10:
             return cls(unit, 0 if last_time >= 300 else 1, is_age)
         return cls(unit, decimals_for(last_time) + 1, is_age)
 
     @property
     def axis(self) -> str:
-        if self.is_age:
-            return f"Age ({self.unit})"
-        return f"Time ({self.unit})" if self.unit else "Time"
+        name = "Age" if self.is_age else "Time"
+        return f"{name} ({self.unit})" if self.unit else name
 
     def figure(self, time: float) -> str:
         """An estimated time, without its unit."""
@@ -59,6 +61,10 @@ class Clock(NamedTuple):
 
     def at(self, time: float) -> str:
         return self.moment(self.figure(time))
+
+    def boundary(self, time: float) -> str:
+        """A time that parts the events. Rounding would move some to the other side, so it is in full, or hedged."""
+        return self.moment(exact(time)) if time == float(f"{time:.4g}") else f"about {self.at(time)}"
 
     def span(self, start: float, stop: float, word: str = "to") -> str:
         """As in "193 to 356 days"."""
