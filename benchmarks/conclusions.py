@@ -29,7 +29,7 @@ def names_false_benefit(scenario, never_ahead, seed):
     with collected_warnings():
         report = st.SurvivalReport()._fit_columns(*scenario.sample(seed), Settings(199, seed, nested=True))
     by_band = bool(never_ahead & set(report.significant_intervals_["ahead"]))
-    named = {int(group) for group in re.findall(r"was higher in group (\d)", report.conclusion_)}
+    named = {int(group) for group in re.findall(r"(?:was higher in|in favour of) group (\d)", report.conclusion_)}
     return bool(never_ahead & named), by_band
 
 

@@ -122,6 +122,7 @@ class Findings:
     strata_confound: bool = False  # so that curves that ignore them may mislead
     standardized: dict[float, pd.DataFrame] = field(default_factory=dict)  # each group's curve, on one mix of strata
     late_medians: tuple[Any, ...] = ()  # the groups whose median comes when few of them are at risk
+    late_times: tuple[float, ...] = ()  # of `times`, those at which few of a group are at risk
     thin_start: bool = False  # much of a curve's fall comes early, among few at risk
     fragile_curve: bool = False  # an early risk set of one or two has decided a curve
     empty_risk_set: bool = False  # at some event times nobody in a group was at risk

@@ -165,7 +165,7 @@ def _calibration(found: Findings) -> Iterator[str]:
 def _design(found: Findings) -> Iterator[str]:
     start, end = found.follow_up
     if start is not None:
-        yield f"Only subjects who outlasted {found.clock.chosen(start)} were counted."
+        yield f"Only subjects followed beyond {found.clock.chosen(start)} were counted."
     if end < float("inf"):
         yield f"Follow-up was censored at {found.clock.chosen(end)}."
     if found.covariates:
@@ -227,9 +227,12 @@ def _band(found: Findings) -> Iterator[str]:
     resamples = f"{found.band_resamples:,} resamples, seed {found.band_seed}"
     band = f"a simultaneous {found.level} band for the difference between curves ({cite('parzen1997')}; {resamples})"
     end = found.clock.at(min(own["time"].max() for own in found.bands.values()))
+    why = "after which too few were at risk"
+    if np.isfinite(found.follow_up[1]):
+        why += " or follow-up was censored"
     if len(found.groups) == 2:
-        yield f"Times of difference were confirmed by {band}. It ends at {end}, after which too few were at risk."
+        yield f"Times of difference were confirmed by {band}. It ends at {end}, {why}."
     else:
         yield f"Times of difference from the first group were confirmed by {band}, with Bonferroni's adjustment."
-        yield f"The shortest band ends at {end}, after which too few were at risk."
+        yield f"The shortest band ends at {end}, {why}."
     yield "Such a band is cautious: a difference may well extend beyond the times at which it is confirmed."

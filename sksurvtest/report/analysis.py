@@ -168,6 +168,7 @@ class Analysis:
             )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         found.late_medians = groups.late_medians(self.pooled, found.groups["median"])
+        found.late_times = groups.late_times(self.pooled, found.times)
         found.thin_start = self.sample.design.traits.risk_sets_grow and has_thin_start(self.pooled.table())
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             found.empty_risk_set = True

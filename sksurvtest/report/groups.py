@@ -67,6 +67,12 @@ def late_medians(pooled: Sample, medians: pd.Series) -> tuple[object, ...]:
     return tuple(medians.index[np.isfinite(medians) & (at_risk < _FEW_AT_RISK) & (pooled.sizes >= 3 * _FEW_AT_RISK)])
 
 
+def late_times(pooled: Sample, times: list[float]) -> tuple[float, ...]:
+    """Those at which few are at risk in a group of a usual size."""
+    usual = pooled.sizes >= 3 * _FEW_AT_RISK
+    return tuple(time for time in times if (pooled.followed_at(np.array([time]))[usual] < _FEW_AT_RISK).any())
+
+
 def at_times(name: str, pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
     table = pooled.table()
     columns: dict[str, object] = {}

@@ -299,3 +299,59 @@ def test_a_crossing_has_its_direction(order):
     # By R's survfit, surgical catheters do better at 5 months and worse at 15.
     text = words(load("kidney"), naming={"group_order": order})
     assert "crossed at about time 8.5, when that of the surgical group fell below the other" in text
+
+
+@pytest.mark.parametrize("unit", ["years of age", "Age in years", "age (yrs)", "years old", "years-of-age"])
+def test_units_of_age(unit):
+    clock = Clock.of(unit, 90)
+    assert (clock.at(70), clock.length("2"), clock.axis) == ("age 70.0 years", "2 years", "Age (years)")
+
+
+@pytest.mark.parametrize("unit", ["stage", "agent-days", "threshold"])
+def test_other_units_stay_as_typed(unit):
+    assert Clock.of(unit, 90).at(70) == f"70.0 {unit}"
+
+
+def test_ages_without_entry_are_said_to_count_from_birth():
+    text = words(trial(0, (40, 40)), st.LogRankTest(), naming={"time_unit": "years of age"})
+    assert "under observation from birth" in text
+    assert "Median follow-up" not in text
+
+
+def published(name):
+    rows = frame("kmdata").query("trial == @name")
+    return st.make_survival(rows["time"], rows["event"]), rows["group"]
+
+
+def test_the_largest_confirmed_gap_has_its_own_time():
+    # R's survfit has 9.5 points in the chief period, and this in a brief later one.
+    text = words(published("BEACON_2A"), st.LogRankTest("gehan"), n_resamples=9999)
+    assert "between time 4.4 and 5.2 (largest confirmed gap, 10.5 percentage points at time 8.9)" in text
+
+
+def test_a_brief_reversal_that_the_band_confirms_is_not_left_out():
+    # R's survfit has 95.4% against 84.8% at 1.46.
+    text = words(published("NCT00337103_2B"), n_resamples=9999)
+    assert in_order(text, "higher in the eribulin group", "in favour of the cap group", "10.6 percentage points")
+
+
+def test_a_split_is_not_rounded_across_events():
+    clock = Clock.of("months", 30)
+    assert (clock.boundary(1.37), clock.boundary(42 / 30.4375)) == ("1.37 months", "about 1.4 months")
+
+
+def test_uneven_follow_up_is_given_by_group():
+    y = st.make_survival([*range(1, 62), *range(3, 186, 3)], np.arange(122) % 61 < 2)
+    # The censoring times are 3 to 61, and three times those.
+    assert "overall, but 32.0 in group 0 and 96.0 in group 1" in words((y, np.arange(122) // 61), st.LogRankTest())
+
+
+@pytest.mark.parametrize(("time", "has_caveat"), [(31, False), (32, True)])
+def test_an_estimate_among_few_at_risk_has_a_caveat(time, has_caveat):
+    y = st.make_survival([*range(1, 41)] * 2, np.ones(80))
+    text = words((y, np.arange(80) // 40), st.LogRankTest(), naming={"times": [time]})
+    assert ("fewer than ten in a group were then at risk" in text) == has_caveat
+
+
+def test_a_band_that_a_cap_ends_is_not_blamed_on_few_at_risk_alone():
+    assert "or follow-up was censored" in fit(load("gastric"), st.LogRankTest(), follow_up=(None, 300)).conclusion_

@@ -30,7 +30,9 @@ def estimates(found: Findings) -> Iterator[str]:
         yield from _medians(found)
         for time in _quoted_times(found):
             curve = _as_estimated(found, f"{found.words.curve} at {found.clock.chosen(time)}")
-            yield f"{curve} {_of_column(found, column_at(found.words.curve_column, time), phrases.share)}"
+            shares = _of_column(found, column_at(found.words.curve_column, time), phrases.share)
+            caveat = ", though fewer than ten in a group were then at risk" if time in found.late_times else ""
+            yield f"{curve} {shares}{caveat}"
         yield from _caveats(found)
 
 

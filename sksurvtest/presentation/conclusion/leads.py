@@ -1,7 +1,7 @@
 """Who is ahead, and when. A group is said to be so only if the test rejects and the band confirms it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,23 +22,20 @@ class Confirmed(NamedTuple):
     lead: Lead
     periods: pd.DataFrame  # in which the band excludes zero
     band_end: float
-    gap: float  # the largest in those periods
 
 
 def confirmed_leads(found: Findings) -> list[Confirmed]:
     confirmed = []
     for group, leads in found.leads.items():
-        band = found.bands[group]
-        end = band["time"].max()
+        end = found.bands[group]["time"].max()
         for lead in leads:
-            periods = found.periods[(found.periods["ahead"] == lead.ahead) & (found.periods["behind"] == lead.behind)]
+            periods = _periods_of(found, lead.ahead, lead.behind)
             periods = periods[periods["start"].between(lead.start, lead.stop)]
             # The steps of a curve that was read off a figure can carry it past the band for a moment.
             least = 0 if found.spread_p_value is None else NEGLIGIBLE * end
             is_confirmed = len(periods) and periods["stop"].max() - periods["start"].min() >= least
             if is_confirmed and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
-                inside = band["significant"] & band["time"].between(periods["start"].min(), periods["stop"].max())
-                confirmed.append(Confirmed(lead, periods, end, band["difference"][inside].abs().max()))
+                confirmed.append(Confirmed(lead, periods, end))
     return confirmed
 
 
@@ -57,6 +54,7 @@ def who_is_ahead(found: Findings) -> Iterator[str]:
         yield _of_many_groups(found, confirmed)
     else:
         yield from _each_lead(found, confirmed)
+        yield from _brief_reversals(found, confirmed)
         yield from _unconfirmed_gap(found)
 
 
@@ -65,7 +63,7 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
     curve = f"the estimated {words.curve}" if with_article(words.curve) != words.curve else f"estimated {words.curve}"
     if found.stratified:
         curve = f"ignoring the strata, {curve}"
-    for lead, periods, end, gap in confirmed:
+    for lead, periods, end in confirmed:
         band = "the band" if said else f"a simultaneous {found.level} confidence band"
         if end not in said:
             band += f", which extends to {found.clock.at(end)},"
@@ -73,8 +71,38 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
         yield (
             f"{curve} was {words.better} in {group_name(lead.ahead)} than in {group_name(lead.behind)} "
             f"{_when_estimated(found, lead, end)}; {band} confirmed this {_when_confirmed(found, periods, end)} "
-            f"(largest gap at those times, {fixed(100 * gap, 1)} percentage points)"
+            f"({_largest_gap(found, periods)})"
         )
+
+
+def _brief_reversals(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
+    """A lead would mislead if the band's evidence the other way went unsaid, however brief."""
+    orders = {(own.lead.ahead, own.lead.behind): own.band_end for own in confirmed}
+    for (ahead, behind), end in orders.items():
+        periods = _periods_of(found, behind, ahead)
+        if len(periods) and (behind, ahead) not in orders:
+            yield (
+                f"the band also confirmed the reverse order, in favour of {group_name(behind)}, "
+                f"{_when_confirmed(found, periods, end)} ({_largest_gap(found, periods)})"
+            )
+
+
+def _periods_of(found: Findings, ahead: Any, behind: Any) -> pd.DataFrame:
+    return found.periods[(found.periods["ahead"] == ahead) & (found.periods["behind"] == behind)]
+
+
+def _largest_gap(found: Findings, periods: pd.DataFrame) -> str:
+    """In some periods with one group ahead. Of several, the words may name only one, so its time is given."""
+    ahead, behind = periods[["ahead", "behind"]].iloc[0]
+    band = found.bands[behind if ahead == found.reference else ahead]
+    inside = band["time"].isin(periods["start"])
+    for start, stop in zip(periods["start"], periods["stop"], strict=True):
+        inside |= band["time"].between(start, stop, "left")
+    gaps = band[inside].set_index("time")["difference"].abs()
+    gap = f"largest confirmed gap, {fixed(100 * gaps.max(), 1)} percentage points"
+    if len(joined_periods(periods, NEGLIGIBLE * band["time"].max())) == 1:
+        return gap
+    return f"{gap} at {found.clock.at(gaps.idxmax())}"
 
 
 def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:

@@ -45,7 +45,7 @@ def _pattern_is_wanted(found: Findings) -> bool:
 def _early_and_late(found: Findings, rows: pd.DataFrame) -> str:
     if len(found.groups) > MAX_GROUPS_NAMED:
         return ""
-    cut, texts = found.clock.at(rows["stop"].min()), {}
+    cut, texts = found.clock.boundary(rows["stop"].min()), {}
     for group, own in rows.groupby("group", sort=False):
         texts[group] = [phrases.ratio(found, *limits_of(row)) for _, row in own.iterrows()]
     start = f"in a descriptive, post hoc split of follow-up, the {kind(found, found.stratified)}{found.words.ratio}"

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED
+from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, in_each
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.numbers import counted, joined, spelled
 from sksurvtest.presentation.words import group_name
+
+_UNEVEN = 1.5  # a ratio of groups' median follow-up that one figure would hide
+_ENOUGH_CENSORED = 50  # with fewer, a group's own median follow-up is too rough to set against another's
 
 
 def who(found: Findings) -> Iterator[str]:
@@ -48,12 +51,28 @@ def follow_up(found: Findings) -> Iterator[str]:
     traits, clock, cap = found.parts.traits, found.clock, found.follow_up[1]
     if not traits.exact_times:
         yield "events were known only to have occurred between visits"
-    if clock.is_age:
+    if clock.is_age and found.entry_is_delayed:
         yield "age was the time scale"
+    elif clock.is_age:
+        start = clock.at(found.first_time) if found.first_time else "birth"
+        yield f"age was the time scale, and every subject was counted as under observation from {start}"
     if found.entry_is_delayed:
         yield "subjects were at risk only from their entry into observation"
     if np.isfinite(cap):
         yield f"follow-up was censored at {clock.chosen(cap)}"
-    if found.median_follow_up < cap:
-        length = clock.length(clock.figure(found.median_follow_up))
-        yield f"median follow-up {'from entry was' if found.entry_is_delayed else 'was'} {length}"
+    is_an_age = clock.is_age and not found.entry_is_delayed
+    if found.median_follow_up < cap and not is_an_age:
+        yield _median_follow_up(found)
+
+
+def _median_follow_up(found: Findings) -> str:
+    clock, groups = found.clock, found.groups
+    own = groups["median_follow_up"]
+    name = "median follow-up from entry" if found.entry_is_delayed else "median follow-up"
+    overall = clock.length(clock.figure(found.median_follow_up))
+    n_censored = groups["n_samples"] - groups["n_events"] - groups.get("n_competing", 0)
+    are_known = np.isfinite(own).all() and n_censored.min() >= _ENOUGH_CENSORED
+    if are_known and len(own) <= MAX_GROUPS_NAMED and own.max() > _UNEVEN * own.min():
+        each = (clock.length(clock.figure(time)) for time in own)
+        return f"{name} was {overall} overall, but {in_each(each, own.index)}"
+    return f"{name} was {overall}"
