@@ -21,6 +21,7 @@ from sksurvtest.tables.spells import Spells
 # A unit that is nearly all of its group would have its influence blown up without bound.
 MAX_LEVERAGE = 0.9
 _CHECKPOINTS = 12
+_EVENTS_LEFT = np.array([1, 2, 3, 5, 8])
 # In standard errors at 95%: a little beyond Student's law on the least degrees of freedom, which are 3.
 _WIDEST = 3.3
 # With fewer, one heavy row would hide any effect, whether or not it bears on the score.
@@ -38,6 +39,16 @@ def cell_scores(weight: Array, pooled: RiskTable) -> Array:
     expected[:, pooled.grid.event_cells] = (weight * pooled.hazard)[:, 0]
     observed[:, pooled.grid.event_cells] = weight[:, 0]
     return pooled.grid.cell_strata.cumsum(expected) - observed
+
+
+def _checkpoints(n_events: Array) -> Array:
+    """(groups, checkpoints): shares of each group's (groups, 1) events.
+
+    They crowd at the end, where one event among few at risk is rough and must not widen the intervals before it.
+    """
+    even = np.tile(np.arange(1, _CHECKPOINTS + 1) / _CHECKPOINTS, (len(n_events), 1))
+    late = np.maximum(ratio(n_events - _EVENTS_LEFT, n_events), even[:, :1])
+    return np.sort(np.hstack([even, late]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,14 +262,12 @@ class Influences:
     def curve_margins(self, confidence_level: float, table: RiskTable) -> Array:
         """(groups, times): the standard errors on each side of a curve, from a few times spread over its events."""
         passed = np.cumsum(table.subjects.events[0], axis=-1)
-        shares, marks, factors = ratio(passed, passed[:, -1:]), np.linspace(0, 1, _CHECKPOINTS + 1)[1:], []
-        for mark in marks:
-            until = (pad_front(shares[:, :-1], 0) < mark)[None] * 1.0
+        shares, marks, factors = ratio(passed, passed[:, -1:]), _checkpoints(passed[:, -1:]), []
+        for mark in marks.T:
+            until = (pad_front(shares[:, :-1], 0) < mark[:, None])[None] * 1.0
             own, stretched = (each.on_curves(until, table)[0] for each in (self, self.stretched))
             factors.append(self.roughness(own, stretched, of_groups=True).margin(confidence_level))
-        return np.array(
-            [np.interp(share, marks, own) for share, own in zip(shares, np.transpose(factors), strict=True)]
-        )
+        return np.array([np.interp(*own) for own in zip(shares, marks, np.transpose(factors), strict=True)])
 
     # For the multiplier bootstrap.
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from sksurvtest import FixedTimeTest, HazardRatioTest, RMSTTest
+from sksurvtest import FixedTimeTest, HazardRatioTest, LogRankTest, RMSTTest, SurvivalReport, make_survival
+from sksurvtest.calibration.choice import Settings
 from sksurvtest.reading.arguments import read_sample
 from tests.data import trial
 
@@ -73,3 +74,16 @@ def test_the_covariance_of_periods(design):
     residuals = influences.residuals(within, table.pooled.hazard[0]) * influences.loads[0, :, None]
     by_cluster = influences.by_unit(residuals.reshape(-1, len(Y)))
     assert influences.period_covariance(periods, table) == pytest.approx(by_cluster @ by_cluster.T, abs=1e-9)
+
+
+@pytest.mark.parametrize("column", ["probability_weight", "clusters"])
+def test_one_rough_last_event_does_not_widen_the_plateau_before_it(column):
+    time, event = np.arange(1.0, 301), np.arange(300) < 150
+    event[-3] = True
+    y, groups = make_survival(np.tile(time, 2), np.tile(event, 2)), np.arange(600) // 300
+    design = {"probability_weight": 1 + np.arange(600) % 2 / 1000, "clusters": np.arange(600)}[column]
+    report = SurvivalReport(LogRankTest(), times=[200])._fit_columns(y, groups, Settings(99), **{column: design})
+    # Half have failed and none is censored, so the variance is binomial.
+    spread = np.exp(1.96 * np.sqrt(1 / 300) / np.log(2))
+    limits = report.summary().loc[0, ["survival_at_200_lower", "survival_at_200_upper"]].tolist()
+    assert limits == pytest.approx([0.5**spread, 0.5 ** (1 / spread)], abs=1e-3)
