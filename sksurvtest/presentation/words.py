@@ -102,7 +102,9 @@ def _about(words: Words, endpoint: str) -> Words:
         return words._replace(curve=endpoint, mean=f"restricted mean {endpoint}", median=f"median {endpoint}")
     if event in ("death", "mortality"):
         return words
-    if event != endpoint:
+    if re.fullmatch(r"TT[A-Z]{1,3}", endpoint):  # as TTP is the time to progression
+        curve, time = "event-free probability", endpoint
+    elif event != endpoint:
         curve, time = f"proportion without {event}", endpoint
     else:
         curve, time = "event-free probability", "time to the event"

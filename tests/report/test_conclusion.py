@@ -154,6 +154,7 @@ def test_p_values_as_journals_write_them(p_value, text):
     [
         ("Progression-Free Survival", "Median progression-free survival was 499"),
         ("PFS", "Median PFS was 499"),
+        ("TTP", "Median TTP was 499"),
         ("time to relapse", "Median time to relapse was 499"),
         ("Hodgkin lymphoma", "Median time to the event was 499"),
         ("death", "Median survival was 499"),
@@ -355,3 +356,8 @@ def test_an_estimate_among_few_at_risk_has_a_caveat(time, has_caveat):
 
 def test_a_band_that_a_cap_ends_is_not_blamed_on_few_at_risk_alone():
     assert "or follow-up was censored" in fit(load("gastric"), st.LogRankTest(), follow_up=(None, 300)).conclusion_
+
+
+def test_a_split_without_a_rejection_is_called_exploratory():
+    assert "afterwards; this is only exploratory" in words(load("gastric"), st.LogRankTest())
+    assert "exploratory" not in words(load("gastric"))

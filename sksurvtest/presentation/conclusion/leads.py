@@ -100,6 +100,8 @@ def _largest_gap(found: Findings, periods: pd.DataFrame) -> str:
         inside |= band["time"].between(start, stop, "left")
     gaps = band[inside].set_index("time")["difference"].abs()
     gap = f"largest confirmed gap, {fixed(100 * gaps.max(), 1)} percentage points"
+    if gaps.idxmax() > found.tail:
+        return f"{gap} at {found.clock.at(gaps.idxmax())}, when few remained at risk"
     if len(joined_periods(periods, NEGLIGIBLE * band["time"].max())) == 1:
         return gap
     return f"{gap} at {found.clock.at(gaps.idxmax())}"

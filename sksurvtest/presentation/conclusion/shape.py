@@ -29,7 +29,9 @@ def ratio_over_time(found: Findings) -> Iterator[str]:
         yield f"the {ratio} changed over time ({check}), so its overall value is only an average"
     elif found.tests_a_difference:
         yield f"at least one {ratio} changed over time ({check}), so the overall values are only averages"
-    if split:
+    if split and not found.rejects:
+        yield f"{split}; this is only exploratory, and does not establish a difference in either period"
+    elif split:
         yield split
 
 

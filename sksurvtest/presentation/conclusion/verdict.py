@@ -123,10 +123,11 @@ def disagreement(found: Findings) -> Iterator[str]:
         )
     elif not found.rejects and signs and _points_the_other_way(found):
         yield f"{joined(signs)}, but opposite to the direction tested, which a one-sided test cannot establish"
+    elif not found.rejects and signs and found.is_small(found.p_value):
+        yield f"{joined(signs)}, but this is only exploratory, as the sensitivity analysis did not bear the test out"
     elif not found.rejects and signs:
         yield f"{joined(signs)}, but this is only exploratory, since the primary test did not establish a difference"
-        if not found.is_small(found.p_value):  # else it was the ties, as has been said
-            yield f"that test can disagree with such a result because {_why_they_disagree(found)}"
+        yield f"that test can disagree with such a result because {_why_they_disagree(found)}"
 
 
 def _stands_alone(found: Findings) -> bool:
