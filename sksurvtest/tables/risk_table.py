@@ -1,7 +1,6 @@
 """The batched risk table, of which every statistic is a function."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.limit_laws import Roughness, log_log_limits
 from sksurvtest.core.tags import LAWS, Family
-from sksurvtest.tables.caching import derived, once_per_table, signal, stated
+from sksurvtest.tables.caching import derived, signal, stated
 from sksurvtest.tables.grid import Grid
 
 # What may be stated of each group, and adds up over them.
@@ -309,8 +308,10 @@ class RiskTable:
 
     def multipliers(self) -> Callable[[np.random.Generator, range], "RiskTable"]:
         """A function that draws a batch of the multiplier bootstrap."""
+        from sksurvtest.tables.multipliers import event_multipliers  # its tables subclass this one
+
         own = None if self._study is None else self._study.multipliers(self)
-        return own or partial(_draw_multipliers, self, np.flatnonzero(self.events))
+        return own or event_multipliers(self)
 
     # A statistic that reads the differences between groups from the signals below, and all else
     # from the quantities above, works with the multiplier bootstrap unchanged.
@@ -327,14 +328,14 @@ class RiskTable:
     def score_factors(self) -> tuple[Array, Array]:
         """Arrays a and b such that the scores of groups j != l have covariance -(a_j b_l + b_j a_l)."""
         if self._event_variances is not None:
-            return _factors_of(self.at_risk / self.pooled.divisor, self._event_variances)
+            return independent_factors(self.at_risk / self.pooled.divisor, self._event_variances)
         return self.at_risk, self.at_risk * (self.pooled.pair_variance / 2)
 
     @signal
     def score_variance(self) -> Array:
         """(batch, 1, times): the variance of `score`, for two groups."""
         if self._event_variances is not None:
-            return _variance_of(self.at_risk / self.pooled.divisor, self._event_variances)
+            return independent_variance(self.at_risk / self.pooled.divisor, self._event_variances)
         variance = self.pooled.at_risk - self._later_at_risk
         variance *= self._later_at_risk
         variance *= self.pooled.pair_variance
@@ -357,70 +358,11 @@ class RiskTable:
         return value
 
 
-def _factors_of(shares: Array, event_variances: Array) -> tuple[Array, Array]:
+def independent_factors(shares: Array, event_variances: Array) -> tuple[Array, Array]:
     """`score_factors`, when each group's events vary independently."""
     return shares, event_variances - shares * event_variances.sum(axis=1, keepdims=True) / 2
 
 
-def _variance_of(shares: Array, event_variances: Array) -> Array:
+def independent_variance(shares: Array, event_variances: Array) -> Array:
     """`score_variance`, likewise."""
     return (event_variances * shares[:, ::-1] ** 2).sum(axis=1, keepdims=True)
-
-
-def _draw_multipliers(observed: RiskTable, slots: Array, generator: np.random.Generator, numbers: range) -> RiskTable:
-    draws = np.zeros((len(numbers), observed.events.size))
-    draws[:, slots] = generator.standard_normal((len(numbers), len(slots)))
-    return MultiplierTable(observed, draws.reshape(-1, *observed.events.shape[1:]))
-
-
-class MultiplierTable(RiskTable):
-    """The observed table with each signal replaced by centred Gaussian noise of the same variance."""
-
-    def __init__(self, observed: RiskTable, draws: Array) -> None:
-        super().__init__(observed.grid, observed.counts)
-        self._observed, self.draws = observed, draws
-
-    @property
-    def data(self) -> RiskTable:
-        return self._observed
-
-    @signal
-    def _event_noise(self) -> Array:
-        return self.draws * np.sqrt(_shares_and_event_variances(self.data)[1])
-
-    @signal
-    def score(self) -> Array:
-        shares, noise = _shares_and_event_variances(self.data)[0], self._event_noise
-        return shares[:, 1:] * noise.sum(axis=1, keepdims=True) - noise[:, 1:]
-
-    @signal
-    def score_factors(self) -> tuple[Array, Array]:
-        return _factors_of(*_shares_and_event_variances(self.data))
-
-    @signal
-    def score_variance(self) -> Array:
-        return _variance_of(*_shares_and_event_variances(self.data))
-
-    @signal
-    def _greenwood_noise(self) -> Array:
-        return self.draws * np.sqrt(self.greenwood_increments)
-
-    @signal
-    def hazard_signal(self) -> Array:
-        return self._greenwood_noise * (1 - self.hazard)
-
-    @signal
-    def survival_signal(self) -> Array:
-        return self.survival * self.log_survival_signal
-
-    @signal
-    def log_survival_signal(self) -> Array:
-        return -self.grid.strata.cumsum(self._greenwood_noise)
-
-    def transformed_signal(self, value: Array, slope: Array, argument: Array) -> Array:
-        return slope * argument
-
-
-@once_per_table
-def _shares_and_event_variances(table: RiskTable) -> tuple[Array, Array]:
-    return table.at_risk / table.pooled.divisor, table.events * table.pooled.tie_correction
