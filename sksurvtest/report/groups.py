@@ -62,15 +62,19 @@ def curve_estimates(pooled: Sample, times: list[float], confidence_level: float)
 
 
 def late_medians(pooled: Sample, medians: pd.Series) -> tuple[object, ...]:
-    """The groups of a usual size whose median is reached only when few of them are at risk."""
-    at_risk = pooled.followed_at(medians.to_numpy(float)).diagonal()
-    return tuple(medians.index[np.isfinite(medians) & (at_risk < _FEW_AT_RISK) & (pooled.sizes >= 3 * _FEW_AT_RISK)])
+    """The groups whose median is reached only when few of them are at risk."""
+    return tuple(medians.index[np.isfinite(medians) & _few_remain(pooled, medians.to_numpy(float)).diagonal()])
 
 
 def late_times(pooled: Sample, times: list[float]) -> tuple[float, ...]:
-    """Those at which few are at risk in a group of a usual size."""
-    usual = pooled.sizes >= 3 * _FEW_AT_RISK
-    return tuple(time for time in times if (pooled.followed_at(np.array([time]))[usual] < _FEW_AT_RISK).any())
+    """Those at which few are at risk in some group."""
+    asked = np.array(times, float)
+    return tuple(asked[_few_remain(pooled, asked).any(axis=0)].tolist())
+
+
+def _few_remain(pooled: Sample, times: Array) -> Array:
+    """(groups, times): whether few are at risk, in a group of a usual size."""
+    return (pooled.followed_at(times) < _FEW_AT_RISK) & (pooled.sizes >= 3 * _FEW_AT_RISK)[:, None]
 
 
 def at_times(name: str, pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:
