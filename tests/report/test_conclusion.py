@@ -361,3 +361,9 @@ def test_a_band_that_a_cap_ends_is_not_blamed_on_few_at_risk_alone():
 def test_a_split_without_a_rejection_is_called_exploratory():
     assert "afterwards; this is only exploratory" in words(load("gastric"), st.LogRankTest())
     assert "exploratory" not in words(load("gastric"))
+
+
+def test_the_largest_confirmed_gap_may_be_at_the_end_of_the_band():
+    y = st.make_survival([*range(1, 41), 0.5, *[50] * 39], np.arange(80) <= 40)
+    # The band ends at 31, the last event with ten at risk, which leaves 9 of 40 against 39 of 40.
+    assert "largest confirmed gap, 75.0 percentage points" in words((y, np.arange(80) // 40), st.LogRankTest())

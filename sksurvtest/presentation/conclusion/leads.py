@@ -95,10 +95,10 @@ def _largest_gap(found: Findings, periods: pd.DataFrame) -> str:
     """In some periods with one group ahead. Of several, the words may name only one, so its time is given."""
     ahead, behind = periods[["ahead", "behind"]].iloc[0]
     band = found.bands[behind if ahead == found.reference else ahead]
-    inside = band["time"].isin(periods["start"])
-    for start, stop in zip(periods["start"], periods["stop"], strict=True):
-        inside |= band["time"].between(start, stop, "left")
-    gaps = band[inside].set_index("time")["difference"].abs()
+    differences = band[band["significant"]].set_index("time")["difference"]
+    # A period that runs to the band's end includes its last time. Elsewhere that time may start one the other way.
+    inside = pd.concat(differences.loc[start:stop] for start, stop in joined_periods(periods))
+    gaps = inside * np.sign(inside.iloc[0])
     gap = f"largest confirmed gap, {fixed(100 * gaps.max(), 1)} percentage points"
     if gaps.idxmax() > found.tail:
         return f"{gap} at {found.clock.at(gaps.idxmax())}, when few remained at risk"
