@@ -95,6 +95,7 @@ class Findings:
     n_dropped: int = 0  # the rows of a file that could not be used
     counts_rows: bool = False  # which look like spells of fewer subjects
     median_follow_up: float = np.inf
+    late_follow_up: bool = False  # few were followed for as long as that
 
     # What the test asked, and what stands beside it.
     questions: tuple[Question, ...] = ()
@@ -103,6 +104,7 @@ class Findings:
     is_doubtful: bool = False  # the test warned that its p-value may be wrong
     tested: Tested | None = None
     logrank: PValue | None = None
+    logrank_calibration: str = "asymptotic"
     logrank_favours: Any = None
 
     times: list[float] = field(default_factory=list)

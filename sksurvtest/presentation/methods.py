@@ -8,10 +8,12 @@ import numpy as np
 
 from sksurvtest.core.parameters import as_days
 from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.conclusion.shape import quotes_a_split
 from sksurvtest.presentation.findings import N_SPREADS, Findings, Member
+from sksurvtest.presentation.naming import logrank_name, name_of, with_the
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
-from sksurvtest.presentation.words import CAUSE_SPECIFIC, Words, capitalized
+from sksurvtest.presentation.words import CAUSE_SPECIFIC, capitalized
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
 _CORRECTIONS = {
@@ -48,30 +50,6 @@ _SETTINGS = {
 }
 # They do not bear on the p-value.
 _UNSAID = ("breaks", "confidence_level")
-
-
-def name_of(member: Member, words: Words) -> str:
-    """Without its article."""
-    if member.class_name not in TESTS:
-        return f"custom {member.class_name} test"
-    name = TESTS[member.class_name].name.removeprefix("the ")
-    if words.is_incidence:
-        name = name.replace("survival", "incidence").replace("restricted means", "time lost")
-    if member.class_name in ("LogRankTest", "TrendTest") and "weight" in member.settings:
-        return f"weighted {name}"
-    return name
-
-
-def with_the(name: str) -> str:
-    """As in "the log-rank test", but "Gray's test"."""
-    return name if re.match(r"[A-Z]\w+'s ", name) else f"the {name}"
-
-
-def logrank_name(found: Findings) -> str:
-    if not found.words.is_incidence:
-        return "log-rank test"
-    is_grays = not (found.covariates or found.weighted or "n_clusters" in found.groups)
-    return "Gray's test" if is_grays else "score test of the subdistribution hazards"
 
 
 def methods(found: Findings) -> str:
@@ -146,7 +124,10 @@ def _test(found: Findings) -> Iterator[str]:
             "such p-values is given), and a difference was claimed only if both showed it."
         )
     if found.logrank is not None and found.test_name != logrank_name(found):
-        yield f"{capitalized(with_the(logrank_name(found)))} is given for comparison."
+        law = "the large-sample law"
+        if found.logrank_calibration != "asymptotic":
+            law = f"{found.logrank_calibration} resamples"
+        yield f"{capitalized(with_the(logrank_name(found)))} is given for comparison, with its p-value from {law}."
 
 
 def _calibration(found: Findings) -> Iterator[str]:
@@ -160,6 +141,8 @@ def _calibration(found: Findings) -> Iterator[str]:
     else:
         seed = "no fixed seed" if found.seed is None else f"seed {found.seed}"
         yield f"The p-value is from {found.n_resamples:,} {found.calibration} resamples ({seed})."
+        if found.p_value.is_bound:
+            yield "It is an upper bound, as that number of resamples cannot resolve a smaller one."
 
 
 def _design(found: Findings) -> Iterator[str]:
@@ -176,7 +159,7 @@ def _design(found: Findings) -> Iterator[str]:
         contrasts = "the hazard ratios" if found.unstratified else "the contrasts"
         yield f"The test and {contrasts} were stratified; each group's own estimates and curve ignore the strata."
     if found.standardized:
-        yield "The standardized estimates average the strata's curves by their shares of all the subjects."
+        yield "The exceptions are the standardized estimates, which average the strata's curves by their sizes."
 
 
 def _subgroups(found: Findings) -> Iterator[str]:
@@ -196,21 +179,17 @@ def _estimates(found: Findings) -> Iterator[str]:
     if traits.is_incidence:
         yield (
             f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log intervals, and the time lost is "
-            "the area under them; median follow-up is by the reverse Kaplan-Meier method."
+            "the area under them."
         )
     else:
         yield (
             f"The curves are product-limit estimates ({cite('kaplan1958')}), with log-log intervals for survival and "
-            f"for the medians ({cite('brookmeyer1982')}); median follow-up is by the reverse Kaplan-Meier method."
+            f"for the medians ({cite('brookmeyer1982')})."
         )
+    if not found.counts_rows:
+        yield "Median follow-up is by the reverse Kaplan-Meier method."
     if (found.effects["measure"] == found.words.ratio).any():
-        check = "" if found.proportional is None else f", checked by a score test ({cite('grambsch1994')})"
-        model = f"a proportional hazards model ({cite('fine1999' if traits.is_incidence else 'cox1972')})"
-        yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
-        if found.early_and_late is not None:
-            yield "Any post hoc split is at the one of up to three quantiles of event times that parts the ratios most."
-        if found.pairs is not None and len(found.groups) > 2:
-            yield "That model holds all the groups, so its ratios differ a little from those of a pair's rows alone."
+        yield from _ratios(found)
     if (found.effects["measure"] == CAUSE_SPECIFIC).any():
         yield f"Cause-specific hazard ratios censor the competing events ({cite('cox1972')})."
     if found.covariates or traits.variance:
@@ -223,16 +202,34 @@ def _estimates(found: Findings) -> Iterator[str]:
     yield "Confidence intervals (CI) are for one estimate at a time, with no allowance for their number."
 
 
+def _ratios(found: Findings) -> Iterator[str]:
+    traits = found.parts.traits
+    check = "" if found.proportional is None else f", checked by a score test ({cite('grambsch1994')})"
+    model = f"a proportional hazards model ({cite('cox1972')})"
+    if traits.is_incidence:
+        model = f"a proportional hazards model ({cite('fine1999')}; censoring estimated in each group)"
+    yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
+    ratios = set(found.effects_of(found.words.ratio)["estimate"])
+    if found.early_and_late is not None and quotes_a_split(found):
+        yield "The post hoc split is where the ratios differed most, among up to three quantiles of the event times."
+        ratios |= set(found.early_and_late["estimate"])
+    if ratios & {0, np.inf}:
+        yield (
+            "A ratio is 0 or infinite where one group had no event while the other was at risk; its interval is then "
+            "the one-sided likelihood-ratio one."
+        )
+    if found.pairs is not None and len(found.groups) > 2:
+        yield "The model holds all the groups, so its ratios differ a little from those of a pair's rows alone."
+
+
 def _band(found: Findings) -> Iterator[str]:
     resamples = f"{found.band_resamples:,} resamples, seed {found.band_seed}"
-    band = f"a simultaneous {found.level} band for the difference between curves ({cite('parzen1997')}; {resamples})"
+    band = f"a simultaneous {found.level} confidence band ({cite('parzen1997')}; {resamples})"
     end = found.clock.at(min(own["time"].max() for own in found.bands.values()))
-    why = "after which too few were at risk"
-    if np.isfinite(found.follow_up[1]):
-        why += " or follow-up was censored"
+    why = "as it goes no further than the last event at which both groups had enough at risk"
     if len(found.groups) == 2:
-        yield f"Times of difference were confirmed by {band}. It ends at {end}, {why}."
+        yield f"Times at which the curves differed were sought with {band}. It ends at {end}, {why}."
     else:
-        yield f"Times of difference from the first group were confirmed by {band}, with Bonferroni's adjustment."
+        yield f"Times at which a curve differed from the first were sought with {band}, with Bonferroni's adjustment."
         yield f"The shortest band ends at {end}, {why}."
-    yield "Such a band is cautious: a difference may well extend beyond the times at which it is confirmed."
+    yield "Such a band is cautious: the curves may well differ at times at which it confirms no difference."

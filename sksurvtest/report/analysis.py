@@ -114,7 +114,8 @@ class Analysis:
         found = self.found
         if found.logrank is None:
             with self.fitter.optional("The log-rank test was"):
-                found.logrank = self.fitter.fit(LogRankTest(), sample)._p_value()
+                test = self.fitter.fit(LogRankTest(), sample)
+                found.logrank, found.logrank_calibration = test._p_value(), test.calibration_
         found.logrank_favours = spared_group(self.sample)
         if self.sample.n_strata > 1:
             is_reversed = found.is_small(found.logrank) and spared_group(self.pooled) != found.logrank_favours
@@ -158,6 +159,8 @@ class Analysis:
         if not found.counts_rows:
             everyone = replace(self.sample.rows, group=np.zeros_like(self.sample.rows.group))
             (found.median_follow_up,) = groups.median_follow_up(everyone, 1)
+            if not found.entry_is_delayed:
+                found.late_follow_up = groups.late_follow_up(self.pooled, found.median_follow_up)
         else:
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
@@ -243,7 +246,7 @@ class Analysis:
                 raise
         self.found.unstratified.append((measure, time))
         self.found.notes.append(
-            "Where a stratum lacks a group or its follow-up ends too soon, the differences ignore the strata."
+            "A difference ignores the strata if, in one of them, a group's curve is not known up to that time."
         )
         if strata_are_matched_sets(self.sample.table()):
             self.fitter.caution(_MATCHED)
@@ -253,7 +256,8 @@ class Analysis:
         found, labels = self.found, self.sample.labels.tolist()
         if self.found.strata_confound:
             found.notes.append(
-                "The band was left out: the groups differ in their mix of strata, so their curves may mislead."
+                "No confidence band is given for the difference between the curves, since the groups differ in "
+                "their mix of strata."
             )
             return
         if len(labels) - 1 > _MAX_BANDS:

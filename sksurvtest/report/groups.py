@@ -72,6 +72,11 @@ def late_times(pooled: Sample, times: list[float]) -> tuple[float, ...]:
     return tuple(asked[_few_remain(pooled, asked).any(axis=0)].tolist())
 
 
+def late_follow_up(pooled: Sample, median: float) -> bool:
+    """Whether few were followed for the median time. Not for delayed entry, which puts it on another scale."""
+    return bool(np.isfinite(median) and pooled.followed_at(np.array([median])).sum() < _FEW_AT_RISK)
+
+
 def _few_remain(pooled: Sample, times: Array) -> Array:
     """(groups, times): whether few are at risk, in a group of a usual size."""
     return (pooled.followed_at(times) < _FEW_AT_RISK) & (pooled.sizes >= 3 * _FEW_AT_RISK)[:, None]

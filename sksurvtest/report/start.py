@@ -16,7 +16,7 @@ from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.findings import UNNAMED, Findings, Member
-from sksurvtest.presentation.methods import logrank_name, name_of
+from sksurvtest.presentation.naming import logrank_name, name_of
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.tables import settings_of

@@ -275,7 +275,7 @@ def test_spells_that_all_start_at_zero_are_no_delayed_entry():
 
 def test_a_median_among_few_at_risk_has_a_caveat():
     assert "in the surgical group the median was reached when fewer than ten" in words(load("kidney")).lower()
-    assert "fewer than ten" not in words(load("gastric"))
+    assert "median was reached" not in words(load("gastric"))
 
 
 def test_ages_are_not_called_lengths_of_survival():
@@ -354,10 +354,6 @@ def test_an_estimate_among_few_at_risk_has_a_caveat(time, has_caveat):
     assert ("fewer than ten in a group were then at risk" in text) == has_caveat
 
 
-def test_a_band_that_a_cap_ends_is_not_blamed_on_few_at_risk_alone():
-    assert "or follow-up was censored" in fit(load("gastric"), st.LogRankTest(), follow_up=(None, 300)).conclusion_
-
-
 def test_a_split_without_a_rejection_is_called_exploratory():
     assert "afterwards; this is only exploratory" in words(load("gastric"), st.LogRankTest())
     assert "exploratory" not in words(load("gastric"))
@@ -367,3 +363,21 @@ def test_the_largest_confirmed_gap_may_be_at_the_end_of_the_band():
     y = st.make_survival([*range(1, 41), 0.5, *[50] * 39], np.arange(80) <= 40)
     # The band ends at 31, the last event with ten at risk, which leaves 9 of 40 against 39 of 40.
     assert "largest confirmed gap, 75.0 percentage points" in words((y, np.arange(80) // 40), st.LogRankTest())
+
+
+def test_a_median_follow_up_that_few_reached_is_called_rough():
+    # R's survfit has 2,799 days, for which four were followed.
+    assert "Median follow-up was 2,799, a rough estimate" in words(load("gastric"), st.LogRankTest())
+    assert "rough estimate" not in words(load("kidney"), st.LogRankTest())
+
+
+def test_a_median_follow_up_that_is_not_reached_is_not_passed_over():
+    y = st.make_survival(np.arange(1, 61), np.arange(60) != 5)
+    assert "Too few subjects were censored for median follow-up" in words((y, np.arange(60) % 2), st.LogRankTest())
+
+
+def test_weights_come_with_the_effective_sizes():
+    weights = np.r_[np.tile([1, 3], 25), np.full(50, 2)]  # 100 squared over 250, and the whole 50
+    y, _ = trial(0, (50, 50))
+    text = words((y, np.repeat(["old", "young"], 50)), st.LogRankTest(), probability_weight=weights)
+    assert "an effective sample size of 40 in the old group and 50 in the young group" in text

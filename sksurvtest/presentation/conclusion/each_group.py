@@ -78,8 +78,10 @@ def _caveats(found: Findings) -> Iterator[str]:
             yield conditional
     elif found.entry_is_delayed and found.first_time > 0:
         yield f"times are not counted from entry, and {conditional}"
-    elif found.entry_is_delayed or found.follow_up[0]:
-        yield "times include the period before a subject came under observation"
+    elif found.entry_is_delayed:
+        yield "these times are counted from the origin of the time scale, not from entry"
+    elif found.follow_up[0]:
+        yield "these times are counted from the origin of the time scale, not from the landmark"
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

@@ -9,7 +9,7 @@ from sksurvtest.presentation.conclusion import phrases
 from sksurvtest.presentation.conclusion.each_group import tested_time
 from sksurvtest.presentation.conclusion.phrases import Phrase, by_group, kind, limits_of, p
 from sksurvtest.presentation.findings import CRUDE_COLUMNS, Findings
-from sksurvtest.presentation.methods import with_the
+from sksurvtest.presentation.naming import with_the
 from sksurvtest.presentation.numbers import counted
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import group_name

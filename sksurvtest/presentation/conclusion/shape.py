@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from sksurvtest.presentation.conclusion import phrases
 from sksurvtest.presentation.conclusion.leads import confirmed_leads
 from sksurvtest.presentation.conclusion.phrases import MAX_GROUPS_NAMED, kind, limits_of, p, side_of
@@ -18,11 +16,11 @@ def ratio_over_time(found: Findings) -> Iterator[str]:
     if found.proportional is None:
         return
     ratio, check = found.words.ratio, f"test of proportional hazards, {p(found, PValue(found.proportional))}"
-    split = "" if found.early_and_late is None else _early_and_late(found, found.early_and_late)
+    split = _early_and_late(found) if quotes_a_split(found) else ""
     if not found.ratio_changes:
-        if split and _pattern_is_wanted(found) and found.proportional > _NO_SIGN:
+        if split and found.proportional > _NO_SIGN:
             yield f"there was no sign that the {ratio} changed over time ({check}); {split}"
-        elif split and _pattern_is_wanted(found):
+        elif split:
             yield f"{split}, although a change over time was not established ({check})"
         return
     if found.tests_a_difference and len(found.groups) == 2:
@@ -35,6 +33,12 @@ def ratio_over_time(found: Findings) -> Iterator[str]:
         yield split
 
 
+def quotes_a_split(found: Findings) -> bool:
+    if found.early_and_late is None or len(found.groups) > MAX_GROUPS_NAMED:
+        return False
+    return found.ratio_changes or _pattern_is_wanted(found)
+
+
 def _pattern_is_wanted(found: Findings) -> bool:
     """Whether the test found something that no band locates."""
     if not found.rejects or confirmed_leads(found):
@@ -44,9 +48,9 @@ def _pattern_is_wanted(found: Findings) -> bool:
     return not any(side_of(row, 1) for _, row in found.effects_of(found.words.ratio).iterrows())
 
 
-def _early_and_late(found: Findings, rows: pd.DataFrame) -> str:
-    if len(found.groups) > MAX_GROUPS_NAMED:
-        return ""
+def _early_and_late(found: Findings) -> str:
+    rows = found.early_and_late
+    assert rows is not None
     cut, texts = found.clock.boundary(rows["stop"].min()), {}
     for group, own in rows.groupby("group", sort=False):
         texts[group] = [phrases.ratio(found, *limits_of(row)) for _, row in own.iterrows()]

@@ -22,6 +22,9 @@ def who(found: Findings) -> Iterator[str]:
     else:
         sizes = (f"{row['n_samples']:,.0f} in {group_name(label)} ({_events(row)})" for label, row in groups.iterrows())
         yield f"{start} {_everyone(found)}: {joined(sizes)}"
+    if found.weighted and len(groups) <= MAX_GROUPS_NAMED:
+        effective = (f"{size:,.0f}" for size in groups["n_effective"])
+        yield f"the weights left an effective sample size of {in_each(effective, groups.index)}"
     if found.competing_names:
         yield f"competing events were those coded as {joined(found.competing_names, 'or')}"
     if found.groups_change:
@@ -61,8 +64,12 @@ def follow_up(found: Findings) -> Iterator[str]:
     if np.isfinite(cap):
         yield f"follow-up was censored at {clock.chosen(cap)}"
     is_an_age = clock.is_age and not found.entry_is_delayed
-    if found.median_follow_up < cap and not is_an_age:
+    if is_an_age or found.counts_rows or not traits.exact_times:
+        return
+    if found.median_follow_up < cap:
         yield _median_follow_up(found)
+    elif np.isinf(cap):
+        yield "too few subjects were censored for median follow-up to be estimated"
 
 
 def _median_follow_up(found: Findings) -> str:
@@ -75,4 +82,6 @@ def _median_follow_up(found: Findings) -> str:
     if are_known and len(own) <= MAX_GROUPS_NAMED and own.max() > _UNEVEN * own.min():
         each = (clock.length(clock.figure(time)) for time in own)
         return f"{name} was {overall} overall, but {in_each(each, own.index)}"
+    if found.late_follow_up:
+        return f"{name} was {overall}, a rough estimate, since fewer than ten subjects were followed that long"
     return f"{name} was {overall}"

@@ -6,7 +6,7 @@ from sksurvtest.presentation.conclusion.effects import quoted_differences
 from sksurvtest.presentation.conclusion.leads import confirmed_leads
 from sksurvtest.presentation.conclusion.phrases import p, side_of
 from sksurvtest.presentation.findings import UNNAMED, Findings
-from sksurvtest.presentation.methods import logrank_name, with_the
+from sksurvtest.presentation.naming import logrank_name, with_the
 from sksurvtest.presentation.numbers import joined
 from sksurvtest.presentation.questions import Question, claim, what_is_not_shown
 from sksurvtest.presentation.words import group_name
