@@ -65,11 +65,11 @@ class Report:
             groups = groups.drop(columns="expected_events")
         words = _shown("", conclusion(found))
         words = textwrap.fill(words, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+        tests = "\n\n".join(_section(name, rows, found) for name, rows in self.sections.items())
         parts = [
             ", ".join([sizes, *self._design_phrases()]),
             _aligned(groups),
-            f"Overall p-value: {_overall(main)}",
-            *(_section(name, rows, found) for name, rows in self.sections.items()),
+            f"Overall p-value: {_overall(main)}\n{tests}".rstrip(),
             *self._estimate_tables(found),
             f"Conclusion\n{words}",
         ]
