@@ -16,7 +16,7 @@ class DelayedEntry(Part):
     name = "time_enter"
     laws = LAWS - {"conditional bootstrap"}
     traits = Traits(risk_sets_grow=True)
-    methods = "Subjects were at risk only after their entry, and median follow-up is counted from it."
+    methods = "Subjects were at risk only after their entry."
 
     def is_in(self, rows: Rows) -> bool:
         return rows.entry is not None

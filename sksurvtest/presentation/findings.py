@@ -113,6 +113,7 @@ class Findings:
     effects: pd.DataFrame = field(default_factory=pd.DataFrame)
     proportional: float | None = None  # the p-value of the check
     early_and_late: pd.DataFrame | None = None  # the hazard ratios on each side of one time
+    n_breaks: int = 0  # among which that time was chosen
     bands: dict[object, pd.DataFrame] = field(default_factory=dict)  # each later group less the reference
     band_resamples: int = 0
     band_seed: int = 0

@@ -12,6 +12,7 @@ from sksurvtest.presentation.conclusion.shape import quotes_a_split
 from sksurvtest.presentation.findings import N_SPREADS, Findings, Member
 from sksurvtest.presentation.naming import logrank_name, name_of, with_the
 from sksurvtest.presentation.numbers import joined, spelled
+from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, capitalized
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
@@ -124,10 +125,15 @@ def _test(found: Findings) -> Iterator[str]:
             "such p-values is given), and a difference was claimed only if both showed it."
         )
     if found.logrank is not None and found.test_name != logrank_name(found):
-        law = "the large-sample law"
-        if found.logrank_calibration != "asymptotic":
-            law = f"{found.logrank_calibration} resamples"
-        yield f"{capitalized(with_the(logrank_name(found)))} is given for comparison, with its p-value from {law}."
+        yield _comparison(found, found.logrank)
+
+
+def _comparison(found: Findings, p_value: PValue) -> str:
+    shown = "an upper bound on its p-value" if p_value.is_bound else "its p-value"
+    law = "the large-sample law"
+    if found.logrank_calibration != "asymptotic":
+        law = f"a separate run of {found.logrank_calibration} resamples"
+    return f"{capitalized(with_the(logrank_name(found)))} is given for comparison, with {shown} from {law}."
 
 
 def _calibration(found: Findings) -> Iterator[str]:
@@ -141,8 +147,8 @@ def _calibration(found: Findings) -> Iterator[str]:
     else:
         seed = "no fixed seed" if found.seed is None else f"seed {found.seed}"
         yield f"The p-value is from {found.n_resamples:,} {found.calibration} resamples ({seed})."
-        if found.p_value.is_bound:
-            yield "It is an upper bound, as that number of resamples cannot resolve a smaller one."
+    if found.p_value.is_bound:
+        yield "The p-value is an upper bound, as the resamples cannot resolve a smaller one."
 
 
 def _design(found: Findings) -> Iterator[str]:
@@ -156,10 +162,15 @@ def _design(found: Findings) -> Iterator[str]:
     for part in found.parts.parts:
         yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods)
     if found.stratified:
-        contrasts = "the hazard ratios" if found.unstratified else "the contrasts"
-        yield f"The test and {contrasts} were stratified; each group's own estimates and curve ignore the strata."
+        yield f"{_what_was_stratified(found)}; each group's own estimates and curve ignore the strata."
     if found.standardized:
         yield "The exceptions are the standardized estimates, which average the strata's curves by their sizes."
+
+
+def _what_was_stratified(found: Findings) -> str:
+    if found.effects.empty:
+        return "The test was stratified"
+    return f"The test and the {'hazard ratios' if found.unstratified else 'contrasts'} were stratified"
 
 
 def _subgroups(found: Findings) -> Iterator[str]:
@@ -187,7 +198,8 @@ def _estimates(found: Findings) -> Iterator[str]:
             f"for the medians ({cite('brookmeyer1982')})."
         )
     if not found.counts_rows:
-        yield "Median follow-up is by the reverse Kaplan-Meier method."
+        counted = ", counted from entry" if found.entry_is_delayed else ""
+        yield f"Median follow-up is by the reverse Kaplan-Meier method{counted}."
     if (found.effects["measure"] == found.words.ratio).any():
         yield from _ratios(found)
     if (found.effects["measure"] == CAUSE_SPECIFIC).any():
@@ -211,12 +223,13 @@ def _ratios(found: Findings) -> Iterator[str]:
     yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
     ratios = set(found.effects_of(found.words.ratio)["estimate"])
     if found.early_and_late is not None and quotes_a_split(found):
-        yield "The post hoc split is where the ratios differed most, among up to three quantiles of the event times."
+        choice = f", chosen among {spelled(found.n_breaks)} so as to set the ratios apart" if found.n_breaks > 1 else ""
+        yield f"The post hoc split is at a quantile of the event times{choice}."
         ratios |= set(found.early_and_late["estimate"])
     if ratios & {0, np.inf}:
         yield (
             "A ratio is 0 or infinite where one group had no event while the other was at risk; its interval is then "
-            "the one-sided likelihood-ratio one."
+            "the likelihood-ratio one, which is open on one side."
         )
     if found.pairs is not None and len(found.groups) > 2:
         yield "The model holds all the groups, so its ratios differ a little from those of a pair's rows alone."

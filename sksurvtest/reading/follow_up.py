@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import as_days, check_time, show_time
@@ -83,8 +84,17 @@ def restrict(rows: Rows, start: float | None, end: float) -> tuple[Rows, Array]:
     inside = np.ones(len(rows.time), bool) if start is None else rows.time > start * (1 + tolerance)
     if rows.entry is not None:
         inside &= rows.entry < end * (1 - tolerance)
+        if start is not None and rows.subject is not None:
+            rows = _followed_from_the_first_spell(rows, start)
     beyond = rows.time > end * (1 + tolerance)
     # Those censored at the cap must not leave before an event that ties with it.
     cap = rows.time.max(where=~beyond, initial=end if beyond.any() else 0)
     competing = None if rows.competing is None else rows.competing & ~beyond
     return replace(rows, time=np.where(beyond, cap, rows.time), event=rows.event & ~beyond, competing=competing), inside
+
+
+def _followed_from_the_first_spell(rows: Rows, landmark: float) -> Rows:
+    """The spells before a landmark are dropped, so the one that spans it keeps when its subject entered."""
+    assert rows.entry is not None
+    first = pd.Series(rows.entry).groupby(rows.subject).transform("min").to_numpy()
+    return replace(rows, entry=np.where(rows.entry <= landmark * (1 + rows.tolerance), first, rows.entry))

@@ -159,8 +159,7 @@ class Analysis:
         if not found.counts_rows:
             everyone = replace(self.sample.rows, group=np.zeros_like(self.sample.rows.group))
             (found.median_follow_up,) = groups.median_follow_up(everyone, 1)
-            if not found.entry_is_delayed:
-                found.late_follow_up = groups.late_follow_up(self.pooled, found.median_follow_up)
+            found.late_follow_up = groups.late_follow_up(everyone, found.median_follow_up)
         else:
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)
@@ -194,7 +193,7 @@ class Analysis:
 
     def _ratios_by_period(self, test: HazardRatioTest) -> None:
         periods = test.periods_
-        self.found.ratios = ratio_process(periods, self.sample)
+        self.found.ratios, self.found.n_breaks = ratio_process(periods, self.sample), len(test.breaks)
         if len(test.breaks) == 1:
             self.found.early_and_late = periods
         elif len(test.breaks):
@@ -246,7 +245,7 @@ class Analysis:
                 raise
         self.found.unstratified.append((measure, time))
         self.found.notes.append(
-            "A difference ignores the strata if, in one of them, a group's curve is not known up to that time."
+            "A difference at or up to a time ignores the strata if, in one of them, a curve is not known that far."
         )
         if strata_are_matched_sets(self.sample.table()):
             self.fitter.caution(_MATCHED)

@@ -22,8 +22,8 @@ def limit_columns(name: str, estimate: object, lower: object, upper: object) -> 
     return {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
-    """From the Kaplan-Meier curve of the censoring, counted from any entry."""
+def _time_followed(rows: Rows) -> tuple[Rows, Array]:
+    """A row for each subject, whose event is one of any kind; and for how long each was followed from any entry."""
     if rows.competing is not None:
         rows = replace(rows, event=rows.event | rows.competing)
     durations = rows.time if rows.entry is None else np.maximum(rows.time - rows.entry, 0)
@@ -31,6 +31,12 @@ def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
         by_subject = pd.DataFrame({"duration": durations, "event": rows.event}).groupby(rows.subject)
         once, ends = rows.subjects > 0, by_subject["event"].transform("last").to_numpy()
         rows, durations = replace(rows, event=ends)[once], by_subject["duration"].transform("sum").to_numpy()[once]
+    return rows, durations
+
+
+def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
+    """From the Kaplan-Meier curve of the censoring."""
+    rows, durations = _time_followed(rows)
     grid, cells = build_grid(durations, ~rows.event)
     if not len(grid.times):
         return [np.inf] * n_groups
@@ -72,14 +78,15 @@ def late_times(pooled: Sample, times: list[float]) -> tuple[float, ...]:
     return tuple(asked[_few_remain(pooled, asked).any(axis=0)].tolist())
 
 
-def late_follow_up(pooled: Sample, median: float) -> bool:
-    """Whether few were followed for the median time. Not for delayed entry, which puts it on another scale."""
-    return bool(np.isfinite(median) and pooled.followed_at(np.array([median])).sum() < _FEW_AT_RISK)
+def late_follow_up(rows: Rows, median: float) -> bool:
+    """Whether few were followed for the median time."""
+    rows, durations = _time_followed(rows)
+    return bool(np.isfinite(median) and rows.counts @ (durations >= median * (1 - rows.tolerance)) < _FEW_AT_RISK)
 
 
 def _few_remain(pooled: Sample, times: Array) -> Array:
-    """(groups, times): whether few are at risk, in a group of a usual size."""
-    return (pooled.followed_at(times) < _FEW_AT_RISK) & (pooled.sizes >= 3 * _FEW_AT_RISK)[:, None]
+    """(groups, times): whether few are at risk. A small group never has many, so it must be down to a third."""
+    return pooled.followed_at(times) < np.minimum(_FEW_AT_RISK, pooled.sizes / 3)[:, None]
 
 
 def at_times(name: str, pooled: Sample, times: list[float], confidence_level: float) -> dict[str, object]:

@@ -373,7 +373,9 @@ def test_a_median_follow_up_that_few_reached_is_called_rough():
 
 def test_a_median_follow_up_that_is_not_reached_is_not_passed_over():
     y = st.make_survival(np.arange(1, 61), np.arange(60) != 5)
-    assert "Too few subjects were censored for median follow-up" in words((y, np.arange(60) % 2), st.LogRankTest())
+    for cap in (None, 100):
+        text = words((y, np.arange(60) % 2), st.LogRankTest(), follow_up=(None, cap))
+        assert "Too few subjects were censored for median follow-up" in text
 
 
 def test_weights_come_with_the_effective_sizes():
@@ -381,3 +383,57 @@ def test_weights_come_with_the_effective_sizes():
     y, _ = trial(0, (50, 50))
     text = words((y, np.repeat(["old", "young"], 50)), st.LogRankTest(), probability_weight=weights)
     assert "an effective sample size of 40 in the old group and 50 in the young group" in text
+
+
+def test_effective_sizes_of_many_groups_and_of_clusters():
+    y, _ = trial(0, (50, 50))
+    data, weights = (y, np.arange(100) // 20), np.tile([1, 3], 50)  # 40 squared over 100
+    assert "size of at least 16 in each group" in words(data, st.LogRankTest(), probability_weight=weights)
+    text = words(data, st.LogRankTest(), probability_weight=weights, clusters=np.arange(100) % 50)
+    assert "Before any allowance for the clusters, the weights left" in text
+
+
+def test_a_landmark_does_not_turn_later_spells_into_delayed_entry():
+    time = np.arange(1.0, 81)
+    y, groups = st.make_survival(time, time % 3 == 0), np.arange(80) % 2
+    spells = np.append(st.make_survival(time / 2, np.zeros(80)), y), np.tile(groups, 2)
+    columns = {"time_enter": np.append(np.zeros(80), time / 2), "subjects": np.arange(160) % 80}
+    # Weights that change keep a subject's spells apart.
+    split = fit(spells, st.LogRankTest(), probability_weight=np.repeat([1, 1.5], 80), follow_up=(30, None), **columns)
+    whole = fit((y, groups), st.LogRankTest(), follow_up=(30, None))
+    assert "from entry" not in split.conclusion_
+    assert "from their entry" not in split.conclusion_
+    assert split.summary()["median_follow_up"].equals(whole.summary()["median_follow_up"])
+
+
+@pytest.mark.parametrize(("n_censored", "is_rough"), [(16, True), (20, False)])
+def test_follow_up_from_entry_can_be_rough_too(n_censored, is_rough):
+    # The events come first, so half of the censored and one more reach the median.
+    duration, entry = np.arange(1.0, 41), np.arange(40) % 4 / 10
+    y = st.make_survival(entry + duration, duration <= 40 - n_censored)
+    assert ("a rough estimate" in words((y, np.arange(40) % 2), st.LogRankTest(), time_enter=entry)) == is_rough
+
+
+@pytest.mark.parametrize(("time", "has_caveat"), [(13, False), (14, True)])
+def test_a_small_group_has_few_at_risk_once_it_is_under_a_third(time, has_caveat):
+    y = st.make_survival([*range(1, 19)] * 2, np.ones(36))
+    text = words((y, np.arange(36) // 18), st.LogRankTest(), naming={"times": [time]})
+    assert ("fewer than ten in a group were then at risk" in text) == has_caveat
+
+
+def test_a_standardized_estimate_among_few_at_risk_has_a_caveat():
+    y, groups = st.make_survival([*range(1, 41)] * 2, np.ones(80)), np.arange(80) // 40
+    strata = (np.arange(80) % 4 == 1) == groups
+    text = words((y, groups), st.LogRankTest(), naming={"times": [33]}, strata=strata)
+    assert in_order(text, "With stratification", "Standardized to", "though fewer than ten in a group")
+
+
+def test_a_difference_at_the_end_of_the_band_is_not_called_brief():
+    time = np.r_[np.arange(1, 21), np.full(80, 21), np.arange(1, 21), np.full(80, 30)]
+    text = words((st.make_survival(time, (time < 30) & (np.arange(200) < 60) | (time < 21)), np.arange(200) // 100))
+    assert "only at the last times covered" in text
+
+
+def test_the_batterys_cost_in_power_is_no_reason_where_the_log_rank_test_agrees_with_it():
+    text = words(published("NCT00596830_2A"), n_resamples=999)
+    assert in_order(text, "do not show", "the difference excludes 0", "because it weighs the follow-up differently")

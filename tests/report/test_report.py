@@ -153,7 +153,7 @@ CASES = {
         "survival differed among the groups",
     ),
     "pairs": (lambda: fit(*load("bmt"), SurvivalReport(PairwiseTest(MultiTest()))), "over the pairs of groups"),
-    "litters": (lambda: fit(*load("rats"), strata=frame("rats")["litter"]), "Within strata"),
+    "litters": (lambda: fit(*load("rats"), strata=frame("rats")["litter"]), "With stratification"),
     "entry": (lambda: fit(*load("channing"), time_enter=frame("channing")["entry"]), "falls to zero for good"),
     "weights": (lambda: fit(*load("rotterdam"), probability_weight=frame("rotterdam")["weight"]), "Effective size"),
     "intervals": (lambda: fit(*load("cosmesis")), "so those are left out"),

@@ -31,8 +31,7 @@ def estimates(found: Findings) -> Iterator[str]:
         for time in _quoted_times(found):
             curve = _as_estimated(found, f"{found.words.curve} at {found.clock.chosen(time)}")
             shares = _of_column(found, column_at(found.words.curve_column, time), phrases.share)
-            caveat = ", though fewer than ten in a group were then at risk" if time in found.late_times else ""
-            yield f"{curve} {shares}{caveat}"
+            yield f"{curve} {shares}{_if_few_remain(found, time)}"
         yield from _caveats(found)
 
 
@@ -68,7 +67,12 @@ def _standardized(found: Findings) -> str:
     time = tested_time(found) if tested_time(found) in found.standardized else max(found.standardized)
     assert time is not None
     curve = _named(found, f"{found.words.curve} at {found.clock.chosen(time)}")
-    return f"standardized to the overall mix, {curve} {by_group(found, found.standardized[time], phrases.share)}"
+    shares = by_group(found, found.standardized[time], phrases.share)
+    return f"standardized to the overall mix, {curve} {shares}{_if_few_remain(found, time)}"
+
+
+def _if_few_remain(found: Findings, time: float) -> str:
+    return ", though fewer than ten in a group were then at risk" if time in found.late_times else ""
 
 
 def _caveats(found: Findings) -> Iterator[str]:
@@ -79,9 +83,9 @@ def _caveats(found: Findings) -> Iterator[str]:
     elif found.entry_is_delayed and found.first_time > 0:
         yield f"times are not counted from entry, and {conditional}"
     elif found.entry_is_delayed:
-        yield "these times are counted from the origin of the time scale, not from entry"
+        yield "times are counted from the origin of the time scale, not from entry"
     elif found.follow_up[0]:
-        yield "these times are counted from the origin of the time scale, not from the landmark"
+        yield "times are counted from the origin of the time scale, not from the landmark"
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

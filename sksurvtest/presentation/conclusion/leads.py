@@ -127,7 +127,8 @@ def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
 def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str:
     clock, start, stop = found.clock, rows["start"].min(), rows["stop"].max()
     if stop - start < NEGLIGIBLE * band_end or clock.figure(start) == clock.figure(stop):
-        return f"only briefly, near {clock.at(start)}"
+        # A difference at the band's end may well go on.
+        return f"only {'at the last times covered' if stop >= band_end else 'briefly'}, near {clock.at(start)}"
     if len(rows) == 1:
         return f"from {clock.span(start, stop)}"
     periods = np.array(joined_periods(rows, NEGLIGIBLE * band_end))

@@ -22,9 +22,8 @@ def who(found: Findings) -> Iterator[str]:
     else:
         sizes = (f"{row['n_samples']:,.0f} in {group_name(label)} ({_events(row)})" for label, row in groups.iterrows())
         yield f"{start} {_everyone(found)}: {joined(sizes)}"
-    if found.weighted and len(groups) <= MAX_GROUPS_NAMED:
-        effective = (f"{size:,.0f}" for size in groups["n_effective"])
-        yield f"the weights left an effective sample size of {in_each(effective, groups.index)}"
+    if found.weighted:
+        yield _effective_sizes(found)
     if found.competing_names:
         yield f"competing events were those coded as {joined(found.competing_names, 'or')}"
     if found.groups_change:
@@ -41,6 +40,14 @@ def _everyone(found: Findings) -> str:
     if (landmark := found.follow_up[0]) is None:
         return everyone
     return f"{everyone} followed beyond {found.clock.chosen(landmark)} without an event"
+
+
+def _effective_sizes(found: Findings) -> str:
+    sizes = found.groups["n_effective"]
+    start = "before any allowance for the clusters, the weights" if found.clustered else "the weights"
+    if len(sizes) > MAX_GROUPS_NAMED:
+        return f"{start} left an effective sample size of at least {np.floor(sizes.min()):,.0f} in each group"
+    return f"{start} left an effective sample size of {in_each(map('{:,.0f}'.format, sizes), sizes.index)}"
 
 
 def _events(counts: Any) -> str:
@@ -68,7 +75,7 @@ def follow_up(found: Findings) -> Iterator[str]:
         return
     if found.median_follow_up < cap:
         yield _median_follow_up(found)
-    elif np.isinf(cap):
+    elif np.isinf(found.median_follow_up):
         yield "too few subjects were censored for median follow-up to be estimated"
 
 

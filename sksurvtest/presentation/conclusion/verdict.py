@@ -55,7 +55,7 @@ def _setting(found: Findings) -> str:
         ways.append("after weighting")
     if found.stratified:
         names = dict(found.source).get("Strata", UNNAMED)
-        ways.append("within strata" if names == UNNAMED else f"within strata of {names}")
+        ways.append("with stratification" if names == UNNAMED else f"with stratification by {names}")
     if len(found.covariates) > _MAX_COVARIATES:
         ways.append(f"after adjustment for {len(found.covariates)} covariates")
     elif found.covariates:
@@ -161,7 +161,7 @@ def _why_they_disagree(found: Findings) -> str:
         return "it looks in one direction only"
     if len(found.groups) > 2:
         return "it allows for the number of groups compared, and a single comparison does not"
-    if len(found.members) > 1:
+    if len(found.members) > 1 and found.is_small(found.logrank):
         return "a battery allows for several kinds of difference, and so has less power for any one of them"
     if found.questions[0] != Question(tuple(found.groups.index)):
         return "it asks about another aspect or period of the curves"
