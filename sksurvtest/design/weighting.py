@@ -1,6 +1,7 @@
 """Probability weights: a row adds its weight to the table, and its square to the variances."""
 
 import numpy as np
+import pandas as pd
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import listing
@@ -77,6 +78,9 @@ class ProbabilityWeights(Part):
 
 
 def _effective_sizes(rows: Rows) -> Array:
-    """Kish's, in subjects."""
-    subjects, weights = rows.subjects, rows.weights
-    return ratio(np.bincount(rows.group, subjects * weights) ** 2, np.bincount(rows.group, subjects * weights**2))
+    """Kish's, in subjects. Each of a subject's spells counts for its share of their time."""
+    shares, weights = rows.counts, rows.weights
+    if rows.subject is not None:
+        lengths = pd.Series(np.maximum(rows.time - rows.entry, np.finfo(float).tiny))
+        shares = shares * (lengths / lengths.groupby([rows.subject, rows.group]).transform("sum")).to_numpy()
+    return ratio(np.bincount(rows.group, shares * weights) ** 2, np.bincount(rows.group, shares * weights**2))

@@ -223,7 +223,7 @@ def _ratios(found: Findings) -> Iterator[str]:
     yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
     ratios = set(found.effects_of(found.words.ratio)["estimate"])
     if found.early_and_late is not None and quotes_a_split(found):
-        choice = f", chosen among {spelled(found.n_breaks)} so as to set the ratios apart" if found.n_breaks > 1 else ""
+        choice = f", one of {spelled(found.n_breaks)} that were tried" if found.n_breaks > 1 else ""
         yield f"The post hoc split is at a quantile of the event times{choice}."
         ratios |= set(found.early_and_late["estimate"])
     if ratios & {0, np.inf}:

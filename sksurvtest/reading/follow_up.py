@@ -60,7 +60,9 @@ def join_spells(rows: Rows) -> Rows:
     joined = replace(ordered[np.append(~goes_on, True)], entry=entry[np.append(True, ~goes_on)])
     if not (same & ~goes_on).any():
         return replace(joined, subject=None)
-    return replace(joined, cluster=joined.subject if joined.cluster is None else joined.cluster)
+    first_entry = pd.Series(joined.entry).groupby(joined.subject).transform("min").to_numpy()
+    clusters = joined.subject if joined.cluster is None else joined.cluster
+    return replace(joined, cluster=clusters, subject_entry=first_entry)
 
 
 def read_follow_up(follow_up: Any) -> tuple[float | None, float]:
@@ -84,17 +86,8 @@ def restrict(rows: Rows, start: float | None, end: float) -> tuple[Rows, Array]:
     inside = np.ones(len(rows.time), bool) if start is None else rows.time > start * (1 + tolerance)
     if rows.entry is not None:
         inside &= rows.entry < end * (1 - tolerance)
-        if start is not None and rows.subject is not None:
-            rows = _followed_from_the_first_spell(rows, start)
     beyond = rows.time > end * (1 + tolerance)
     # Those censored at the cap must not leave before an event that ties with it.
     cap = rows.time.max(where=~beyond, initial=end if beyond.any() else 0)
     competing = None if rows.competing is None else rows.competing & ~beyond
     return replace(rows, time=np.where(beyond, cap, rows.time), event=rows.event & ~beyond, competing=competing), inside
-
-
-def _followed_from_the_first_spell(rows: Rows, landmark: float) -> Rows:
-    """The spells before a landmark are dropped, so the one that spans it keeps when its subject entered."""
-    assert rows.entry is not None
-    first = pd.Series(rows.entry).groupby(rows.subject).transform("min").to_numpy()
-    return replace(rows, entry=np.where(rows.entry <= landmark * (1 + rows.tolerance), first, rows.entry))

@@ -155,7 +155,7 @@ class Analysis:
         found = self.found
         columns = groups.curve_estimates(self.pooled, found.times, found.confidence_level)
         follow_up = groups.median_follow_up(self.sample.rows, len(found.groups))
-        found.counts_rows = groups.look_like_spells(self.sample.rows)
+        found.counts_rows = groups.look_like_spells(self.sample.rows, found.follow_up[0] or 0.0)
         if not found.counts_rows:
             everyone = replace(self.sample.rows, group=np.zeros_like(self.sample.rows.group))
             (found.median_follow_up,) = groups.median_follow_up(everyone, 1)
@@ -170,7 +170,10 @@ class Analysis:
             )
         found.groups = found.groups.assign(median_follow_up=follow_up, **columns)
         found.late_medians = groups.late_medians(self.pooled, found.groups["median"])
-        found.late_times = groups.late_times(self.pooled, found.times)
+        if found.strata_confound:  # then the estimates that are quoted average the strata's own
+            found.late_times = groups.late_in_a_stratum(self.sample.rows, found.times)
+        else:
+            found.late_times = groups.late_times(self.pooled, found.times)
         found.thin_start = self.sample.design.traits.risk_sets_grow and has_thin_start(self.pooled.table())
         if (problem := self.pooled.undefined_curve(self.pooled.table())) is not None:
             found.empty_risk_set = True

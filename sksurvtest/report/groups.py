@@ -23,14 +23,14 @@ def limit_columns(name: str, estimate: object, lower: object, upper: object) -> 
 
 
 def _time_followed(rows: Rows) -> tuple[Rows, Array]:
-    """A row for each subject, whose event is one of any kind; and for how long each was followed from any entry."""
+    """A row for each subject, whose event is one of any kind; and the time from its entry to its last exit."""
     if rows.competing is not None:
         rows = replace(rows, event=rows.event | rows.competing)
-    durations = rows.time if rows.entry is None else np.maximum(rows.time - rows.entry, 0)
+    durations = np.maximum(rows.time - rows.first_entries, 0)
     if rows.subject is not None:  # in each of its groups a subject counts with all its spells, and ends as the last
         by_subject = pd.DataFrame({"duration": durations, "event": rows.event}).groupby(rows.subject)
         once, ends = rows.subjects > 0, by_subject["event"].transform("last").to_numpy()
-        rows, durations = replace(rows, event=ends)[once], by_subject["duration"].transform("sum").to_numpy()[once]
+        rows, durations = replace(rows, event=ends)[once], by_subject["duration"].transform("last").to_numpy()[once]
     return rows, durations
 
 
@@ -44,13 +44,14 @@ def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
     return [median_of(grid.times, curve) for curve in RiskTable(grid, counts.reshape(1, n_groups, -1)).survival[0]]
 
 
-def look_like_spells(rows: Rows) -> bool:
+def look_like_spells(rows: Rows, landmark: float) -> bool:
     """Whether entries take up where other rows end far more often than rounded times would have them do."""
     if rows.entry is None or rows.subject is not None:
         return False
     starts, stops = rows.entry.astype("f4"), rows.time.astype("f4")
     followed = stops > starts
-    later = pd.Series(starts[followed & (starts > starts.min())]).value_counts()
+    # The rows that ended by the landmark are gone.
+    later = pd.Series(starts[followed & (starts > max(starts.min(), np.float32(landmark)))]).value_counts()
 
     def taken_up(ends: Array) -> int:
         return int(np.minimum(later, pd.Series(ends).value_counts().reindex(later.index, fill_value=0)).sum())
@@ -76,6 +77,16 @@ def late_times(pooled: Sample, times: list[float]) -> tuple[float, ...]:
     """Those at which few are at risk in some group."""
     asked = np.array(times, float)
     return tuple(asked[_few_remain(pooled, asked).any(axis=0)].tolist())
+
+
+def late_in_a_stratum(rows: Rows, times: list[float]) -> tuple[float, ...]:
+    """Those at which few of some group are at risk in some stratum."""
+    asked = np.array(times, float)
+    followed = rows.time[:, None] >= asked * (1 - rows.tolerance)
+    if rows.entry is not None:
+        followed &= rows.entry[:, None] < asked
+    at_risk = pd.DataFrame(followed * rows.counts[:, None]).groupby([rows.stratum, rows.group]).sum()
+    return tuple(asked[at_risk.min() < _FEW_AT_RISK].tolist())
 
 
 def late_follow_up(rows: Rows, median: float) -> bool:

@@ -20,7 +20,6 @@ from sksurvtest.presentation.naming import logrank_name, name_of
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.tables import settings_of
-from sksurvtest.tables.rows import Rows
 
 _PLAIN_LOGRANK = (Member("LogRankTest", {}),)
 
@@ -40,7 +39,7 @@ def start_findings(report: Any, sample: SampleWithRows, settings: Settings, rais
         endpoint=report.endpoint,
         time_unit=report.time_unit,
         first_time=float(sample.starts.min()),
-        entry_is_delayed=_entry_is_delayed(sample.rows),
+        entry_is_delayed=bool(sample.rows.first_entries.any()),
         last_time=float(sample.grid.cell_times.max()),
         n_subjects=sample.n_subjects,
         n_clusters=_n_clusters(sample),
@@ -65,13 +64,6 @@ def start_findings(report: Any, sample: SampleWithRows, settings: Settings, rais
     if found.members == _PLAIN_LOGRANK and found.pairs is None:
         found.logrank = found.p_value
     return found
-
-
-def _entry_is_delayed(rows: Rows) -> bool:
-    if rows.entry is None:
-        return False
-    entries = pd.Series(rows.entry)
-    return bool((entries if rows.subject is None else entries.groupby(rows.subject).min()).any())
 
 
 def _n_clusters(sample: SampleWithRows) -> int | None:

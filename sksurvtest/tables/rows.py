@@ -34,6 +34,7 @@ class Rows:
     competing: Array | None = None  # whether a row ends in a competing event, if the outcome allows for them
     cluster: Array | None = None
     subject: Array | None = None  # where a subject has several rows, which are then in order of time
+    subject_entry: Array | None = None  # that of its first row, which a landmark may have left out
     subgroups: pd.DataFrame | None = None
     # Once the covariates are adjusted for: their (rows, terms) columns, and a model or the weights before balancing.
     regressors: Array | None = None
@@ -49,6 +50,13 @@ class Rows:
     @property
     def counts(self) -> Array:
         return np.ones(len(self.time)) if self.count is None else self.count
+
+    @property
+    def first_entries(self) -> Array:
+        """When each row's subject came under observation."""
+        if self.subject_entry is not None:
+            return self.subject_entry
+        return np.zeros(len(self.time)) if self.entry is None else self.entry
 
     @property
     def subjects(self) -> Array:

@@ -285,7 +285,7 @@ def test_ages_are_not_called_lengths_of_survival():
     report = fit(data, st.LogRankTest(), naming={"endpoint": "death", "time_unit": "Years of age"}, **columns)
     assert in_order(
         report.conclusion_,
-        "followed beyond age 68 years",
+        "at risk after age 68 years",
         "Age was the time scale",
         "Median age at death was 85.1 years",  # R's survfit, from the age of 68
         "still event-free at age 68.0 years",
@@ -421,13 +421,6 @@ def test_a_small_group_has_few_at_risk_once_it_is_under_a_third(time, has_caveat
     assert ("fewer than ten in a group were then at risk" in text) == has_caveat
 
 
-def test_a_standardized_estimate_among_few_at_risk_has_a_caveat():
-    y, groups = st.make_survival([*range(1, 41)] * 2, np.ones(80)), np.arange(80) // 40
-    strata = (np.arange(80) % 4 == 1) == groups
-    text = words((y, groups), st.LogRankTest(), naming={"times": [33]}, strata=strata)
-    assert in_order(text, "With stratification", "Standardized to", "though fewer than ten in a group")
-
-
 def test_a_difference_at_the_end_of_the_band_is_not_called_brief():
     time = np.r_[np.arange(1, 21), np.full(80, 21), np.arange(1, 21), np.full(80, 30)]
     text = words((st.make_survival(time, (time < 30) & (np.arange(200) < 60) | (time < 21)), np.arange(200) // 100))
@@ -437,3 +430,45 @@ def test_a_difference_at_the_end_of_the_band_is_not_called_brief():
 def test_the_batterys_cost_in_power_is_no_reason_where_the_log_rank_test_agrees_with_it():
     text = words(published("NCT00596830_2A"), n_resamples=999)
     assert in_order(text, "do not show", "the difference excludes 0", "because it weighs the follow-up differently")
+
+
+def monthly_spells(n_subjects=60):
+    """Subject i is followed for 20 + i % 7 months, and every fifth then has the event."""
+    subject = np.repeat(np.arange(n_subjects), 20 + np.arange(n_subjects) % 7)
+    start = np.concatenate([np.arange(20 + own % 7) for own in range(n_subjects)])
+    event = (start == 19 + subject % 7) & (subject % 5 == 0)
+    return (st.make_survival(start + 1, event), subject % 2), start, subject
+
+
+@pytest.mark.parametrize("landmark", [None, 5, 12, 15])
+def test_a_gap_leaves_median_follow_up_alone_wherever_the_landmark_is(landmark):
+    (y, groups), start, subject = monthly_spells()
+    seen = (start < 10) | (start >= 14)
+    columns = {"time_enter": start[seen], "clusters": subject[seen], "follow_up": (landmark, None)}
+    assert "Median follow-up was 23.0." in words((y[seen], groups[seen]), st.LogRankTest(), **columns)
+
+
+def test_spells_without_their_subjects_are_noticed_after_a_landmark_too():
+    start, subject = np.tile([0, 6, 12, 18], 60), np.arange(240) // 4
+    y = st.make_survival(start + 6, (start == 18) & (subject % 3 == 0))
+    text = words((y, subject % 2), st.LogRankTest(), time_enter=start, follow_up=(13, None))
+    assert "included 120 records at risk after time 13" in text
+
+
+def test_the_effective_size_counts_every_spells_weight():
+    time = np.arange(1.0, 41)
+    y = np.append(st.make_survival(time / 2, np.zeros(40)), st.make_survival(time, np.ones(40)))
+    columns = {"time_enter": np.append(np.zeros(40), time / 2), "clusters": np.arange(80) % 40}
+    # Half the time at 3 and half at 1: 20 times 2 squared over 5.
+    text = words((y, np.arange(80) % 2), st.LogRankTest(), probability_weight=np.repeat([3, 1], 40), **columns)
+    assert "effective sample size of 16 in group 0 and 16 in group 1" in text
+
+
+@pytest.mark.parametrize(("time", "has_caveat"), [(5, False), (30, True)])
+def test_a_standardized_estimate_rests_on_each_stratum(time, has_caveat):
+    # Each group has 80 in one stratum, and 20 in the other, of whom 18 are left at time 5 and 8 at time 30.
+    y, groups = st.make_survival(np.tile(np.arange(1, 51), 4), np.ones(200)), np.arange(200) // 100
+    strata = (np.arange(200) % 5 == 1) == groups
+    text = words((y, groups), st.LogRankTest(), naming={"times": [time]}, strata=strata)
+    assert in_order(text, "With stratification", "Standardized to")
+    assert ("at risk in at least one stratum" in text) == has_caveat

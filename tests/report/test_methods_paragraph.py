@@ -56,7 +56,7 @@ def test_a_bound_is_explained_wherever_it_stands():
     assert "for comparison, with an upper bound on its p-value" in methods(data, covariates=covariate)
 
 
-@pytest.mark.parametrize(("size", "choice"), [(20, ""), (45, ", chosen among two"), (60, ", chosen among three")])
+@pytest.mark.parametrize(("size", "choice"), [(20, ""), (45, ", one of two"), (60, ", one of three")])
 def test_a_split_is_called_a_choice_only_if_there_was_one(size, choice):
     # One group fails in the middle of the other's times.
     time = np.r_[np.linspace(1, 100, size), np.linspace(40.01, 60.01, size)]

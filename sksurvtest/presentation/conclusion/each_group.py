@@ -72,7 +72,8 @@ def _standardized(found: Findings) -> str:
 
 
 def _if_few_remain(found: Findings, time: float) -> str:
-    return ", though fewer than ten in a group were then at risk" if time in found.late_times else ""
+    where = " in at least one stratum" if found.strata_confound else ""
+    return f", though fewer than ten in a group were then at risk{where}" if time in found.late_times else ""
 
 
 def _caveats(found: Findings) -> Iterator[str]:

@@ -39,14 +39,14 @@ def _everyone(found: Findings) -> str:
         everyone = counted(found.n_subjects, "record" if found.counts_rows else "subject")
     if (landmark := found.follow_up[0]) is None:
         return everyone
-    return f"{everyone} followed beyond {found.clock.chosen(landmark)} without an event"
+    return f"{everyone} at risk after {found.clock.chosen(landmark)}"
 
 
 def _effective_sizes(found: Findings) -> str:
     sizes = found.groups["n_effective"]
     start = "before any allowance for the clusters, the weights" if found.clustered else "the weights"
     if len(sizes) > MAX_GROUPS_NAMED:
-        return f"{start} left an effective sample size of at least {np.floor(sizes.min()):,.0f} in each group"
+        return f"{start} left an effective sample size of at least {np.floor(sizes.min() + 1e-9):,.0f} in each group"
     return f"{start} left an effective sample size of {in_each(map('{:,.0f}'.format, sizes), sizes.index)}"
 
 

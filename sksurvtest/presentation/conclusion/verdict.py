@@ -89,6 +89,8 @@ def _logrank(found: Findings) -> str:
         name = f"adjusted {name}"
     elif name == "log-rank test" and found.stratified:
         name = f"stratified {name}"
+    if found.pairs is not None:
+        name = f"{name} of all groups"
     return f"two-sided {name}" if _is_one_sided(found) else name
 
 
