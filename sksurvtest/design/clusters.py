@@ -78,7 +78,7 @@ class Clusters(Part):
             )
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
-        if rows.subject is None or not (rows.event[:-1] & (np.diff(rows.subject) == 0)).any():
+        if not rows.events_recur:
             return None
         return (
             "Some subjects are followed beyond an event. Tests of hazards and hazard ratios then compare the rates of "

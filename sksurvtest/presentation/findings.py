@@ -89,6 +89,7 @@ class Findings:
     tail: float = np.inf  # from when few are at risk
     last_time: float = 10.0
     entry_is_delayed: bool = False  # and not only that of a subject's later spells
+    events_recur: bool = False
     competing_names: tuple[str, ...] = ()
     n_subjects: int = 0
     n_clusters: int | None = None
@@ -184,8 +185,13 @@ class Findings:
         return bool(self.groups["n_samples"].sum() > self.n_subjects)
 
     @property
+    def only_hazards_have_meaning(self) -> bool:
+        """The curves then describe the first event of no real cohort."""
+        return self.groups_change or self.events_recur
+
+    @property
     def curves_mislead(self) -> bool:
-        return self.fragile_curve or self.crude_curves or self.strata_confound or self.groups_change
+        return self.fragile_curve or self.crude_curves or self.strata_confound or self.only_hazards_have_meaning
 
     @property
     def ratio_changes(self) -> bool:

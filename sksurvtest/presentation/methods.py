@@ -161,6 +161,8 @@ def _design(found: Findings) -> Iterator[str]:
         yield f"The analysis was adjusted for {joined(found.covariates)}."
     for part in found.parts.parts:
         yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods)
+    if found.events_recur:
+        yield "Every event of a subject was counted, also in the curves."
     if found.stratified:
         yield f"{_what_was_stratified(found)}; each group's own estimates and curve ignore the strata."
     if found.standardized:

@@ -28,6 +28,14 @@ class Question(NamedTuple):
     def is_at_one_time(self) -> bool:
         return self.start == self.end
 
+    def of_hazards(self) -> "Question":
+        """What it implies: curves differ at a time only if the hazards have differed before."""
+        if self.topic == "hazard" or not self.is_of_a_difference:
+            return self
+        return Question(
+            self.groups, "hazard", end=self.end, scale=self.scale if self.scale in (None, "sign") else "hazard"
+        )
+
 
 def claim(question: Question, words: Words, clock: Clock) -> str:
     """The clause that follows "There is evidence that"."""

@@ -40,6 +40,7 @@ def start_findings(report: Any, sample: SampleWithRows, settings: Settings, rais
         time_unit=report.time_unit,
         first_time=float(sample.starts.min()),
         entry_is_delayed=bool(sample.rows.first_entries.any()),
+        events_recur=sample.rows.events_recur,
         last_time=float(sample.grid.cell_times.max()),
         n_subjects=sample.n_subjects,
         n_clusters=_n_clusters(sample),

@@ -59,6 +59,11 @@ class Rows:
         return np.zeros(len(self.time)) if self.entry is None else self.entry
 
     @property
+    def events_recur(self) -> bool:
+        """Whether any subject is followed beyond an event."""
+        return self.subject is not None and bool((self.event[:-1] & (np.diff(self.subject) == 0)).any())
+
+    @property
     def subjects(self) -> Array:
         """How many subjects each row adds to its group. Of a subject's rows there, the last one counts."""
         if self.subject is None:

@@ -472,3 +472,37 @@ def test_a_standardized_estimate_rests_on_each_stratum(time, has_caveat):
     text = words((y, groups), st.LogRankTest(), naming={"times": [time]}, strata=strata)
     assert in_order(text, "With stratification", "Standardized to")
     assert ("at risk in at least one stratum" in text) == has_caveat
+
+
+def recurring():
+    """Sixty subjects, each followed for a year: group 0 has an event every quarter, and group 1 only in the last."""
+    subject, quarter = np.arange(240) // 4, np.arange(240) % 4
+    ends = 3 * (quarter + 1) - subject / 100
+    y = st.make_survival(ends, (subject % 2 == 0) | ((quarter == 3) & (subject % 4 == 1)))
+    return (y, subject % 2), {"time_enter": np.maximum(ends - 3, 0), "clusters": subject}
+
+
+@pytest.mark.parametrize(
+    ("test", "claim"),
+    [
+        (st.LogRankTest(), "the hazard differed between the groups"),
+        (st.RMSTTest(tau=9, contrast="ratio"), "the hazard up to time 9 differed between the groups"),
+        (st.FixedTimeTest(3, "identity", alternative="greater"), "the hazard up to time 3 was lower in group 1"),
+    ],
+)
+def test_recurrent_events_have_rates_and_no_survival(test, claim):
+    data, columns = recurring()
+    text = words(data, test, **columns)
+    assert in_order(text, "(120 events)", "(15 events)", "the rate of all events", claim, "are not quoted")
+    assert not re.search("survival|event-free", text.partition("The primary test")[0].partition("are not quoted")[2])
+
+
+def test_estimates_after_a_landmark_are_called_conditional():
+    y, groups = st.make_survival(np.arange(1, 81), np.ones(80)), np.arange(80) % 2
+    assert "for subjects still event-free at time 20, and" in words((y, groups), st.LogRankTest(), follow_up=(20, None))
+
+
+def test_a_brief_reversal_among_ties_from_a_figure_has_a_caveat():
+    # With the ties spread out, it is there for only one of five seeds.
+    text = words(published("ALTTO(c)_2A"), n_resamples=9999)
+    assert in_order(text, "the reverse order", "only briefly", "the tied event times can exaggerate")

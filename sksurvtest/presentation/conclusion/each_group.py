@@ -17,6 +17,8 @@ _MAX_TIMES = 2
 def estimates(found: Findings) -> Iterator[str]:
     if found.groups_change:
         yield "as the groups were not fixed at the start, their curves describe no real cohort and are not quoted"
+    elif found.events_recur:
+        yield "the curves and medians are not those of the time to a first event, and are not quoted"
     elif found.fragile_curve:
         yield "one curve fell early, when very few were at risk, so the curves and medians are unreliable"
     elif found.crude_curves:
@@ -86,7 +88,10 @@ def _caveats(found: Findings) -> Iterator[str]:
     elif found.entry_is_delayed:
         yield "times are counted from the origin of the time scale, not from entry"
     elif found.follow_up[0]:
-        yield "times are counted from the origin of the time scale, not from the landmark"
+        yield (
+            f"the estimates are for subjects still event-free at {found.clock.chosen(found.follow_up[0])}, and times "
+            "are counted from the origin of the time scale, not from that landmark"
+        )
     if found.empty_risk_set:
         side = "low" if found.words.is_incidence else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"

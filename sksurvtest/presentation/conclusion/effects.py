@@ -24,7 +24,7 @@ def quoted_differences(found: Findings) -> pd.DataFrame:
         rows = rows[rows["time"] == time]
     else:
         rows = found.effects_of(found.words.mean_difference)
-    return rows.iloc[:0] if found.empty_risk_set or found.groups_change or found.tested else rows
+    return rows.iloc[:0] if found.empty_risk_set or found.only_hazards_have_meaning or found.tested else rows
 
 
 def against_the_first(found: Findings) -> Iterator[str]:
@@ -35,7 +35,7 @@ def against_the_first(found: Findings) -> Iterator[str]:
         yield from _of_two_groups(found, ratios.iloc[0], differences)
     else:
         yield from _of_more_groups(found, ratios, differences)
-    if found.tested is not None:
+    if found.tested is not None and not found.only_hazards_have_meaning:
         measure, is_ratio, contrasts = found.tested
         values = by_group(found, contrasts[EFFECT_COLUMNS], phrases.ratio if is_ratio else phrases.time_gained)
         yield f"the {measure}, on which the test is based, {values} against {group_name(found.reference)}"

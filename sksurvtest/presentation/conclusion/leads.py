@@ -78,12 +78,13 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
 def _brief_reversals(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
     """A lead would mislead if the band's evidence the other way went unsaid, however brief."""
     orders = {(own.lead.ahead, own.lead.behind): own.band_end for own in confirmed}
+    doubt = "" if found.spread_p_value is None else ", though the tied event times can exaggerate so short a lead"
     for (ahead, behind), end in orders.items():
         periods = _periods_of(found, behind, ahead)
         if len(periods) and (behind, ahead) not in orders:
             yield (
                 f"the band also confirmed the reverse order, in favour of {group_name(behind)}, "
-                f"{_when_confirmed(found, periods, end)} ({_largest_gap(found, periods)})"
+                f"{_when_confirmed(found, periods, end)} ({_largest_gap(found, periods)}){doubt}"
             )
 
 

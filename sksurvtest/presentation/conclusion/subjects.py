@@ -28,6 +28,8 @@ def who(found: Findings) -> Iterator[str]:
         yield f"competing events were those coded as {joined(found.competing_names, 'or')}"
     if found.groups_change:
         yield "subjects who changed groups count in each, for their time there"
+    if found.events_recur:
+        yield "subjects stayed at risk after an event, so the hazard is the rate of all events, not only the first"
     if found.n_dropped:
         yield f"the analysis left out {counted(found.n_dropped, 'further record')} with missing or unusable values"
 

@@ -67,15 +67,19 @@ def _setting(found: Findings) -> str:
 
 def _claim(found: Findings) -> str:
     """Several tests show that one of their claims holds, and any claim implies that the curves differ."""
-    any_difference = claim(Question(tuple(found.groups.index)), found.words, found.clock)
-    claims = dict.fromkeys(claim(question, found.words, found.clock) for question in found.questions)
+    questions = [Question(tuple(found.groups.index)), *found.questions]
+    if found.only_hazards_have_meaning:
+        questions = [question.of_hazards() for question in questions]
+    any_difference, *own = (claim(question, found.words, found.clock) for question in questions)
+    claims = dict.fromkeys(own)
     if any_difference in claims or len(claims) > _MAX_CLAIMS:
         return any_difference
     return ", or that ".join(claims)
 
 
 def _evidence(found: Findings) -> str:
-    evidence = f"{found.test_name}, {p(found, found.p_value)}"
+    which = "smallest adjusted " if len(found.pairs or ()) > 1 else ""
+    evidence = f"{found.test_name}, {which}{p(found, found.p_value)}"
     if found.spread_p_value is not None:
         evidence += f", and {p(found, found.spread_p_value)} in a sensitivity analysis that spread out tied event times"
     if found.logrank is None or found.test_name == logrank_name(found) or not found.tests_a_difference:
