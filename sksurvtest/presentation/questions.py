@@ -32,9 +32,8 @@ class Question(NamedTuple):
         """What it implies: curves differ at a time only if the hazards have differed before."""
         if self.topic == "hazard" or not self.is_of_a_difference:
             return self
-        return Question(
-            self.groups, "hazard", end=self.end, scale=self.scale if self.scale in (None, "sign") else "hazard"
-        )
+        scale = "hazard" if self.scale == "survival" else self.scale
+        return Question(self.groups, "hazard", end=self.end, scale=scale)
 
 
 def claim(question: Question, words: Words, clock: Clock) -> str:

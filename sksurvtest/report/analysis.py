@@ -154,12 +154,10 @@ class Analysis:
     def _describe_groups(self) -> None:
         found = self.found
         columns = groups.curve_estimates(self.pooled, found.times, found.confidence_level)
-        follow_up = groups.median_follow_up(self.sample.rows, len(found.groups))
         found.counts_rows = groups.look_like_spells(self.sample.rows, found.follow_up[0] or 0.0)
         if not found.counts_rows:
-            everyone = replace(self.sample.rows, group=np.zeros_like(self.sample.rows.group))
-            (found.median_follow_up,) = groups.median_follow_up(everyone, 1)
-            found.late_follow_up = groups.late_follow_up(everyone, found.median_follow_up)
+            follow_up = groups.median_follow_up(self.sample.rows, len(found.groups))
+            found.median_follow_up, found.late_follow_up = groups.overall_follow_up(self.sample.rows)
         else:
             follow_up = [np.nan] * len(found.groups)
             found.notes.append(_SPELLS)

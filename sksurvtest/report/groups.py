@@ -35,8 +35,20 @@ def _time_followed(rows: Rows) -> tuple[Rows, Array]:
 
 
 def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
+    """Each group's."""
+    return _medians_of_censoring(*_time_followed(rows), n_groups)
+
+
+def overall_follow_up(rows: Rows) -> tuple[float, bool]:
+    """Everyone's median, and whether few were followed for that long."""
+    everyone, durations = _time_followed(replace(rows, group=np.zeros_like(rows.group)))
+    (median,) = _medians_of_censoring(everyone, durations, 1)
+    n_followed = everyone.counts @ (durations >= median * (1 - rows.tolerance))
+    return median, bool(np.isfinite(median) and n_followed < _FEW_AT_RISK)
+
+
+def _medians_of_censoring(rows: Rows, durations: Array, n_groups: int) -> list[float]:
     """From the Kaplan-Meier curve of the censoring."""
-    rows, durations = _time_followed(rows)
     grid, cells = build_grid(durations, ~rows.event)
     if not len(grid.times):
         return [np.inf] * n_groups
@@ -87,12 +99,6 @@ def late_in_a_stratum(rows: Rows, times: list[float]) -> tuple[float, ...]:
         followed &= rows.entry[:, None] < asked
     at_risk = pd.DataFrame(followed * rows.counts[:, None]).groupby([rows.stratum, rows.group]).sum()
     return tuple(asked[at_risk.min() < _FEW_AT_RISK].tolist())
-
-
-def late_follow_up(rows: Rows, median: float) -> bool:
-    """Whether few were followed for the median time."""
-    rows, durations = _time_followed(rows)
-    return bool(np.isfinite(median) and rows.counts @ (durations >= median * (1 - rows.tolerance)) < _FEW_AT_RISK)
 
 
 def _few_remain(pooled: Sample, times: Array) -> Array:

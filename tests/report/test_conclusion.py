@@ -347,10 +347,13 @@ def test_uneven_follow_up_is_given_by_group():
     assert "overall, but 32.0 in group 0 and 96.0 in group 1" in words((y, np.arange(122) // 61), st.LogRankTest())
 
 
-@pytest.mark.parametrize(("time", "has_caveat"), [(31, False), (32, True)])
-def test_an_estimate_among_few_at_risk_has_a_caveat(time, has_caveat):
-    y = st.make_survival([*range(1, 41)] * 2, np.ones(80))
-    text = words((y, np.arange(80) // 40), st.LogRankTest(), naming={"times": [time]})
+@pytest.mark.parametrize(
+    ("size", "time", "has_caveat"), [(40, 31, False), (40, 32, True), (18, 13, False), (18, 14, True)]
+)
+def test_an_estimate_among_few_at_risk_has_a_caveat(size, time, has_caveat):
+    # Few is under ten, and in a small group also under a third of it.
+    y = st.make_survival([*range(1, size + 1)] * 2, np.ones(2 * size))
+    text = words((y, np.arange(2 * size) // size), st.LogRankTest(), naming={"times": [time]})
     assert ("fewer than ten in a group were then at risk" in text) == has_caveat
 
 
@@ -412,13 +415,6 @@ def test_follow_up_from_entry_can_be_rough_too(n_censored, is_rough):
     duration, entry = np.arange(1.0, 41), np.arange(40) % 4 / 10
     y = st.make_survival(entry + duration, duration <= 40 - n_censored)
     assert ("a rough estimate" in words((y, np.arange(40) % 2), st.LogRankTest(), time_enter=entry)) == is_rough
-
-
-@pytest.mark.parametrize(("time", "has_caveat"), [(13, False), (14, True)])
-def test_a_small_group_has_few_at_risk_once_it_is_under_a_third(time, has_caveat):
-    y = st.make_survival([*range(1, 19)] * 2, np.ones(36))
-    text = words((y, np.arange(36) // 18), st.LogRankTest(), naming={"times": [time]})
-    assert ("fewer than ten in a group were then at risk" in text) == has_caveat
 
 
 def test_a_difference_at_the_end_of_the_band_is_not_called_brief():
