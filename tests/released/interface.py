@@ -23,7 +23,7 @@ from sksurvtest.simulation import PowerStudy, required_sample_size, scenarios
 from tests.data import TEST_CLASSES, build, trial
 
 RECORD = Path(__file__).with_name("interface.json")
-_TABLES = ("groups", "tests", "estimates", "effects", "significant_intervals")
+_TABLES = ("groups", "tests", "estimates", "effects", "significant_intervals", "covariate_ratios", "subgroup_effects")
 MODULES = ["sksurvtest", "sksurvtest.datasets", "sksurvtest.model_selection", "sksurvtest.simulation"]
 
 
@@ -83,6 +83,14 @@ def fitted():
     yield "SurvivalReport", SurvivalReport(LogRankTest()).fit(y, groups)
     design = {"probability_weight": 1 + X[:, 0], "follow_up": (0.1, None)}
     yield "weighted SurvivalReport", SurvivalReport(LogRankTest(resampler="asymptotic")).fit(y, groups, **design)
+    columns = {"covariates": np.cos(9 * X), "clusters": np.arange(len(y)) % 40}
+    levels = np.arange(len(y)) % 2
+    report = SurvivalReport(sksurvtest.HazardRatioTest(resampler="asymptotic"))
+    yield "adjusted SurvivalReport", report.fit(y, groups, subgroups=levels, **columns)
+    yield "adjusted HazardRatioTest", report.test_
+    yield "SubgroupAnalysis", sksurvtest.SubgroupAnalysis().fit(y, groups, levels)
+    competing = sksurvtest.make_competing_risks(y["time"], y["event"] * (1 + levels), 1)
+    yield "SurvivalReport of competing risks", SurvivalReport(LogRankTest()).fit(competing, groups)
     yield "Display", sksurvtest.plot_survival(y, groups)
 
 
@@ -111,10 +119,13 @@ def command():
         "--dataset channing --follow-up 816 1140 --tests logrank",
         "--dataset rotterdam --weight weight --count grade --tests hazardratio",
         "--dataset cosmesis --tests logrank",
+        "--dataset colon --covariate age --subgroup sex --where node4=0 --tests hazardratio",
+        "--dataset mgus --unit months --endpoint progression --tests logrank",
+        "--dataset retinopathy --tests logrank",
     ]
     for tests in ([], ["--tests", "rmst"], *map(str.split, others)):
         result = json.loads(output(*tests, "--format", "json"))
-        nested = {f"{part}.{key}" for part in _TABLES for row in result[part] for key in row}
+        nested = {f"{part}.{key}" for part in _TABLES for row in result.get(part, []) for key in row}
         yield f"JSON keys {tests}", [*result, *sorted(nested)]
         header = output(*tests, "--format", "csv").splitlines()[0]
         yield f"CSV columns {tests}", [f"{position} {name}" for position, name in enumerate(header.split(","))]
@@ -128,6 +139,10 @@ def interface():
 if __name__ == "__main__":
     record = json.loads(RECORD.read_text())
     for owner, names in interface().items():
+        if owner == "RiskTable":  # only what its docstring offers is promised
+            names = [
+                name for name in names if re.search(rf"^ +(\w+, )*{name}\b.* : ", sksurvtest.RiskTable.__doc__, re.M)
+            ]
         record[owner] = list(dict.fromkeys([*record.get(owner, []), *names]))
     lines = [f"{json.dumps(owner)}: {json.dumps(names)}" for owner, names in record.items()]
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")

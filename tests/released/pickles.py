@@ -73,6 +73,19 @@ def designs():
     yield "all", y, groups, {"time_enter": entry, "probability_weight": weights, "strata": np.arange(len(y)) % 2}
     yield "single precision", y.astype([("event", bool), ("time", "f4")]), groups, {"time_enter": entry}
     yield "intervals", *datasets.load_cosmesis(), {}
+    if not hasattr(st, "make_competing_risks"):
+        return
+    position = np.arange(len(y))
+    covariates = pd.DataFrame({"age": np.cos(position), "site": np.array(list("abc"))[position % 3]})
+    competing = st.make_competing_risks(y["time"], y["event"] * (1 + (position % 4 == 0)), 1)
+    yield "covariates", y, groups, {"covariates": covariates}
+    yield "clusters", y, groups, {"clusters": position % 45}
+    yield "competing events", competing, groups, {}
+    yield "competing events and more", competing, groups, {"covariates": covariates, "probability_weight": weights}
+    # Each subject has two spells, and some an event in both.
+    spells = st.make_survival(np.append(y["time"] / 3, y["time"]), np.append(position % 5 == 0, y["event"]))
+    columns = {"time_enter": np.append(0 * y["time"], y["time"] / 3), "clusters": np.tile(position, 2)}
+    yield "spells", spells, np.tile(groups, 2), columns
 
 
 def fitted():
@@ -92,9 +105,16 @@ def fitted():
                 tests["RMSTTest"] = st.RMSTTest(resampler="asymptotic")
         for name, test in tests.items():
             yield f"{name}, {design}", test.fit(outcomes, labels, **columns)
+    if hasattr(st, "SubgroupAnalysis"):
+        levels = pd.DataFrame({"half": np.arange(len(y)) % 2})
+        yield "SubgroupAnalysis", st.SubgroupAnalysis(st.RMSTTest(12)).fit(y, groups, levels)
+        report = st.SurvivalReport(st.RMSTTest(12, "ratio"), endpoint="time to infection", time_unit="months")
+        yield "SurvivalReport, subgroups", report.fit(y, groups, subgroups=levels)
+        yield "SurvivalReport, pairs", st.SurvivalReport(st.PairwiseTest(st.LogRankTest())).fit(*datasets.load_bmt())
     X = np.linspace(0, 1, len(y))[:, None]
     model = CoxPHSurvivalAnalysis()
     yield "RiskGroupTest", model_selection.RiskGroupTest(model, cv=2, n_permutations=3, random_state=0).fit(X, y)
+    yield "RiskGroupTest, prefit", model_selection.RiskGroupTest(model.fit(X, y), cv="prefit").fit(X, y)
     yield "scorer", model_selection.make_test_scorer()
     yield "score function", model_selection.make_score_func()
     if hasattr(model_selection, "CutpointTest"):

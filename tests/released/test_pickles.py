@@ -27,8 +27,8 @@ def leaves(value, path=()):
         yield path, value
 
 
-def test_both_releases_are_stored():
-    assert {name.split()[0] for name in STORED} == {"6600656", "94f19f9"}
+def test_every_release_is_stored():
+    assert {name.split()[0] for name in STORED} == {"6600656", "94f19f9", "3ad1423"}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
