@@ -42,7 +42,7 @@ from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
 register_old_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BaseSurvivalTest",
