@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
 
 import pandas as pd
 
 from sksurvtest.core.parameters import listing
+from sksurvtest.core.text import printable
 
 UNCALCULATED = "#UNCALCULATED!"
 
@@ -25,8 +27,8 @@ _FAILED_FORMULA = re.compile(r"#.*[!?]|err:\d+")
 
 
 def tidy(text: str) -> str:
-    """Drop surrounding spaces and invisible marks, and compose accents."""
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+    """Drop surrounding spaces and invisible marks, compose accents, and spell out control characters."""
+    return printable(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip())
 
 
 def fold(text: str) -> str:
@@ -51,18 +53,29 @@ def as_cell(value: Any) -> str:
     """What a file stores, as a spreadsheet would show it."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
+    if isinstance(value, Decimal) and value.is_finite():  # it is stored with all the zeros of its scale
+        whole, _, fraction = f"{value:f}".partition(".")
+        return f"{whole}.{fraction.rstrip('0')}".removesuffix(".")
     return "" if pd.isna(value) is True else str(value)
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column's cells, indexed by the row numbers that a spreadsheet shows."""
+    """A column's cells, indexed by the row numbers that a spreadsheet shows.
+
+    A cell has a value and perhaps a label. `text` is what the cell shows, which is its label if it has one. So a value
+    that the file stores as a number is taken from `numbers`, and never from that text.
+    """
 
     name: str
     text: pd.Series
     numbers: pd.Series | None = None  # the cells that are known as numbers, and NaN elsewhere
     labels: dict[str, str] = field(default_factory=dict)  # the text of each stored code, in their declared order
+    is_labelled: pd.Series | None = None  # which cells show a label; None if the column has none
     is_single: bool = False  # stored in single precision
+    periods_in_year: int | None = None  # of dates that name only a week, a month, a quarter or a year
+    offsets: pd.Series | None = None  # of dates: the days by which each one's time zone is ahead of UTC, or NaN
+    whole_text: pd.Series | None = None  # that of all the file's rows, once some have been left out
 
     @property
     def values(self) -> pd.Series:
@@ -93,20 +106,40 @@ class Column:
 
     def take(self, sources: pd.Series) -> "Column":
         """For each row of the index, the cell of its source row."""
-        numbers = None if self.numbers is None else self.numbers.loc[sources].set_axis(sources.index)
-        return replace(self, text=self.text.loc[sources].set_axis(sources.index), numbers=numbers)
+
+        def taken(cells: pd.Series | None) -> Any:
+            return None if cells is None else cells.loc[sources].set_axis(sources.index)
+
+        return replace(
+            self,
+            text=taken(self.text),
+            numbers=taken(self.numbers),
+            is_labelled=taken(self.is_labelled),
+            offsets=taken(self.offsets),
+            whole_text=self.text if self.whole_text is None else self.whole_text,
+        )
 
 
 @dataclass(frozen=True)
 class Table:
-    """A file's columns, each turned into text only when it is asked for."""
+    """A file's columns. Only those that are asked for are read, so the others cost nothing and cannot fail."""
 
     names: list[str]
-    read: Callable[[int], Column]
+    read: Callable[[list[int]], list[Column]]  # the columns at some positions, in one pass over the file
     delimiter: str | None = None
+    _known: dict[int, Column] = field(default_factory=dict)
+
+    def columns_at(self, positions: Sequence[int]) -> list[Column]:
+        if unread := sorted(set(positions) - set(self._known)):
+            self._known.update(zip(unread, self.read(unread), strict=True))
+        return [self._known[position] for position in positions]
+
+    def columns_named(self, names: Sequence[str]) -> dict[str, Column]:
+        columns = self.columns_at([position_of(name, self.names) for name in names])
+        return {name: replace(column, name=name) for name, column in zip(names, columns, strict=True)}
 
     def __getitem__(self, name: str) -> Column:
-        return replace(self.read(position_of(name, self.names)), name=name)
+        return self.columns_named([name])[name]
 
     def __contains__(self, name: str) -> bool:
         return fold(name) in map(fold, filter(None, self.names))

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -31,9 +32,7 @@ class Coding(NamedTuple):
 
 def read_event(column: Column, coding: Coding) -> pd.Series:
     """1 for an event, 2 for a competing one, and 0 for a censored time."""
-    cells = column.present()
-    codes = column.text.map({cell: as_code(cell) for cell in cells})
-    spelling = dict(sorted({as_code(cell): tidy(cell) for cell in reversed(cells)}.items()))
+    codes, spelling = column.text.map({cell: as_code(cell) for cell in column.present()}), _spelling(column)
     if coding.events is None and coding.competing is not None:
         raise ValueError("--competing-value needs --event-value, to say which value marks the event of interest.")
     if coding.events is None:
@@ -41,6 +40,11 @@ def read_event(column: Column, coding: Coding) -> pd.Series:
     competing = list(_named_codes(column, spelling, "--competing-value", coding.competing or []))
     events = _event_codes(column, spelling, coding.events, competing)
     return (codes.isin(events) + 2.0 * codes.isin(competing)).where(codes.notna())
+
+
+def _spelling(column: Column) -> dict[str, str]:
+    """Each code, as it is first written."""
+    return dict(sorted({as_code(cell): tidy(cell) for cell in reversed(column.present())}.items()))
 
 
 def _truth_table(found: set[str]) -> dict[str, float]:
@@ -75,13 +79,16 @@ def _unknown_coding(column: Column, spelling: dict[str, str], row: int) -> str:
     holds = f"Column {column.name!r} holds {listing(spelling.values())}"
     if len(spelling) > MAX_EVENT_CODES:
         return f"{holds}, which are not status codes. Check --event, or name the events among them with --event-value."
-    hint = " In CDISC's CNSR it is 0." if CENSORING_FLAG.search(column.name) else ""
-    hint += " Name any competing event with --competing-value." if len(spelling) > 2 else ""
+    hint = " Name any competing event with --competing-value." if len(spelling) > 2 else ""
+    if CENSORING_FLAG.search(column.name):
+        hint = " In CDISC's CNSR it is 0."
     return f"{holds} (see row {row}). Say which value marks an event with --event-value.{hint}"
 
 
 def _named_codes(column: Column, spelling: dict[str, str], flag: str, values: list[str]) -> dict[str, str]:
     """Values may also be joined by commas, unless one has a comma of its own."""
+    if column.whole_text is not None:  # the rows that --where keeps need not have them all
+        spelling = _spelling(replace(column, text=column.whole_text))
     typed = [part for text in values for part in ([text] if as_code(text) in spelling else text.split(","))]
     wanted = {as_code(column.shown(text)): text for text in typed}
     if absent := [text for code, text in wanted.items() if code not in spelling]:
@@ -99,7 +106,7 @@ def _event_codes(column: Column, spelling: dict[str, str], event_values: list[st
     if both := [spelling[code] for code in competing if code in events]:
         raise ValueError(f"--event-value and --competing-value both name {listing(both)}.")
     censored = [cell for code, cell in spelling.items() if code not in events and code not in competing]
-    if len(censored) > 1:
+    if len(censored) > 1 and not _numbers_the_reasons_for_censoring(column, events):
         harm = "" if competing else ", though the hazard ratios are still the cause-specific ones"
         warn(
             f"In column {column.name!r}, all of {listing(censored)} count as censored. If one is an event that rules "
@@ -111,9 +118,14 @@ def _event_codes(column: Column, spelling: dict[str, str], event_values: list[st
             f"In column {column.name!r}, {listing(unknown)} counts as censored. If the status is unknown, leave "
             f'those rows out with --where "{column.name}!={unknown[0]}".'
         )
-    if set(events) != set(wanted):
+    if not set(events) <= set(wanted):
         warn(f"In column {column.name!r}, all of {listing(map(spelling.get, events))} count as events.")
     return events
+
+
+def _numbers_the_reasons_for_censoring(column: Column, events: list[str]) -> bool:
+    """As CDISC's CNSR does: 0 is the event, and 1, 2, 3 and so on tell why a time is censored."""
+    return bool(CENSORING_FLAG.search(column.name)) and events == [as_code(column.labels.get("0", "0"))]
 
 
 def read_labels(column: Column) -> pd.Series:
@@ -128,6 +140,8 @@ def read_labels(column: Column) -> pd.Series:
     declared = dict.fromkeys(label for label in map(tidy, column.labels.values()) if label in cleaned.values())
     labels = sorted(set(cleaned.values()) - set(declared))
     numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
+    if column.numbers is not None:  # a duration does not read as the number that it is
+        numbers = numbers.fillna(column.numbers.groupby(column.text).first().reindex(labels).set_axis(numbers.index))
     order = [labels[index] for index in numbers.argsort(kind="stable")] if numbers.notna().all() else labels
     return column.text.map(cleaned).astype(pd.CategoricalDtype([*declared, *order])).rename(column.name)
 

@@ -22,6 +22,7 @@ from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_integer
 from sksurvtest.core.saving import save
+from sksurvtest.core.text import printable
 from sksurvtest.core.warnings import Message, collected_warnings
 from sksurvtest.plotting.survival import Naming, draw_survival
 from sksurvtest.presentation.clock import Clock
@@ -50,12 +51,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     for note in dict.fromkeys(notes):
-        print(f"sksurvtest: warning: {_for_the_shell(note)}", file=sys.stderr)
+        print(f"sksurvtest: warning: {printable(_for_the_shell(note))}", file=sys.stderr)
     if problem is not None:
-        print(f"sksurvtest: error: {_for_the_shell(str(problem))}", file=sys.stderr)
+        print(f"sksurvtest: error: {printable(_for_the_shell(str(problem)))}", file=sys.stderr)
         return 1
     try:
-        print(output, flush=True)
+        print(printable(output), flush=True)
     except BrokenPipeError:  # as when piped into head; Python would complain again on exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

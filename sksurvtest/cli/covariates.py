@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sksurvtest.cli.cells import Column, tidy
-from sksurvtest.cli.codes import read_labels
+from sksurvtest.cli.codes import is_no_answer, read_labels
 from sksurvtest.cli.dates import is_date, with_dates
 from sksurvtest.cli.faults import Fault, unread
 from sksurvtest.cli.numbers import with_numbers
@@ -14,27 +14,43 @@ from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
 from sksurvtest.reading.subgroups import MAX_NUMBERS
 
-_MINUS = "^\\s*[-\u2212](?=\\s*[\\d.,])"
 _NUMBER = "\\s*[-+\u2212]?\\s*[.,]?\\d"
 
 
 def as_measurement(column: Column, decimal: str | None, delimiter: str | None) -> Column:
     """Dates as days, and numbers as they are, negative or in percent. A column of labels gets no numbers."""
     labels, present = replace(column, numbers=None), column.text[column.text.isin(column.present())]
-    if present.isin(column.labels.values()).mean() > 0.5 or not len(present):
+    if not len(present) or _labels_make_a_factor(column, present):
         return labels
+    if column.numbers is not None and column.numbers[present.index].notna().all():
+        return with_numbers(column, decimal, delimiter, signed=True)
     if present.drop_duplicates()[:100].map(is_date).mean() > 0.5:
         return with_dates([column])[0] if present.nunique() > MAX_NUMBERS else labels
     if present.str.match(_NUMBER).mean() <= 0.5:
         return labels
-    stored = None if column.numbers is None else column.numbers.abs()
-    unsigned = replace(column, text=column.text.str.replace(f"{_MINUS}|%\\s*$", "", regex=True), numbers=stored)
-    numbers = with_numbers(unsigned, decimal, delimiter).values
-    others = present[numbers[present.index].isna()]
+    measurement = with_numbers(column, decimal, delimiter, signed=True)
+    others = present[measurement.values[present.index].isna()]
     if len(others) and (present.nunique() <= MAX_NUMBERS or len(others) > len(present) / 2):
         warn(f"Column {column.name!r} holds {listing(others.unique(), 3)}, so all its values count as labels.")
         return labels
-    return replace(column, numbers=numbers.mask(column.text.str.contains(_MINUS), -numbers))
+    return measurement
+
+
+def _labels_make_a_factor(column: Column, present: pd.Series) -> bool:
+    """Codes have a label for each value. A measurement has one for a few, however many rows hold those."""
+    if column.is_labelled is None:
+        return False
+    values = present.drop_duplicates()
+    values = values[~values.map(is_no_answer).astype(bool)]
+    unlabelled = values[~column.is_labelled[values.index]]
+    if 2 * len(unlabelled) >= len(values) and len(unlabelled):
+        return False
+    if len(unlabelled):
+        warn(
+            f"In column {column.name!r}, most values have labels, so all count as categories, {listing(unlabelled)} "
+            "too. If it is a measurement, save it without its value labels."
+        )
+    return True
 
 
 def without_factor(name: str) -> str:

@@ -121,7 +121,7 @@ def _other_faults(cells: dict[str, Column], roles: Roles, factors: pd.DataFrame)
 
 def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> dict[str, Column]:
     """Numbers and dates are read before any row is left out, since every row helps to show how they are written."""
-    columns = {name: table[name] for name in roles.names()}
+    columns = table.columns_named(roles.names())
     dates = roles.names("origin", *TIMES) if roles["origin"] else []
     columns |= zip(dates, with_dates([columns[name] for name in dates]), strict=True)
     numeric = [name for name in roles.names(*TIMES, *AMOUNTS) if name not in dates]

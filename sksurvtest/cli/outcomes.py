@@ -8,7 +8,7 @@ import pandas as pd
 
 from sksurvtest.cli.cells import Column, fold
 from sksurvtest.cli.codes import Coding, read_event
-from sksurvtest.cli.dates import is_date
+from sksurvtest.cli.dates import days_between, is_date_or_period
 from sksurvtest.cli.faults import CENSORED, COMPETING, EVENT, UNKNOWN, Fault, unread
 from sksurvtest.core.warnings import warn
 from sksurvtest.reading.status import seem_swapped
@@ -35,11 +35,7 @@ class TimeScale(NamedTuple):
         if self.origin is None:
             _check_not_dates(column)
             return column.values, unread(column, lacking, "a time of zero or more", if_empty, may_be_meant)
-        ends, starts = column.values, self.origin.values
-        if not ((ends % 1).any() and (starts % 1).any()):  # a time of day counts only if both have one
-            ends, starts = np.floor(ends), np.floor(starts)
-        # To the millisecond, so that equal durations tie.
-        days = ((ends - starts) * 86_400).round(3) / 86_400
+        days = days_between(self.origin, column)
         faults = unread(column, lacking, _A_DATE, if_empty, may_be_meant)
         for fault in unread(column, days < 0, f"on or after the date in {self.origin.name!r}"):
             faults.append(fault._replace(advice="Are the dates written as they are read?", may_be_meant=True))
@@ -57,7 +53,8 @@ class Outcomes(NamedTuple):
 
 def _check_not_dates(column: Column) -> None:
     cells = column.present()[:100]
-    if 2 * len(dates := list(filter(is_date, cells))) > len(cells):
+    dates = cells if column.periods_in_year else list(filter(is_date_or_period, cells))
+    if 2 * len(dates) > len(cells):
         raise ValueError(
             f"Column {column.name!r} holds dates, such as {dates[0]!r}. Name the column of the dates from which time "
             "is counted with --origin."
@@ -68,7 +65,7 @@ def read_right_censored(
     times: list[Column], event: Column, entry: Column | None, scale: TimeScale, coding: Coding
 ) -> Outcomes:
     events = read_event(event, coding)
-    for column in times[1:] if scale.origin is None else []:
+    for column in times if scale.origin is None else []:
         _check_not_dates(column)
     exits, faults = scale.times(_first_filled(times, events.mask(events == 2)), if_empty=_NO_TIME)
     codes = pd.to_numeric(pd.Series(event.present(), dtype=object), errors="coerce").dropna()
@@ -89,10 +86,19 @@ def _first_filled(columns: list[Column], events: pd.Series) -> Column:
     if len(columns) == 1:
         return columns[0]
     filled = pd.DataFrame({position: ~column.empty() for position, column in enumerate(columns)})
-    source, text, numbers = filled.idxmax(axis=1), columns[0].text, columns[0].values
-    for position, column in enumerate(columns):
-        text, numbers = text.mask(source == position, column.text), numbers.mask(source == position, column.values)
-    merged = Column(" or ".join(column.name for column in columns), text, numbers)
+    source = filled.idxmax(axis=1)
+
+    def first(cells: list[Any]) -> Any:
+        if cells[0] is None:
+            return None
+        return pd.concat([own[source == position] for position, own in enumerate(cells)]).reindex(source.index)
+
+    merged = Column(
+        " or ".join(column.name for column in columns),
+        first([column.text for column in columns]),
+        first([column.values for column in columns]),
+        offsets=first([column.offsets for column in columns]),
+    )
     _check_order(columns, filled, merged.values, events)
     return merged
 

@@ -1,6 +1,8 @@
 """Writing results as a table, CSV or JSON."""
 
+import csv
 import json
+import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sksurvtest.comparison import Comparison
+from sksurvtest.core.text import printable
 from sksurvtest.presentation.conclusion import conclusion
 from sksurvtest.presentation.findings import Findings
 from sksurvtest.presentation.methods import methods
@@ -19,7 +22,7 @@ from sksurvtest.presentation.subgroups import subgroup_table
 from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last, column_at
 
 _LEVEL = 0.05
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_BEFORE_A_FORMULA = re.compile(r'(^|[;\t\n][ "]*)(?=[-=+@\t])')
 _PHRASES = {
     "endpoint": "{endpoint}",
     "id": "identified by {id}",
@@ -109,7 +112,9 @@ class Report:
     def csv(self) -> str:
         stratified = {"strata": " and ".join(names)} if (names := self.design["strata"]) else {}
         rows = self.rows().assign(**stratified).map(_as_text).rename(columns=_as_text)
-        return rows.to_csv(index=False, lineterminator="\n").rstrip("\n")
+        has_separator = rows.map(lambda value: ";" in str(value) or "\t" in str(value)).any(axis=None)
+        quoting = csv.QUOTE_NONNUMERIC if has_separator else csv.QUOTE_MINIMAL
+        return rows.to_csv(index=False, quoting=quoting, lineterminator="\n").rstrip("\n")
 
     def json(self) -> str:
         groups, tests = (_records(rows) for rows in (self.main.group_summary_.reset_index(), self.rows().iloc[1:]))
@@ -199,8 +204,8 @@ def _without_chance_favourites(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running a label as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    """Keep a spreadsheet from running a label as a formula, also where it splits the line at semicolons or tabs."""
+    return _BEFORE_A_FORMULA.sub(r"\1'", printable(value)) if isinstance(value, str) else value
 
 
 def _records(rows: pd.DataFrame) -> list[dict[str, Any]]:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from sksurvtest.cli.cells import Column, Table, as_code, fold, tidy
 from sksurvtest.core.parameters import listing
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.reading.labels import names_an_identifier
 
 _FEW_VALUES, _FEW_SUBJECTS = 30, 10
+_COLUMNS_SEARCHED = 100
 
 
 def one_row_each(identifier: Column, columns: Sequence[Column], spells: bool) -> list[Column]:
@@ -93,7 +94,9 @@ def point_out_repeats(table: Table, rows: pd.Series, used: Sequence[str], spells
         is_named_so = names_an_identifier(fold(name)) or (is_redcap and position == 0)
         if not is_named_so or fold(name) in map(fold, used):
             continue
-        subject = subject_numbers(table.read(position).take(rows))
+        if not (columns := _if_readable(table, [position])):
+            continue
+        subject = subject_numbers(columns[0].take(rows))
         if (count := subject.nunique()) == len(subject):
             if fold(name) == "usubjid":  # SUBJID may then repeat across sites
                 return
@@ -102,15 +105,25 @@ def point_out_repeats(table: Table, rows: pd.Series, used: Sequence[str], spells
             warn(
                 f"Column {name!r} looks like an identifier, but its {count:,} values fill {len(subject):,} rows, and "
                 f'each row counts as a subject.{choice} Give --id "{name}" to count '
-                "each subject once, or --cluster if the rows are different members of one unit."
+                "each subject once, or --cluster if the rows are different members of one unit or the same "
+                "subject in several matched sets."
             )
             return
 
 
 def _what_differs(table: Table, rows: pd.Series, subject: pd.Series) -> str:
     """Name a column of few values that tells each subject's rows apart."""
-    for position, name in enumerate(table.names):
-        values = table.read(position).take(rows).text
+    for column in _if_readable(table, range(min(len(table.names), _COLUMNS_SEARCHED))):
+        name, values = tidy(column.name), column.take(rows).text
         if name and values.nunique() <= _FEW_VALUES and not pd.concat([subject, values], axis=1).duplicated().any():
             return f" They differ in {name!r} ({listing(values.unique(), 4)}), of which --where can choose one."
     return ""
+
+
+def _if_readable(table: Table, positions: Sequence[int]) -> list[Column]:
+    """Columns that nobody asked for serve only for advice, so they must neither fail nor warn."""
+    try:
+        with collected_warnings():
+            return table.columns_at(positions)
+    except ValueError:
+        return []

@@ -4,11 +4,14 @@ import contextlib
 from functools import cache
 from typing import Any
 
+from sksurvtest.core.text import printable
+
 
 def as_typed(*texts: Any) -> None:
     """Show matplotlib texts as they were typed: with no mathematics, and with a font for every character."""
     for text in texts:
         text.set_parse_math(False)
+        text.set_text(printable(text.get_text()))
         if not text.get_text().isascii():
             families = tuple(text.get_fontfamily())
             text.set_fontfamily([*families, *_fallbacks(families, frozenset(map(ord, text.get_text())))])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sksurvtest.core.text import printable
 from sksurvtest.plotting.fonts import as_typed
 from sksurvtest.presentation.p_values import PValue
 
@@ -41,7 +42,7 @@ def marker_style(index: int) -> dict[str, Any]:
 
 
 def wrap(label: Any, width: int = 28) -> str:
-    return textwrap.fill(str(label), width, break_on_hyphens=False)
+    return textwrap.fill(printable(str(label)), width, break_on_hyphens=False)
 
 
 def suggest_limits(ax: Any, **limits: tuple[Any, Any]) -> None:

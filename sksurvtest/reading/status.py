@@ -73,6 +73,8 @@ def read_events(values: Any, event_value: Any, times: Array) -> Array:
         return _are_events("event", codes, event_value)[positions]
     if not set(codes) <= {0, 1}:
         competing = " If some are competing events, use make_competing_risks." if len(codes) > 2 else ""
+        if CENSORING_FLAG.search(str(column_name(values))):
+            competing = " In CDISC's CNSR it is 0."
         raise ValueError(
             f"event holds {listing(sorted(codes, key=str))}, not booleans or 0/1. Pass event_value to say which value "
             f"marks an event, or check that the time and event columns are not swapped.{competing}"

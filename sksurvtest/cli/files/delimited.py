@@ -1,108 +1,153 @@
-"""Text files, in any of the usual encodings and with any of the usual separators."""
+"""Text files, with any of the usual separators. They are read row by row, and only the wanted cells are kept."""
 
-import codecs
 import csv
-import io
 import re
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from sksurvtest.cli.cells import Column, Table, tidy
-from sksurvtest.cli.files.headers import HEADER_ROWS, best_header, find_header, split_header
+from sksurvtest.cli.cells import Column, Table, position_of, tidy
+from sksurvtest.cli.files.decoding import decode
+from sksurvtest.cli.files.headers import HEADER_ROWS, NO_ROWS, best_header, header_names, surplus_cells
 from sksurvtest.core.warnings import warn
 
 _DELIMITERS = ",;\t|"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+_LONGEST_CELL = 2**31 - 1
 
 
 def read_delimited(path: Path, content: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
-    text = _decode(content, encoding).replace("\r\n", "\n").replace("\r", "\n")
-    if not text.strip():
+    text = decode(content, encoding).replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
         raise ValueError(f"{path} is empty.")
-    delimiter = max(_DELIMITERS, key=lambda candidate: best_header(_first_rows(text, candidate), wanted)[0])
-    # Naming enough columns lets rows differ in length, as a title above the header does.
-    width = max(line.count(delimiter) for line in text.split("\n")) + 2
-    try:
-        options = {"dtype": object, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-        rows = pd.read_csv(io.StringIO(text), sep=delimiter, header=None, names=range(width), **options)
-    except pd.errors.ParserError as error:
-        raise ValueError(f"{path} is not a well-formed table; look for an unclosed quote. {error}") from None
-    header, body = split_header(rows, wanted)
-    _check_quotes(rows, text.removesuffix("\n").split("\n"), delimiter, wanted)
-    return Table(header, lambda position: Column(header[position], body[position]), delimiter)
+    csv.field_size_limit(_LONGEST_CELL)
+    lines = [f"{line}\n" for line in text.removesuffix("\n").split("\n")]
+    delimiter = _find_delimiter(lines, wanted)
+    start = best_header(_first_rows(lines, delimiter), wanted)[1]
+    header = next(islice(_first_rows(lines, delimiter), start, None))
+    body = _Body(path, lines, delimiter, start + 1, header_names(header))
+    positions = [position_of(name, body.names) for name in wanted]
+    if body.has_row_names():
+        body = replace(body, first_cell=1)
+    table = Table(body.names, body.read, delimiter)
+    body.check_quotes(positions, table.columns_at(positions))
+    return table
 
 
-def _check_quotes(rows: pd.DataFrame, lines: list[str], delimiter: str, wanted: Sequence[str]) -> None:
-    """A quoted cell may run over several lines, but not over lines that are rows of the table themselves."""
-    if len(rows) >= len(lines):
-        return
-    positions = find_header(rows, wanted)[2]
-    spans = 1 + rows.fillna("").sum(axis=1).str.count("\n")
+def _first_rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines[:HEADER_ROWS], delimiter=delimiter, skipinitialspace=True)
 
-    time, *codes = positions
-    known = {position: set(map(tidy, rows[position].dropna().unique())) - {""} for position in codes}
 
-    def is_row(line: str) -> bool:
-        # A stray quote may be anywhere, so the line is read both with its quotes and without.
-        return any(
-            len(cells) > max(positions)
-            and re.search(r"\d", cells[time])
-            and any(tidy(cells[position]).strip('"') in known[position] for position in codes)
-            for cells in (line.split(delimiter), *_first_rows(line, delimiter))
-        )
+def _find_delimiter(lines: list[str], wanted: Sequence[str]) -> str:
+    """Spaces, which R's write.table uses, also occur within names and titles. So they must give every name."""
+    merits = {delimiter: best_header(_first_rows(lines, delimiter), wanted)[0] for delimiter in _DELIMITERS}
+    delimiter = max(merits, key=merits.__getitem__)
+    if merits[delimiter][0] < len(wanted) == best_header(_first_rows(lines, " "), wanted)[0][0]:
+        return " "
+    return delimiter
 
-    for end, span in zip(spans.cumsum()[spans > 1], spans[spans > 1], strict=True):
-        if sum(map(is_row, lines[end - span : end])) > 1:
-            raise ValueError(
-                f"A quote opens on line {end - span + 1} and closes on line {end}, which would make one row of "
-                f"these {span} lines. Remove the stray quotes."
+
+@dataclass(frozen=True)
+class _Body:
+    """The rows beneath the header."""
+
+    path: Path
+    lines: list[str]
+    delimiter: str
+    header_row: int
+    names: list[str]
+    first_cell: int = 0  # the one that the first name stands for
+
+    def records(self) -> Iterator[tuple[int, range, list[str]]]:
+        """Each row that is not empty: its number from the top of the file, the positions of its lines, its cells."""
+        # The reader says nothing of a quote that is never closed, but then swallows this extra line.
+        reader = csv.reader(chain(self.lines, ["\n"]), delimiter=self.delimiter, skipinitialspace=True)
+        start = 0
+        for number, cells in enumerate(reader, start=1):
+            if start < len(self.lines) < reader.line_num:
+                raise ValueError(
+                    f"{self.path} is not a well-formed table; look for an unclosed quote on line {start + 1}."
+                )
+            if number > self.header_row and _any_filled(cells):
+                yield number, range(start, reader.line_num), cells
+            start = reader.line_num
+
+    def read(self, positions: list[int]) -> list[Column]:
+        width, places = self.first_cell + len(self.names), [self.first_cell + position for position in positions]
+        numbers, kept = [], []
+        for number, _, cells in self.records():
+            if len(cells) > width and _any_filled(cells[width:]):
+                raise surplus_cells(number)
+            if len(cells) < width and self.delimiter == " ":
+                raise ValueError(
+                    f"Row {number} has too few cells. Where spaces separate the cells, an empty one cannot be placed. "
+                    "Write NA in it, or save the file as CSV."
+                )
+            numbers.append(number)
+            kept += [cells[place] if place < len(cells) else "" for place in places]
+        if not numbers:
+            raise ValueError(NO_ROWS)
+        by_column, rows = np.array(kept, object).reshape(len(numbers), -1).T, pd.Index(numbers)
+        return [
+            Column(self.names[position], pd.Series(cells, rows, object))
+            for position, cells in zip(positions, by_column, strict=True)
+        ]
+
+    def has_row_names(self) -> bool:
+        """R's write.table starts each row with a name of its own, for which the header has no cell."""
+        seen: dict[str, None] = {}
+        has_surplus, are_quoted = False, True
+        for _, lines, cells in self.records():
+            if len(cells) != len(self.names) + 1 or not cells[0] or cells[0] in seen:
+                return False
+            seen[cells[0]] = None
+            has_surplus |= _any_filled(cells[-1:])
+            are_quoted &= self.lines[lines[0]].startswith('"')
+        if not has_surplus or len(seen) < 2:
+            return False
+        if not are_quoted:
+            if not _look_like_row_names(list(seen)):
+                return False
+            warn(
+                "Every row has one cell more than the header has names. Its first cell is taken for the name of the "
+                "row, as R's write.table writes it. If the header lacks its last name instead, add that."
+            )
+        return True
+
+    def check_quotes(self, positions: list[int], columns: list[Column]) -> None:
+        """A quoted cell may run over several lines, but not over lines that are rows of the table themselves."""
+        if columns[0].text.index[-1] == len(self.lines):  # each row is one line
+            return
+        time, *codes = (self.first_cell + position for position in positions)
+        known = [set(map(tidy, column.text.unique())) - {""} for column in columns[1:]]
+
+        def is_row(line: str) -> bool:
+            # A stray quote may be anywhere, so the line is read both with its quotes and without.
+            return any(
+                len(cells) > max(time, *codes)
+                and re.search(r"\d", cells[time])
+                and any(tidy(cells[code]).strip('"') in own for code, own in zip(codes, known, strict=True))
+                for cells in (line.split(self.delimiter), *_first_rows([line], self.delimiter))
             )
 
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and content[:1000].count(0) > len(content[:1000]) / 4:
-        encoding = "utf-16-le" if content[1:1000:2].count(0) > content[:1000:2].count(0) else "utf-16-be"
-    if encoding is None and 0 in content.rstrip(b"\0"):
-        _refuse_binary(content[: content.index(0)].count(b"\n") + 1)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"--encoding {encoding} is not known. Try utf-8, cp1252, cp1251 or shift_jis.") from None
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        if encoding is not None:
-            raise ValueError(f"Line {line} is not valid {encoding}. Give the right one with --encoding.") from None
-        readable = sum(not character.isascii() for character in content.decode("utf-8", errors="ignore"))
-        if readable > content.decode("utf-8", errors="replace").count("\ufffd"):
-            raise ValueError(f"Line {line} is not UTF-8, but other lines are. Retype it, or give --encoding.") from None
-        warn(f"Line {line} is not UTF-8, so the file is read as Windows-1252. If labels look wrong, give --encoding.")
-        # Bytes that the code page lacks stay distinct, so that two labels can never merge.
-        text = content.decode("cp1252", errors="backslashreplace")
-    if "\0" in text.rstrip("\0"):
-        _refuse_binary(text[: text.index("\0")].count("\n") + 1)
-    return text.rstrip("\0")
+        for _, lines, _ in self.records():
+            if len(lines) > 1 and sum(is_row(self.lines[line]) for line in lines) > 1:
+                raise ValueError(
+                    f"A quote opens on line {lines.start + 1} and closes on line {lines.stop}, which would make one "
+                    f"row of these {len(lines)} lines. Remove the stray quotes."
+                )
 
 
-def _refuse_binary(line: int) -> None:
-    raise ValueError(
-        f"Line {line} holds binary data (a NUL byte). The formats that can be read are CSV, TSV, xlsx, SAS, Stata, "
-        "SPSS and Parquet."
-    )
+def _any_filled(cells: list[str]) -> bool:
+    # Most rows start with a letter or a digit, which is quicker to see.
+    return bool(cells) and (cells[0][:1].isalnum() or any(map(tidy, filter(None, cells))))
 
 
-def _first_rows(text: str, delimiter: str) -> list[list[str]]:
-    lines = islice(io.StringIO(text[:1_000_000]), HEADER_ROWS)
-    try:
-        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return []
+def _look_like_row_names(cells: list[str]) -> bool:
+    """R's are words or, unless the rows were shuffled, rising whole numbers."""
+    if all(cell.isascii() and cell.isdigit() for cell in cells):
+        return cells == sorted(cells, key=int)
+    return all(any(map(str.isalpha, cell)) for cell in cells)

@@ -3,6 +3,9 @@
 import io
 import re
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.cli.cells import Column, Table, as_cell, as_code, tidy
+from sksurvtest.cli.files.calendars import with_format
+from sksurvtest.cli.files.headers import NO_ROWS
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.core.warnings import warn
 from sksurvtest.reading.columns import as_text
@@ -23,11 +28,6 @@ _STARTS = {
     "parquet": rb"PAR1[\0-\x1f]",
 }
 _PROGRAMS = {"xport": "SAS", "sas7bdat": "SAS", "dta": "Stata", "sav": "SPSS", "parquet": "Parquet"}
-# pyreadstat knows a format for dates only in its commonest widths and layouts.
-_DATE_FORMAT = re.compile(r"%-?t?d.*|([AES]?DATE|DDMMYY|MMDDYY|YYMMDD|WORDDAT|WEEKDAT|NLDATE|\w\w?8601DA)[A-Z]?[\d.]*")
-_STAMP_FORMAT = re.compile(r"%-?t[cC].*|(DATETIME|DATEAMPM|\w\w?8601DT)[\d.]*")
-
-Labels = dict[str, dict[Any, str]]
 
 
 def typed_format(content: bytes) -> str | None:
@@ -40,8 +40,25 @@ def read_typed(path: Path, content: bytes, kind: str, encoding: str | None) -> T
         raise ValueError(f"--encoding has no use with {path}, which is a Parquet file.")
     if kind == "xport" and len(re.findall(rb"HEADER RECORD\*{7}MEMB", content)) > 1:
         raise ValueError(f"{path} holds several data sets. Export the one that you need to a file of its own.")
+    with _reading(path, kind):
+        file = _ParquetFile(content) if kind == "parquet" else _LabelledFile(path, content, kind, encoding)
+
+    def read(positions: list[int]) -> list[Column]:
+        with _reading(path, kind):
+            columns = file.read([file.names[position] for position in positions])
+        if columns[0].text.empty:
+            raise ValueError(NO_ROWS)
+        return columns
+
+    return Table([tidy(name) for name in file.names], read)
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[None]:
     try:
-        frame, labels = _read_parquet(content) if kind == "parquet" else _read_labelled(path, content, kind, encoding)
+        yield
+    except MemoryError:
+        raise
     except ImportError:
         library = "pyarrow" if kind == "parquet" else "pyreadstat"
         raise ValueError(
@@ -49,74 +66,115 @@ def read_typed(path: Path, content: bytes, kind: str, encoding: str | None) -> T
         ) from None
     except Exception as error:  # each reader has errors of its own for a damaged file
         raise ValueError(f"{path} is not a readable {_PROGRAMS[kind]} file ({error}).") from None
-    if frame.empty:
-        raise ValueError("The file has a header, but no rows of data.")
-    frame, names = frame.set_axis(range(1, len(frame) + 1)), [tidy(str(name)) for name in frame]
-    return Table(names, lambda position: _column(frame.iloc[:, position], labels.get(names[position], {})))
 
 
-def _read_parquet(content: bytes) -> tuple[pd.DataFrame, Labels]:
-    from pyarrow import parquet
+class _ParquetFile:
+    def __init__(self, content: bytes) -> None:
+        from pyarrow import parquet
 
-    # Without pandas's own metadata, what was its index is a column like any other.
-    frame = parquet.read_table(io.BytesIO(content)).to_pandas(ignore_metadata=True, integer_object_nulls=True)
-    ordered = [name for name, dtype in frame.dtypes.items() if getattr(dtype, "ordered", False)]
-    return frame, {name: {level: as_cell(level) for level in frame[name].cat.categories} for name in ordered}
+        self.file = parquet.ParquetFile(io.BytesIO(content))
+        # What was pandas's index is a column like any other.
+        self.names = self.file.schema_arrow.names
+
+    def read(self, names: list[str]) -> list[Column]:
+        stored, columns = self.file.read(names), []
+        for name in names:
+            try:
+                values = stored[name].to_pandas(integer_object_nulls=True)
+            except (ValueError, OverflowError) as error:
+                raise ValueError(f"column {name!r}: {error}") from None
+            levels = values.cat.categories if getattr(values.dtype, "ordered", False) else []
+            columns.append(_column(name, values, {level: as_cell(level) for level in levels}))
+        return columns
 
 
-def _read_labelled(path: Path, content: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Labels]:
-    import pyreadstat
+class _LabelledFile:
+    """One that pyreadstat reads."""
 
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "data")  # the original may be a pipe
-        copy.write_bytes(content)
-        try:
-            frame, about = _read_with_dates(getattr(pyreadstat, f"read_{kind}"), str(copy), encoding)
-        except (UnicodeError, pyreadstat.ReadstatError):
-            if encoding is not None:
-                raise
-            frame, about = _read_with_dates(getattr(pyreadstat, f"read_{kind}"), str(copy), "cp1252")
-            warn(f"{path} is not UTF-8, so it is read as Windows-1252. If labels look wrong, give --encoding.")
-    single = [name for name, stored in about.readstat_variable_types.items() if stored == "float"]
-    frame = frame.astype({name: "f4" for name in single if frame[name].dtype == float})
-    if _PROGRAMS[kind] != "SAS":
-        return frame, about.variable_value_labels
-    # SAS keeps its labels in a catalogue beside the data.
-    catalogues = filter(Path.is_file, [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")])
-    stored = next((pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels for catalogue in catalogues), {})
-    known = {_without_width(shown): labels for shown, labels in stored.items()}
-    return frame, {name: known.get(_without_width(shown), {}) for name, shown in about.original_variable_types.items()}
+    def __init__(self, path: Path, content: bytes, kind: str, encoding: str | None) -> None:
+        self.path, self.content, self.kind, self.encoding = path, content, kind, encoding
+        self.names = self._read_stored(metadataonly=True)[1].column_names
+
+    def read(self, names: list[str]) -> list[Column]:
+        # pyreadstat knows few formats of dates, fails on some, and wraps durations at 24 hours.
+        frame, about = self._read_stored(usecols=names, disable_datetime_conversion=True)
+        program, formats = _PROGRAMS[self.kind], about.original_variable_types
+        labels = self._sas_labels(formats) if program == "SAS" else about.variable_value_labels
+        columns = []
+        for name in names:
+            values = frame[name]
+            if about.readstat_variable_types[name] == "float":
+                values = values.astype("f4")
+            by_code = sorted(labels.get(name, {}).items(), key=lambda item: (isinstance(item[0], str), item[0]))
+            columns.append(with_format(_column(name, values, dict(by_code)), program, formats[name]))
+        return columns
+
+    def _read_stored(self, **options: Any) -> tuple[pd.DataFrame, Any]:
+        import pyreadstat
+
+        read = getattr(pyreadstat, f"read_{self.kind}")
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "data")  # the original may be a pipe
+            copy.write_bytes(self.content)
+            try:
+                return read(str(copy), encoding=self.encoding, **options)
+            except (UnicodeError, pyreadstat.ReadstatError):
+                if self.encoding is not None:
+                    raise
+            stored = read(str(copy), encoding="cp1252", **options)
+        self.encoding = "cp1252"
+        warn(f"{self.path} is not UTF-8, so it is read as Windows-1252. If labels look wrong, give --encoding.")
+        return stored
+
+    def _sas_labels(self, formats: dict[str, str | None]) -> dict[str, dict[Any, str]]:
+        """SAS keeps them in a catalogue beside the data."""
+        import pyreadstat
+
+        catalogues = filter(Path.is_file, [self.path.with_suffix(".sas7bcat"), self.path.with_name("formats.sas7bcat")])
+        stored = next((pyreadstat.read_sas7bcat(str(catalogue))[1].value_labels for catalogue in catalogues), {})
+        known = {_without_width(shown): labels for shown, labels in stored.items()}
+        return {name: known.get(_without_width(shown), {}) for name, shown in formats.items()}
 
 
 def _without_width(sas_format: str | None) -> str:
     return (sas_format or "").rstrip("0123456789.")
 
 
-def _read_with_dates(read: Any, path: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
-    formats = set(read(path, metadataonly=True, encoding=encoding)[1].original_variable_types.values()) - {None}
-    dates, stamps = (list(filter(pattern.fullmatch, formats)) for pattern in (_DATE_FORMAT, _STAMP_FORMAT))
-    return read(path, encoding=encoding, extra_date_formats=dates, extra_datetime_formats=stamps)
-
-
-def _column(values: pd.Series, labels: dict[Any, str]) -> Column:
+def _column(name: str, values: pd.Series, labels: dict[Any, str]) -> Column:
+    """`labels` are by the stored value, in their declared order."""
     is_single = values.dtype == "f4"
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
     if values.dtype.kind == "f":
-        values = pd.Series(as_doubles(values.to_numpy()), values.index, name=values.name)
-    if not isinstance(values.dtype, pd.CategoricalDtype):
-        labels = dict(sorted(labels.items(), key=lambda item: (isinstance(item[0], str), item[0])))
-    by_code = {as_code(as_cell(code)): label for code, label in labels.items()}
+        values = pd.Series(as_doubles(values.to_numpy()))
     try:
-        positions, distinct = pd.factorize(values)
+        positions, uniques = pd.factorize(values)
     except TypeError:  # cells that are lists
-        positions, distinct = pd.factorize(values.map(str))
-    cells = [as_text(value) if isinstance(value, bytes) else as_cell(value) for value in distinct.tolist()]
-    if values.dtype.kind in "iuf" and by_code:
-        cells = [by_code.get(as_code(cell), cell) for cell in cells]
-    elif by_code:
-        cells = [labels.get(cell, cell) for cell in cells]
-    text = pd.Series(np.array([*cells, ""], object)[positions], values.index, object)
-    return Column(
-        str(values.name), text, values.astype(float) if values.dtype.kind in "iuf" else None, by_code, is_single
-    )
+        positions, uniques = pd.factorize(values.map(str))
+
+    def by_row(of_each_value: list[Any], if_missing: Any) -> pd.Series:
+        cells = np.array([*of_each_value, if_missing], object if isinstance(if_missing, str) else None)
+        return pd.Series(cells[positions], range(1, len(positions) + 1), cells.dtype)
+
+    # A gap turns a column of integers into objects, so the values tell whether they are numbers, not the column's type.
+    distinct, labels = uniques.tolist(), _told_apart(labels, uniques.tolist())
+    are_numbers = all(type(value) in (int, float, Decimal) for value in distinct)
+    text = by_row([labels[value] if value in labels else _as_text(value) for value in distinct], "")
+    numbers = by_row([float(value) for value in distinct], np.nan) if are_numbers else None
+    is_labelled = by_row([value in labels for value in distinct], False) if labels else None
+    by_code = {as_code(as_cell(code)): label for code, label in labels.items()}
+    return Column(name, text, numbers, by_code, is_labelled, is_single)
+
+
+def _as_text(value: Any) -> str:
+    return as_text(value) if isinstance(value, bytes) else as_cell(value)
+
+
+def _told_apart(labels: dict[Any, str], values: list[Any]) -> dict[Any, str]:
+    """A label that an unlabelled value also reads as would merge the two, so it gets its code. A blank one is none."""
+    labels = {code: label for code, label in labels.items() if tidy(label)}
+    unlabelled = {as_code(_as_text(value)) for value in values if value not in labels} if labels else set()
+    return {
+        code: f"{label} (code {as_cell(code)})" if as_code(label) in unlabelled else label
+        for code, label in labels.items()
+    }

@@ -1,21 +1,27 @@
-"""The cells of an Excel workbook, each as a number or as text."""
+"""The cells of an Excel workbook, each as a number or as text. Only cells that hold something are kept."""
 
+import datetime
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from sksurvtest.cli.cells import UNCALCULATED, Column, Table, as_cell
-from sksurvtest.cli.files.headers import HEADER_ROWS, best_header, find_header, split_header
+from sksurvtest.cli.cells import UNCALCULATED, Column, Table, as_cell, position_of, tidy
+from sksurvtest.cli.files.headers import HEADER_ROWS, NO_ROWS, best_header, header_names, surplus_cells
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import warn
 
 # As in _x000D_, for a control character that XML cannot hold.
 _ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f])_")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s(?=[^>]*\bhidden=["'](?:1|true))[^>]*?\br=["'](\d+)""")
+
+# By the number of the row, then the position of the column.
+_Cells: TypeAlias = dict[int, dict[int, Any]]
 
 
 class _NoValue(str):
@@ -30,46 +36,108 @@ _UNSURE_ZERO = _Zero()
 
 
 def read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> Table:
-    sheets = _read_sheets(content)
-    if sheet is not None and sheet not in sheets:
-        raise ValueError(f"There is no sheet {sheet!r}; the workbook has {listing(sheets)}.")
-    texts = {name: rows.map(as_cell) for name, rows in sheets.items() if sheet in (None, name)}
-    found = {name: best_header(rows.head(HEADER_ROWS).to_numpy(), wanted)[0][0] for name, rows in texts.items()}
-    if len(complete := [name for name, count in found.items() if count == len(wanted)]) > 1:
+    book = _Workbook(content)
+    name, header_row, header = _find_sheet(book, wanted, sheet)
+    positions = {position_of(own, header) for own in wanted}
+    body = {}
+    for number, cells in book.cells(name).items():
+        # Formulas that were filled down beyond the data make no rows of their own.
+        filled = [place for place, value in cells.items() if _is_filled(value, place in positions)]
+        if number > header_row and filled:
+            if max(filled) >= len(header):
+                raise surplus_cells(number)
+            body[number] = cells
+    if not body:
+        raise ValueError(NO_ROWS)
+    if hidden := [number for number in book.hidden_rows(name) if number in body]:
+        warn(
+            f"{len(hidden):,} row(s) are hidden or filtered out in Excel, the first of them row {hidden[0]}. They are "
+            "analysed all the same. To leave rows out, use --where, or delete them."
+        )
+    return Table(header, lambda asked: [_column(header[position], position, body) for position in asked])
+
+
+def _find_sheet(book: "_Workbook", wanted: Sequence[str], sheet: str | None) -> tuple[str, int, list[str]]:
+    """The sheet that has the columns, the number of its header's row, and the names there."""
+    if sheet is not None and sheet not in book.names:
+        raise ValueError(f"There is no sheet {sheet!r}; the workbook has {listing(book.names)}.")
+    tops = {name: book.cells(name, HEADER_ROWS) for name in book.names if sheet in (None, name)}
+    found = {name: best_header(map(_as_texts, top.values()), wanted) for name, top in tops.items()}
+    if len(complete := [name for name, (merit, _) in found.items() if merit[0] == len(wanted)]) > 1:
         raise ValueError(f"The sheets {listing(complete)} all have these columns. Choose one with --sheet.")
-    name = max(found, key=found.__getitem__)
-    stored, text = sheets[name], texts[name]
-    if text.empty:
+    name = max(found, key=lambda own: found[own][0][0])
+    if not tops[name]:
         raise ValueError("The sheet is empty.")
-    # Formulas that were filled down beyond the data make no rows of their own.
-    elsewhere = stored.map(lambda value: isinstance(value, _NoValue)) & ~text.columns.isin(find_header(text, wanted)[2])
-    header, body = split_header(text.mask(elsewhere, ""), wanted)
-
-    def read(position: int) -> Column:
-        values = stored.iloc[body.index - 1, position].set_axis(body.index)
-        numbers = values.where([isinstance(value, int | float) for value in values]).astype(float)
-        # Among 0s and 1s, a 0 is no cause for doubt.
-        if (unsure := values.map(lambda value: value is _UNSURE_ZERO)).any() and numbers.nunique() > 2:
-            warn(
-                f"In column {header[position]!r}, {unsure.sum()} formula(s) hold 0, as those do that were never "
-                f"calculated (see row {unsure.idxmax()}). To be sure, open the workbook in Excel, and save it."
-            )
-        return Column(header[position], text.iloc[body.index - 1, position].set_axis(body.index), numbers)
-
-    return Table(header, read)
+    number = list(tops[name])[found[name][1]]
+    return name, number, header_names(_as_texts(tops[name][number]))
 
 
-def _read_sheets(content: bytes) -> dict[str, pd.DataFrame]:
-    """Every sheet's cells. pandas would blank the cells that hold errors, and rows of them would vanish."""
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise ValueError("Reading .xlsx needs openpyxl: install it, or sksurvtest's 'excel' extra.") from None
+def _as_texts(cells: dict[int, Any]) -> list[str]:
+    texts = [""] * (max(cells) + 1)
+    for position, value in cells.items():
+        texts[position] = "" if isinstance(value, _NoValue) else as_cell(value)
+    return texts
+
+
+def _is_filled(value: Any, is_wanted: bool) -> bool:
+    if isinstance(value, _NoValue):
+        return is_wanted
+    return not isinstance(value, str) or bool(tidy(value))
+
+
+def _column(name: str, position: int, body: _Cells) -> Column:
+    values = pd.Series([cells.get(position, "") for cells in body.values()], list(body), object)
+    numbers = values.where([isinstance(value, int | float) for value in values]).astype(float)
+    # Among 0s and 1s, a 0 is no cause for doubt.
+    if (unsure := values.map(lambda value: value is _UNSURE_ZERO)).any() and numbers.nunique() > 2:
+        warn(
+            f"In column {name!r}, {unsure.sum()} formula(s) hold 0, as those do that were never calculated (see row "
+            f"{unsure.idxmax()}). To be sure, open the workbook in Excel, and save it."
+        )
+    return Column(name, values.map(as_cell).astype(object), numbers)
+
+
+class _Workbook:
+    """pandas would blank the cells that hold errors, and rows of them would vanish. So openpyxl is used directly."""
+
+    def __init__(self, content: bytes) -> None:
+        try:
+            from openpyxl import load_workbook
+        except ImportError:
+            raise ValueError("Reading .xlsx needs openpyxl: install it, or sksurvtest's 'excel' extra.") from None
+        with _reading():
+            self.written = load_workbook(io.BytesIO(content), read_only=True)
+            self.calculated = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            self.is_stale = _awaits_calculation(content)
+        self.names = [sheet.title for sheet in self.written.worksheets]
+
+    def cells(self, name: str, last_row: int | None = None) -> _Cells:
+        cells: _Cells = {}
+        formulas = set()
+        with _reading():
+            for number, position, cell in _stored_cells(self.written[name], last_row):
+                if cell.data_type == "f":
+                    formulas.add((number, position))
+                cells.setdefault(number, {})[position] = _content(cell)
+            for number, position, cell in _stored_cells(self.calculated[name], last_row, formulas):
+                cells[number][position] = _content(cell)
+        if self.is_stale:
+            _doubt_zeros(cells, formulas)
+        return cells
+
+    def hidden_rows(self, name: str) -> list[int]:
+        """A sheet that is read row by row does not tell them, so they are looked up in its XML."""
+        with _reading(), self.written[name]._get_source() as source:
+            return [int(number) for number in _HIDDEN_ROW.findall(source.read())]
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            written, calculated = (load_workbook(io.BytesIO(content), True, data_only=only) for only in (False, True))
-            stale = _awaits_calculation(content)
-            return {sheet.title: _read_sheet(sheet, calculated[sheet.title], stale) for sheet in written.worksheets}
+            yield
+    except MemoryError:
+        raise
     except Exception as error:  # a damaged archive can fail in any of the readers beneath openpyxl
         raise ValueError(
             f"This is not a readable .xlsx workbook ({error}). Save it as .xlsx or CSV, or unpack it if it is a zip."
@@ -83,32 +151,35 @@ def _awaits_calculation(content: bytes) -> bool:
     return any(re.search(rb'fullCalcOnLoad="(1|true)"', part) for part in parts)
 
 
-def _rows(sheet: Any) -> list[Any]:
+def _stored_cells(
+    sheet: Any, last_row: int | None, places: set[tuple[int, int]] | None = None
+) -> Iterator[tuple[int, int, Any]]:
+    """The cells at some places; by default, all that have a value or a formula."""
+    if places is not None and not places:
+        return
     sheet.reset_dimensions()  # some programs record the wrong ones
-    return list(sheet.iter_rows())
+    for number, row in enumerate(sheet.iter_rows(max_row=last_row), start=1):
+        for position, cell in enumerate(row):
+            if cell.value is not None if places is None else (number, position) in places:
+                yield number, position, cell
 
 
-def _read_sheet(written: Any, calculated: Any, stale: bool) -> pd.DataFrame:
-    rows = _rows(written)
-    formulas = pd.DataFrame([[cell.data_type == "f" for cell in row] for row in rows], dtype=object).eq(True)
-    results = _rows(calculated) if formulas.any(axis=None) else rows
-    cells = pd.DataFrame([list(map(_content, *pair)) for pair in zip(rows, results, strict=True)], dtype=object)
-    if not stale:
-        return cells
-    # XlsxWriter stores 0 for a result that it was not given.
-    zeros, is_text = formulas & cells.eq(0), cells.map(lambda value: isinstance(value, str))
-    only_zeros = (zeros | is_text | ~formulas).all()
-    values = cells.to_numpy(copy=True)
-    for row, column in zip(*zeros.to_numpy().nonzero(), strict=True):
-        values[row, column] = _NoValue(UNCALCULATED) if only_zeros[column] else _UNSURE_ZERO
-    return pd.DataFrame(values, dtype=object)
+def _content(cell: Any) -> Any:
+    if cell.value is None:  # the result of a formula
+        return _NoValue(UNCALCULATED) if cell.data_type == "n" else ""
+    if cell.data_type == "e":
+        return _NoValue(cell.value)
+    if type(cell.value) in (int, float):
+        return cell.value
+    if isinstance(cell.value, datetime.timedelta):
+        return cell.value / datetime.timedelta(days=1)
+    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), str(cell.value)).replace("\r\n", "\n")
 
 
-def _content(written: Any, result: Any) -> Any:
-    if result.value is None:
-        return _NoValue(UNCALCULATED) if written.data_type == "f" and result.data_type == "n" else ""
-    if result.data_type == "e":
-        return _NoValue(result.value)
-    if type(result.value) in (int, float):
-        return result.value
-    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), str(result.value)).replace("\r\n", "\n")
+def _doubt_zeros(cells: _Cells, formulas: set[tuple[int, int]]) -> None:
+    """XlsxWriter stores 0 for a result that it was not given."""
+    results = {(number, position): cells[number][position] for number, position in formulas}
+    calculated = {position for (_, position), value in results.items() if value != 0 and not isinstance(value, str)}
+    for (number, position), value in results.items():
+        if value == 0:
+            cells[number][position] = _UNSURE_ZERO if position in calculated else _NoValue(UNCALCULATED)
