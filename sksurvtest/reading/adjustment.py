@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import listing
+from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, warn
 from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
@@ -21,6 +21,8 @@ _FEW_UNMATCHED, _HANDFUL = 0.05, 4
 _MAX_STRATA = 100
 # Between the quartiles of the log risks.
 _SEPARATED = 20
+# The variance of a log hazard ratio for one standard deviation, beyond which the estimate is not finite.
+_UNBOUNDED = 1e3
 
 
 def adjusted(sample: SampleWithRows, how: Adjustment | None) -> SampleWithRows:
@@ -45,9 +47,12 @@ def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRow
     # From the centre of the events, the risk of a level that has none falls away, and the others stay in range.
     values = values - means_by_stratum(values, rows.counts * (rows.event + 1e-9), rows.stratum)
     rows = replace(rows, regressors=values.T)
-    coefficients = fit_risks(replace(sample.study.layout, rows=rows))
+    maximum = fit_risks(replace(sample.study.layout, rows=rows))
+    coefficients = maximum.coefficients[0]
     spread = np.ptp(np.quantile((coefficients @ values)[rows.event], [0.25, 0.75]))
-    if spread > _SEPARATED or len(values) >= rows.counts @ rows.event:
+    # Risks may also lie far apart in a sound model, as they do between ages that are never at risk together.
+    is_sound = not maximum.stalled[0] and maximum.inverse_information[0].diagonal().max() < _UNBOUNDED
+    if (spread > _SEPARATED and not is_sound) or len(values) >= rows.counts @ rows.event:
         raise ValueError(
             f"The covariates, with {len(values)} term(s) for {rows.counts @ rows.event:.0f} event(s), foretell "
             "the order of the events, which leaves nothing to compare. Use fewer, and only those known at the start."
@@ -58,6 +63,9 @@ def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRow
 def _with_weights(sample: SampleWithRows, regressors: Regressors) -> SampleWithRows:
     rows = sample.rows
     _check_baseline(rows)
+    n_terms, n_groups = len(regressors.names) + sample.n_strata - 1, len(sample.labels)
+    cause = f"The curves of {n_groups} groups, adjusted for {n_terms} terms on {len(rows.time):,} rows,"
+    check_array_size(n_groups * n_terms * len(rows.time), cause, "Use fewer groups or covariates, or HazardRatioTest.")
     names, values = _with_strata(sample, regressors)
     prior = rows.weights * rows.subjects
     gaps, covariance = centred(values, prior)

@@ -12,8 +12,10 @@ from sksurvtest.tables.spells import Spells
 
 # Beyond this many tied events, Efron's terms are sampled evenly.
 _MAX_TERMS = 10_000
-# Sums over strata and entries are found by subtraction, which a larger relative risk would swamp.
-_MAX_LOG_RISK = 25
+# Sums of larger relative risks, and their reciprocals, could overflow.
+_MAX_LOG_RISK = 300
+# For one standard deviation. A longer step could land where the risks are out of range and the likelihood is flat.
+_MAX_COVARIATE_STEP = 5
 _MAX_STEPS, _MAX_HALVINGS = 100, 20
 # In the log likelihood. Newton's last step then squares the error that is left.
 _LEAST_GAIN = 1e-8
@@ -114,7 +116,7 @@ class Likelihood:
     def _expected(self, spells: Spells, point: Point, terms: Array) -> Array:
         """From (batch, size, terms) to (batch, size, rows): the part that falls to a row, for each unit of its risk."""
         hazards = ratio(terms, point.totals[:, None])
-        expected = spells.while_at_risk(self._by_time(hazards))
+        expected = spells.for_risks(point.log_risks).while_at_risk(self._by_time(hazards))
         if len(self.tied_times):
             expected -= spells.at_event(self._of_ties(hazards, self.gone))
         return expected
@@ -152,9 +154,11 @@ class RowLikelihood(Likelihood):
     def at(self, coefficients: Array) -> Point:
         of_groups, of_covariates = np.split(coefficients, [self.loads.shape[1] - 1], axis=1)
         log_ratios = pad_front(of_groups, 0)
-        log_risks = np.clip(of_covariates @ self.spells.regressors, -4 * _MAX_LOG_RISK, _MAX_LOG_RISK)[:, None]
+        log_risks = np.clip(of_covariates @ self.spells.regressors, -_MAX_LOG_RISK, _MAX_LOG_RISK)[:, None]
         values = self._with_covariates(_risks(self.loads, log_ratios, log_risks))
-        sums = self._in_terms(self.spells.over_risk_sets(values), partial(self.spells.over_events, values))
+        sums = self._in_terms(
+            self.spells.for_risks(log_risks).over_risk_sets(values), partial(self.spells.over_events, values)
+        )
         totals = sums[:, : log_ratios.shape[1]].sum(axis=1)
         sums *= ratio(1, totals[:, None])
         return Point(log_ratios, log_risks, sums, totals)
@@ -219,6 +223,7 @@ def maximise(periods: Sequence[Likelihood], start: Array, free: Array) -> Maximu
         moving &= gain > _LEAST_GAIN
         # Within this range the groups' curvature changes too little for a step to overshoot. The covariates' may.
         step /= np.maximum(np.ptp(pad_front(step[:, ratios], 0), axis=1, keepdims=True), 1)
+        step /= np.abs(step[:, shared] / _MAX_COVARIATE_STEP).max(axis=1, keepdims=True, initial=1)
         before = value(points) if len(shared) else -np.inf
         points.clear()  # they are large
         points = evaluate(coefficients + step)

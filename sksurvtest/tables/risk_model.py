@@ -8,7 +8,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.influence import Influences
-from sksurvtest.tables.partial_likelihood import RowLikelihood, maximise
+from sksurvtest.tables.partial_likelihood import Maximum, RowLikelihood, maximise
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.spells import Spells
 
@@ -18,10 +18,10 @@ def _likelihood(spells: Spells) -> RowLikelihood:
     return RowLikelihood(spells, loads[None, None], np.ones(len(spells.grid.times), bool), efron=False)
 
 
-def fit_risks(spells: Spells) -> Array:
+def fit_risks(spells: Spells) -> Maximum:
     """The coefficients of the rows' regressors."""
     start = np.zeros((1, len(spells.regressors)))
-    return maximise([_likelihood(spells)], start, start == 0).coefficients[0]
+    return maximise([_likelihood(spells)], start, start == 0)
 
 
 class RiskModel:

@@ -8,10 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from sksurvtest.core.arrays import Array, distinct_rows, pad_front, ratio, scatter
+from sksurvtest.core.ranges import Ranges
 from sksurvtest.tables.grid import Grid
 from sksurvtest.tables.lingering import Lingering, uncensored
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.rows import Rows
+
+# Beyond this range of the log relative risks, a difference of running sums has under ten digits left.
+_WIDE_RISKS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +27,24 @@ class Spells:
     grid: Grid
     cells: Array
     entry_cells: Array | None  # the last cell of its stratum in which a row is not yet at risk; -1 if there is none
+    adds_only: bool = False  # sums over risk sets are found without subtraction, which is slower
 
     @property
     def stratum(self) -> Array | None:
         return self.rows.stratum
+
+    def for_risks(self, log_risks: Array) -> "Spells":
+        """The same rows, summed in a way that these relative risks cannot swamp."""
+        subtracts = not self.adds_only and (self.entry_cells is not None or self.stratum is not None)
+        return self._adding_only if subtracts and np.ptp(log_risks) > _WIDE_RISKS else self
+
+    @cached_property
+    def _adding_only(self) -> "Spells":
+        return replace(self, adds_only=True)
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(*self.span, len(self.grid.event_cells))
 
     def count(self, members: Array | None = None) -> RiskTable:
         """The table of the exits alone."""
@@ -76,6 +94,8 @@ class Spells:
         return sums if self.lingering is None else sums + self.lingering.by_group(values).sum(axis=-2)
 
     def _over_spells(self, values: Array) -> Array:
+        if self.adds_only:
+            return self._ranges.spread(values)
         if self._from_the_end is not None:
             return np.cumsum(values[..., ::-1], axis=-1).take(self._from_the_end, axis=-1)
         net = self._by_exit(values)
@@ -96,8 +116,11 @@ class Spells:
 
     def while_at_risk(self, values: Array) -> Array:
         """The sum of the values over a row's time at risk."""
-        sums, (start, stop) = pad_front(np.cumsum(values, axis=-1), 0), self.span
-        own = sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
+        if self.adds_only:
+            own = self._ranges.totals(values)
+        else:
+            sums, (start, stop) = pad_front(np.cumsum(values, axis=-1), 0), self.span
+            own = sums.take(stop, axis=-1) - sums.take(start, axis=-1) if start.any() else sums.take(stop, axis=-1)
         if self.lingering is not None:
             own[..., self.lingering.rows] += self.lingering.while_lingering(values)
         return own
@@ -129,7 +152,7 @@ class Spells:
         groups, cells, bounds = self.rows.group[rows], self.cells[rows], self.grid.cell_strata.bounds
         stop = np.searchsorted(self.grid.event_cells, bounds[np.searchsorted(bounds, cells, side="right")])
         scale = ratio(1, levels[groups, cells])
-        return Lingering(rows, groups, self.span[1][rows], stop, scale, self.grid.events(levels))
+        return Lingering(rows, groups, self.span[1][rows], stop, scale, self.grid.events(levels), self.adds_only)
 
     def take(self, keep: Array) -> "Spells":
         entry_cells = None if self.entry_cells is None else self.entry_cells[keep]
@@ -187,16 +210,20 @@ class Spells:
 
 
 def lay_out_spells(rows: Rows, n_groups: int, grid: Grid, cells: Array) -> Spells:
+    spells = Spells(rows, n_groups, grid, cells, _entry_cells(rows, grid, cells))
+    return spells if rows.model is None else spells.for_risks(rows.model.coefficients @ spells.regressors)
+
+
+def _entry_cells(rows: Rows, grid: Grid, cells: Array) -> Array | None:
     if rows.entry is None:
-        return Spells(rows, n_groups, grid, cells, None)
+        return None
     entry = rows.entry * (1 + grid.tolerance)
     if grid.stratum is None or rows.stratum is None:
-        return Spells(rows, n_groups, grid, cells, np.minimum(_passed(grid.cell_times, entry) - 1, cells))
+        return np.minimum(_passed(grid.cell_times, entry) - 1, cells)
     times = np.unique(grid.cell_times)
     keys = grid.stratum * len(times) + np.searchsorted(times, grid.cell_times)
     found = _passed(keys, rows.stratum * len(times) + _passed(times, entry) - 1) - 1
-    entry_cells = np.where(grid.stratum[found] == rows.stratum, np.minimum(found, cells), -1)
-    return Spells(rows, n_groups, grid, cells, entry_cells)
+    return np.where(grid.stratum[found] == rows.stratum, np.minimum(found, cells), -1)
 
 
 def _passed(ordered: Array, values: Array) -> Array:
