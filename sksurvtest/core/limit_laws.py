@@ -57,6 +57,18 @@ def log_log_limits(survival: Array, greenwood: Array, margins: Array) -> tuple[A
     return survival**power, survival ** (1 / power)
 
 
+def widened_log_log_limits(survival: Array, greenwood: Array, normal: Array, margins: Array) -> tuple[Array, Array]:
+    """The same, where a rough variance calls for more standard errors than the `normal` number.
+
+    Near 1 the log(-log) scale would magnify the extra ones several times, so that one early event could take the
+    lower limit below a half. So there they count for no more than they do on the scale of survival.
+    """
+    lower, upper = log_log_limits(survival, greenwood, margins)
+    normal_lower = log_log_limits(survival, greenwood, normal)[0]
+    extra = np.maximum(margins - normal, 0) * survival * np.sqrt(greenwood)
+    return np.maximum(lower, normal_lower - extra), upper
+
+
 def brownian_supremum_tail(value: Array, two_sided: bool) -> Array:
     """P(sup B >= value), or the same for |B|, where B is Brownian motion on [0, 1]."""
     if not two_sided:

@@ -18,7 +18,7 @@ def median_of(times: Array, curve: Array) -> float:
 def medians(table: RiskTable, confidence_level: float) -> pd.DataFrame:
     """Brookmeyer and Crowley's limits: the medians of the pointwise band."""
     survival = table.survival[0]
-    lower, upper = table.pointwise_limits(confidence_level)
+    lower, upper = table.pointwise_limits(confidence_level, for_medians=True)
     # A curve that falls to zero has no upper limit from then on.
     curves = {"median": survival, "lower": lower, "upper": np.where(survival > 0, upper, 1)}
     return pd.DataFrame({name: [median_of(table.times, own) for own in curve] for name, curve in curves.items()})

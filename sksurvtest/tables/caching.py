@@ -4,8 +4,17 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, Generic, ParamSpec, TypeVar
 
+import numpy as np
+
 Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")
+
+
+def read_only(value: Value) -> Value:
+    """Every member of a battery reads the same arrays, so one that wrote into them would change the others' results."""
+    if isinstance(value, np.ndarray):
+        value.setflags(write=False)
+    return value
 
 
 class derived(Generic[Value]):
@@ -17,7 +26,7 @@ class derived(Generic[Value]):
     def __get__(self, table: Any, owner: Any = None) -> Value:
         if table is None:
             return self  # type: ignore[return-value]
-        value = self._value(table)
+        value = read_only(self._value(table))
         table.__dict__[self.name] = value
         return value
 

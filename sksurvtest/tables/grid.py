@@ -9,6 +9,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
 from sksurvtest.core.parameters import as_days
 from sksurvtest.core.precision import TIE_TOLERANCE
+from sksurvtest.tables.caching import read_only
 from sksurvtest.tables.sorting import MANY_ROWS, MARK_BITS, can_carry_marks, sort_times, sort_with_marks
 
 
@@ -82,7 +83,7 @@ class Grid:
     @cached_property
     def times(self) -> Array:
         """The time of each event cell."""
-        return self.cell_times.take(self.event_cells)
+        return read_only(self.cell_times.take(self.event_cells))
 
     @cached_property
     def cell_strata(self) -> Strata:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.limit_laws import Roughness, log_log_limits
+from sksurvtest.core.limit_laws import Roughness, log_log_limits, widened_log_log_limits
 from sksurvtest.core.tags import LAWS, Family
-from sksurvtest.tables.caching import derived, signal, stated
+from sksurvtest.tables.caching import derived, read_only, signal, stated
 from sksurvtest.tables.grid import Grid
 
 # What may be stated of each group, and adds up over them.
@@ -26,7 +26,7 @@ class RiskTable:
     """How many are at risk, fail and are censored, by group and event time, for a batch of data sets.
 
     Tests and weight functions receive one; users do not build it. Arrays have the shape
-    (batch, groups, times) and must not be modified. The observed data are a batch of one. A bootstrap
+    (batch, groups, times) and are read-only. The observed data are a batch of one. A bootstrap
     sample may have no event at some of the times. With strata, each stratum's times follow the
     previous stratum's, and curves start afresh in each.
 
@@ -58,7 +58,7 @@ class RiskTable:
 
     def __init__(self, grid: Grid, counts: Array, pooled: "RiskTable | None" = None) -> None:
         self.grid = grid
-        self.counts = counts  # (batch, groups, cells): the subjects that leave in each cell
+        self.counts = read_only(counts.view())  # (batch, groups, cells): the subjects that leave in each cell
         self.memory: dict[Any, Any] = {}
         self._stated: dict[str, Any] = {}
         if pooled is not None:
@@ -67,7 +67,7 @@ class RiskTable:
     def given(self, **quantities: Any) -> "RiskTable":
         """The same counts, with some quantities stated and not derived from them. So each part of a design acts."""
         table = RiskTable(self.grid, self.counts)
-        table._stated = self._stated | quantities
+        table._stated = self._stated | {name: read_only(value) for name, value in quantities.items()}
         vars(table).update(table._stated)
         return table
 
@@ -278,16 +278,24 @@ class RiskTable:
         difference = variance - 2 * shared * self.survival[:, 0] * self.survival[:, 1]
         return difference * (difference > 1e-9 * variance)
 
-    def pointwise_limits(self, confidence_level: float) -> tuple[Array, Array]:
-        """(groups, times): the lower and upper limits of the data's curves, on the log(-log) scale."""
-        key = ("limits", confidence_level)
-        if key not in self.memory:
+    def pointwise_limits(self, confidence_level: float, for_medians: bool = False) -> tuple[Array, Array]:
+        """(groups, times): the lower and upper limits of the data's curves, on the log(-log) scale.
+
+        The limits of a median depend on how rough the variance is there, and not at the first few events.
+        """
+        curves, normal = (self.survival[0], self.greenwood[0]), Roughness().margin(confidence_level)
+        if (key := ("limits", confidence_level)) not in self.memory:
             if self._influences is None:
-                margins = Roughness().margin(confidence_level)
+                self.memory[key] = log_log_limits(*curves, normal)
             else:
-                margins = self._influences.curve_margins(confidence_level, self)
-            self.memory[key] = log_log_limits(self.survival[0], self.greenwood[0], margins)
-        return self.memory[key]
+                self.memory[key] = self._influences.curve_margins(confidence_level, self)
+        if self._influences is None:
+            return self.memory[key]
+        margins = self.memory[key]
+        if for_medians:
+            at_median = np.minimum(np.count_nonzero(curves[0] > 0.5, axis=1), self._n_times - 1)
+            margins = np.take_along_axis(margins, at_median[:, None], axis=1)
+        return widened_log_log_limits(*curves, normal, margins)
 
     def own_covariance(self, weights: Array) -> Array | None:
         """The covariance of weighted scores, if it is not the sum of that at each time."""
