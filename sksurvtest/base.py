@@ -11,6 +11,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.method import Method
+from sksurvtest.overriding import replaces_a_statistic, treat_as_own_test
 from sksurvtest.plotting.results import draw_null_distribution
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
@@ -69,6 +70,11 @@ class BaseSurvivalTest(Method, Comparison):
     def __init__(self, *, resampler: Any = "auto", group_order: Any = None) -> None:
         self.resampler = resampler
         self.group_order = group_order
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if replaces_a_statistic(cls):
+            treat_as_own_test(cls)
 
     @as_fitted
     def summary(self) -> pd.DataFrame:
