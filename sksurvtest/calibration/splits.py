@@ -38,6 +38,12 @@ def can_share_work(method: Any) -> bool:
     return law in ("asymptotic", "permutation") or isinstance(law, Permutation | Bootstrap)
 
 
+def beyond_resamples(large_sample_p_values: Any, statistics: Any) -> Array:
+    """The strength of the evidence, on a scale that serves any number of groups and does not saturate."""
+    logarithms = -np.log(np.maximum(large_sample_p_values, SMALLEST_P_VALUE))
+    return logarithms + statistics * (large_sample_p_values <= SMALLEST_P_VALUE)
+
+
 class Splits:
     """One method on one set of outcomes. A split gives each subject a group, numbered from 0."""
 
@@ -47,7 +53,7 @@ class Splits:
         self._fitted: dict[Any, Method] = {}
 
     def p_values(self, splits: Array) -> tuple[Array, Array, Array]:
-        """For splits into one number of groups: the p-values, the statistics, and which p-values are doubtful."""
+        """For splits into one number of groups: the p-values, the strength of the evidence, and which are doubtful."""
         by_limit = self.requested == "asymptotic" or (self.requested == "auto" and self.tags.usual == "asymptotic")
         resampler = self.requested
         if isinstance(resampler, str):
@@ -55,15 +61,15 @@ class Splits:
         method = self._fit(splits[0], "asymptotic" if by_limit else resampler)
         step = max(batch_size(self.pooled) // len(method.groups_), 1)
         parts = [self._measure(method, splits[start : start + step], by_limit) for start in range(0, len(splits), step)]
-        statistics, p_values, small, skewed = map(np.concatenate, zip(*parts, strict=True))
+        statistics, strengths, p_values, small, skewed = map(np.concatenate, zip(*parts, strict=True))
         if self.requested == "asymptotic":
-            return np.clip(p_values, SMALLEST_P_VALUE, 1), statistics, small
+            return np.clip(p_values, SMALLEST_P_VALUE, 1), strengths, small
         doubtful = small | (skewed & (p_values < _TAIL))
         if doubtful.any() and by_limit and self._score_sums is not None:
             p_values[doubtful] = self._by_score_sums(method, self._score_sums, splits[doubtful])
         elif doubtful.any():
             p_values[doubtful] = self._by_shared_null(resampler, splits[doubtful], statistics[doubtful])
-        return np.clip(p_values, SMALLEST_P_VALUE, 1), statistics, np.zeros(len(splits), bool)
+        return np.clip(p_values, SMALLEST_P_VALUE, 1), strengths, np.zeros(len(splits), bool)
 
     def _fit(self, split: Array, resampler: Any) -> Method:
         """A copy of the method, fitted once for each null law."""
@@ -75,20 +81,23 @@ class Splits:
             self._fitted[key] = method
         return self._fitted[key]
 
-    def _measure(self, method: Method, splits: Array, by_limit: bool) -> tuple[Array, Array, Array, Array]:
-        """The statistics, their limit law's p-values, whether its needs are unmet, and whether its far tail is off."""
+    def _measure(self, method: Method, splits: Array, by_limit: bool) -> tuple[Array, ...]:
+        """The statistics, their strengths and large-sample p-values; whether those, or their far tails, are off."""
         cells = np.broadcast_to(self.everyone.cells, splits.shape)
         counts = count_cells(cells, splits.astype(np.intp), (len(method.groups_), self.pooled.counts.shape[-1]))
         table = RiskTable(self.pooled.grid, counts, self.pooled)
         statistics, everywhere = method.compute_statistic(table), np.ones(len(splits), bool)
+        # Statistics of different numbers of groups do not compare, but their large-sample p-values do.
+        p_values = method._limit_law(table) if by_limit or self.tags.max_groups > 2 else None
+        strengths = statistics if p_values is None else beyond_resamples(p_values, statistics)
         if not by_limit:
-            return statistics, np.ones(len(splits)), everywhere, everywhere
-        if (p_values := method._limit_law(table)) is None:
+            return statistics, strengths, np.ones(len(splits)), everywhere, everywhere
+        if p_values is None:
             raise ValueError("This limit law has no closed form.")
         small = np.any(unmet_needs(self.tags, table), axis=(0, 2))
         # At 1e-4 the tail is about right with 2.5 times the subjects, and a skewness below 0.07.
         far_tail = self.tags._replace(needs=Needs(2.5 * self.tags.needs.subjects, 0, 200))
-        return statistics, p_values, small, np.any(unmet_needs(far_tail, table), axis=(0, 2))
+        return statistics, strengths, p_values, small, np.any(unmet_needs(far_tail, table), axis=(0, 2))
 
     @cached_property
     def _score_sums(self) -> ScoreSums | None:

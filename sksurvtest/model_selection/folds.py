@@ -14,8 +14,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags, indexable
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.model_selection.predictions import assign_groups, predict_risk
-from sksurvtest.reading.labels import encode_labels, read_labels
+from sksurvtest.core.warnings import warn
+from sksurvtest.model_selection.predictions import assign_groups, predict_risk, predicts_labels, rank_clusters
+from sksurvtest.reading.clusters import read_clusters
 from sksurvtest.reading.outcomes import read_survival
 
 
@@ -37,8 +38,12 @@ class Folds:
         for train, held_out in folds:
             X = _safe_indexing(self.X, train, axis=1) if _takes_kernel(self.estimator) else self.X
             nested = {} if self.clusters is None else dict.fromkeys(self._cluster_arguments, self.clusters[train])
-            risk = predict_risk(clone(self.estimator).fit(_safe_indexing(X, train), y[train], **nested), X, prediction)
-            groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
+            model = clone(self.estimator).fit(_safe_indexing(X, train), y[train], **nested)
+            if predicts_labels(model):  # each fold numbers its clusters in its own way
+                groups[held_out] = rank_clusters(np.asarray(model.predict(X)), train, y)[held_out]
+            else:
+                risk = predict_risk(model, X, prediction)
+                groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
         return groups
 
     @cached_property
@@ -63,7 +68,9 @@ def make_folds(estimator: Any, cv: Any, X: Any, clusters: Any, seed: int) -> Fol
     """Fix every seed that is left open."""
     (X,) = indexable(X)
     if clusters is not None:
-        clusters = encode_labels("groups", read_labels("groups", clusters, np.shape(X)[0]))[0]
+        clusters, caution = read_clusters("groups", clusters, np.shape(X)[0])
+        if caution is not None:
+            warn(caution)
     if np.isscalar(cv):
         if not isinstance(cv, int | np.integer):
             raise ValueError(f"cv must be a number of folds, a splitter or 'prefit'; got {cv!r}.")

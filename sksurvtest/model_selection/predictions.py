@@ -3,19 +3,25 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration import run
 from sksurvtest.comparison import Comparison, check_test
 from sksurvtest.compose.multi_test import MultiTest
-from sksurvtest.core.arrays import Array
+from sksurvtest.core.arrays import Array, ratio, standardize
 from sksurvtest.core.parameters import check_integer, check_option
 from sksurvtest.core.tags import MAX_GROUPS
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest
+from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.resampling.halving import count_cells
+from sksurvtest.tables.grid import build_grid
+from sksurvtest.tables.risk_table import RiskTable
 
 # Where searches, stacks, selectors, scoring wrappers, FrozenEstimator and ensembles keep the model that predicts.
 _WRAPPED = ("best_estimator_", "final_estimator_", "estimator_", "estimator", "base_estimators")
@@ -39,6 +45,47 @@ def resolve_test(test: Any, n_groups: int = 2) -> Comparison:
 
 def members(test: Any) -> list[BaseSurvivalTest]:
     return list(test._members().values()) if isinstance(test, MultiTest) else [test]
+
+
+def standardized_strength(battery: MultiTest) -> float:
+    """How far the fitted battery's strongest member lies above its null mean, in null standard deviations."""
+    strengths = []
+    for member in battery.named_tests_.values():
+        if (null := getattr(member, "null_distribution_", None)) is None:
+            strengths.append(-ndtri(member.p_value_))
+        else:
+            strengths.append(standardize(member._observed_[0] - null.mean(), null.var()))
+    return float(max(strengths))
+
+
+def predicts_labels(estimator: Any) -> bool:
+    """Whether it is a clusterer or a mixture, whose numbers have no order; also in a pipeline or a search."""
+    if isinstance(estimator, Pipeline):
+        return predicts_labels(estimator[-1])
+    if hasattr(estimator, "best_estimator_"):
+        return predicts_labels(estimator.best_estimator_)
+    kind = get_tags(estimator).estimator_type if hasattr(estimator, "__sklearn_tags__") else None
+    return str(kind).lower().replace("_", "") in ("clusterer", "densityestimator")
+
+
+def predict_labels(estimator: Any, X: Any, test: Comparison, prediction: str) -> Array:
+    """A clusterer's own groups, for a test that does not depend on how they are numbered."""
+    name = type(estimator[-1] if isinstance(estimator, Pipeline) else estimator).__name__
+    if prediction != "auto":
+        raise ValueError(f"{name} predicts the labels of clusters, not a {prediction}. Leave prediction='auto'.")
+    if test._tags().ordered:
+        raise ValueError(f"{name} predicts the labels of clusters, which have no order. Use a two-sided test.")
+    return np.asarray(estimator.predict(X))
+
+
+def rank_clusters(labels: Array, train: Array, y: Array) -> Array:
+    """Number each row's cluster from the lowest risk up, by its observed over expected events in the training rows."""
+    clusters, codes = np.unique(labels, return_inverse=True)
+    time, event = read_survival(y[train])
+    grid, cells = build_grid(time, event)
+    table = RiskTable(grid, count_cells(cells[None], codes[train], (len(clusters), len(grid.cell_times))))
+    observed, expected = table.events[0].sum(axis=-1), table.expected_events[0]
+    return np.argsort(np.argsort(np.where(expected > 0, ratio(observed, expected), 1), kind="stable"))[codes]
 
 
 def check_prediction(prediction: Any) -> None:

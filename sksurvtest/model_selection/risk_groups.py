@@ -19,7 +19,15 @@ from sksurvtest.core.progress import check_execution, run_tasks
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.folds import Folds, make_folds
-from sksurvtest.model_selection.predictions import assign_groups, check_prediction, observe, predict_risk, resolve_test
+from sksurvtest.model_selection.predictions import (
+    assign_groups,
+    check_prediction,
+    observe,
+    predict_labels,
+    predict_risk,
+    predicts_labels,
+    resolve_test,
+)
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row
@@ -42,7 +50,8 @@ class RiskGroupTest(BaseEstimator):
     Parameters
     ----------
     estimator : estimator
-        A scikit-survival model or pipeline. Put any feature selection or tuning inside it.
+        A scikit-survival model or pipeline. Put any feature selection or tuning inside it. The groups of a clusterer,
+        such as ``KMeans``, are its clusters; in cross-validation they are numbered by their risk in the training rows.
     test : a test or MultiTest, optional
         Its statistic compares the groups, which are numbered from the lowest risk up; so
         ``alternative="less"`` asks whether higher risk means shorter survival. By default the log-rank test.
@@ -149,7 +158,8 @@ class RiskGroupTest(BaseEstimator):
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the risk groups' survival curves with the valid p-value; see :func:`plot_survival`."""
         check_is_fitted(self)
-        return draw_survival(self._sample_, ax, Evidence(), ("Risk groups, 0 the lowest", self._p_value()), **options)
+        name = "Clusters" if predicts_labels(self.estimator) else "Risk groups, 0 the lowest"
+        return draw_survival(self._sample_, ax, Evidence(), (name, self._p_value()), **options)
 
     def _p_value(self) -> PValue:
         return getattr(self, "_shown_", PValue(self.p_value_))
@@ -158,14 +168,20 @@ class RiskGroupTest(BaseEstimator):
         if not np.ptp(groups):
             raise ValueError("The estimator puts every subject in the same risk group, so there is nothing to compare.")
         sample = read_sample(y, groups)
-        if len(sample.labels) < self.n_groups:
+        if predicts_labels(self.estimator):
+            if self.n_groups not in (2, len(sample.labels)):
+                warn(f"n_groups={self.n_groups} has no effect: the groups are the {len(sample.labels)} clusters.")
+        elif len(sample.labels) < self.n_groups:
             warn(f"Tied predictions leave only {len(sample.labels)} of the n_groups={self.n_groups} risk groups.")
         self.risk_groups_, self.group_summary_, self._sample_ = groups, sample.group_summary(), sample.without_rows()
         return sample
 
     def _fit_held_out(self, test: Comparison, X: Any, y: Any) -> None:
-        risk = predict_risk(self.estimator, X, self.prediction)
-        self._record(y, assign_groups(risk, risk, self.n_groups))
+        if predicts_labels(self.estimator):
+            self._record(y, predict_labels(self.estimator, X, test, self.prediction))
+        else:
+            risk = predict_risk(self.estimator, X, self.prediction)
+            self._record(y, assign_groups(risk, risk, self.n_groups))
         fitted = clone(test).fit(y, self.risk_groups_)
         for name in _RESULTS & vars(fitted).keys():
             setattr(self, name, getattr(fitted, name))

@@ -10,13 +10,25 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
-from sksurvtest.core.arrays import standardize
+from sksurvtest.curves.estimates import EffectTest
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.logrank.weighted import TrendTest
-from sksurvtest.model_selection.predictions import assign_groups, check_prediction, observe, predict_risk, resolve_test
+from sksurvtest.logrank.weighted import LogRankTest, TrendTest
+from sksurvtest.model_selection.predictions import (
+    assign_groups,
+    check_prediction,
+    observe,
+    predict_labels,
+    predict_risk,
+    predicts_labels,
+    resolve_test,
+    standardized_strength,
+)
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.columns import as_column, as_numbers
 from sksurvtest.reading.outcomes import read_survival
+
+# The z of the log-rank test for trend at the two-sided 5% level.
+_CLEARLY_REVERSED = 1.96
 
 
 @dataclass(unsafe_hash=True)
@@ -28,7 +40,11 @@ class _Scorer:
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         read_survival(y)
-        risk, counts = predict_risk(estimator, X, self.prediction), None
+        are_labels, counts = predicts_labels(estimator), None
+        if are_labels:
+            risk = predict_labels(estimator, X, self.test, self.prediction)
+        else:
+            risk = predict_risk(estimator, X, self.prediction)
         columns: dict[str, Any] = {}
         if sample_weight is not None:
             counts = as_numbers("sample_weight", as_column("sample_weight", sample_weight, len(y)))
@@ -38,12 +54,12 @@ class _Scorer:
             is_count = (counts == np.round(counts)).all()
             counts = counts if is_count else counts / counts.mean()
             columns = {"sample_weight" if is_count else "probability_weight": counts}
-        groups = assign_groups(risk, risk, self.n_groups, counts)
+        groups = risk if are_labels else assign_groups(risk, risk, self.n_groups, counts)
         if not np.ptp(groups):
             return 0.0
         sample = read_sample(y, groups, **columns)
-        strength = max(_strength(test, sample) for test in _both_directions(self.test))
-        return float(max(strength, 0) * -np.sign(observe(TrendTest(), sample)[0].statistic_)) + 0.0
+        strength = max(0.0, *(_strength(test, sample) for test in _both_directions(self.test)))
+        return strength if are_labels else strength * _direction(self.test, sample) + 0.0
 
     def set_score_request(self, *, sample_weight: bool | str | None) -> "_Scorer":
         """Ask for weights under scikit-learn's metadata routing."""
@@ -60,8 +76,19 @@ class _Scorer:
         return True
 
 
+def _direction(test: Comparison, sample: SampleWithRows) -> float:
+    """-1 if the groups of higher predicted risk do better, in the sense that the test cares about."""
+    if not isinstance(test, MultiTest) and (member := observe(test, sample)[0])._scale() != "sign":
+        if hasattr(member, "z_"):
+            return float(-np.sign(member.z_))
+        if isinstance(member, LogRankTest | EffectTest):
+            return float(-np.sign(observe(TrendTest(getattr(member, "weight", "logrank")), sample)[0].statistic_))
+    # Where hazards cross, neither group does better and the sign of the trend is chance. Only a clear one counts.
+    return -1.0 if observe(TrendTest(), sample)[0].statistic_ > _CLEARLY_REVERSED else 1.0
+
+
 def _both_directions(test: Comparison) -> list[Comparison]:
-    """The score takes its sign from the trend, so a one-sided test must measure separation either way."""
+    """The score takes its sign apart, so a one-sided test must measure separation either way."""
     opposite = {"greater": "less", "less": "greater"}
     sides = {name: value for name, value in test.get_params().items() if name.endswith("alternative")}
     turned = {name: opposite[side] for name, side in sides.items() if side in opposite}
@@ -73,16 +100,18 @@ def _strength(test: Comparison, sample: SampleWithRows) -> float:
         return observe(test, sample)[0]._strength()
     battery = clone(test)
     battery._fit_sample(sample, Settings())
-    nulls = [(member._observed_[0], member.null_distribution_) for member in battery.named_tests_.values()]
-    return max(float(standardize(value - null.mean(), null.var())) for value, null in nulls)
+    return standardized_strength(battery)
 
 
 def make_test_scorer(test: Any = None, n_groups: int = 2, *, prediction: str = "auto") -> _Scorer:
     """Make a scorer of how well a model's risk groups separate, for ``GridSearchCV`` and ``cross_validate``.
 
     The scored rows are cut at quantiles of their predicted risk. The score is the test's statistic,
-    not its p-value, so it does not saturate and needs no resampling. It is negative if the groups
-    of higher risk survive longer, by the log-rank test for trend, and 0 if all predictions are equal.
+    not its p-value, so it does not saturate and needs no resampling. It is 0 if all predictions are
+    equal, and negative if the groups of higher risk do better. A test with a direction, such as the log-rank test,
+    decides that by its own sign. A test for crossing hazards has none, so its score is negative only if the
+    log-rank test for trend shows the reversal at the 5% level. The groups of a clusterer are its clusters, which
+    have no order, and its score is never negative; more clusters tend to score higher by chance alone.
 
     Parameters
     ----------

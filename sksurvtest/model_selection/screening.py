@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import check_array, check_consistent_length
 
-from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.calibration.splits import Splits, can_share_work
+from sksurvtest.calibration.splits import Splits, beyond_resamples, can_share_work
 from sksurvtest.comparison import Comparison
+from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_integer
 from sksurvtest.core.warnings import collected_warnings, warn
@@ -18,7 +18,7 @@ from sksurvtest.cutpoints.features import CutScreen, feature_blocks
 from sksurvtest.cutpoints.search import Search
 from sksurvtest.cutpoints.threshold import CutpointTest
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.model_selection.predictions import resolve_test
+from sksurvtest.model_selection.predictions import resolve_test, standardized_strength
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.outcomes import read_survival
 
@@ -48,7 +48,7 @@ class _Screen:
         self.doubts: list[str] = []
 
     def run(self, features: Array) -> tuple[Array, Array]:
-        """The p-values, and statistics to break their ties."""
+        """The p-values, and the strength of the evidence, which breaks their ties."""
         splits = _split(features, self.max_levels)
         p_values, statistics = np.ones(len(splits)), np.zeros(len(splits))
         n_groups = splits.max(axis=1) + 1
@@ -74,13 +74,19 @@ class _Screen:
             with collected_warnings() as raised:
                 try:
                     test._fit_sample(self.everyone.regroup(split.astype(np.intp)), Settings())
-                    results.append((test.p_value_, test._strength() if isinstance(test, BaseSurvivalTest) else 0))
+                    results.append((test.p_value_, _strength(test)))
                 except ValueError as error:
                     self.failures.append(str(error))
                     results.append((1.0, 0))
             self.doubts += raised[:1]
         p_values, statistics = np.array(results).T
         return p_values, statistics
+
+
+def _strength(test: Any) -> float:
+    statistic = standardized_strength(test) if isinstance(test, MultiTest) else test._strength()
+    large_sample = getattr(test, "asymptotic_p_value_", None)
+    return statistic if large_sample is None else float(beyond_resamples(large_sample, statistic))
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,8 @@ def make_score_func(test: Any = None, *, max_levels: int = 4) -> _ScoreFunction:
     -------
     callable
         ``score_func(X, y)``, which returns the scores and the p-values. A score is -log10 of the
-        p-value, so that splits into different numbers of groups compare; the statistic breaks ties.
+        p-value, so that splits into different numbers of groups compare; the large-sample p-value, or
+        else the statistic, breaks ties, such as those at the least p-value that the resamples can give.
 
     Examples
     --------

@@ -1,17 +1,20 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
+from sklearn.cluster import KMeans
 from sklearn.feature_selection import RFE, SelectFdr, SelectKBest
 from sklearn.frozen import FrozenEstimator
+from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sksurv.compare import compare_survival
-from sksurv.datasets import load_breast_cancer, load_gbsg2
+from sksurv.datasets import load_breast_cancer, load_gbsg2, load_whas500
 from sksurv.ensemble import RandomSurvivalForest
 from sksurv.linear_model import CoxPHSurvivalAnalysis, IPCRidge
 from sksurv.meta import EnsembleSelection, MeanEstimator, Stacking
@@ -19,9 +22,19 @@ from sksurv.metrics import as_concordance_index_ipcw_scorer
 from sksurv.preprocessing import OneHotEncoder
 from sksurv.svm import FastKernelSurvivalSVM
 
-from sksurvtest import LogRankTest, MultiTest, Permutation, RMSTTest, TrendTest, TwoStageTest, make_survival
+from sksurvtest import (
+    FlemingHarrington,
+    LogRankTest,
+    MultiDirectionLogRankTest,
+    MultiTest,
+    Permutation,
+    RMSTTest,
+    TrendTest,
+    TwoStageTest,
+    make_survival,
+)
 from sksurvtest.model_selection import RiskGroupTest, make_score_func, make_test_scorer
-from tests.data import TEST_CLASSES, build, rejection_limit, trial
+from tests.data import TEST_CLASSES, build, load, rejection_limit, trial
 
 
 @pytest.fixture(scope="module")
@@ -306,3 +319,41 @@ def test_the_scorer_takes_weights(gbsg2):
 def test_the_scorer_sees_into_an_average_of_time_models(gbsg2):
     stack = Stacking(MeanEstimator(), [("a", IPCRidge()), ("b", IPCRidge())]).fit(*gbsg2)
     assert make_test_scorer()(stack, *gbsg2) == pytest.approx(make_test_scorer()(IPCRidge().fit(*gbsg2), *gbsg2))
+
+
+def test_a_battery_tells_strong_features_apart():
+    X, y = load_whas500()
+    X = X[["age", "chf", "hr", "bmi"]].astype(float)
+    scores, p_values = make_score_func(MultiTest(resampler=Permutation(99, 0)))(X, y)
+    assert (set(p_values), len(set(scores))) == ({0.01}, 4)
+    assert X.columns[np.argsort(-scores)].tolist() == X.columns[np.argsort(make_score_func()(X, y)[1])].tolist()
+
+
+@pytest.mark.parametrize("clusterer", [KMeans(3, random_state=0), GaussianMixture(3, random_state=0)])
+def test_the_labels_of_clusters_have_no_order(gbsg2, clusterer):
+    X, y = gbsg2
+    model = make_pipeline(StandardScaler(), clusterer).fit(X)
+    expected = compare_survival(y, model.predict(X))
+    test = RiskGroupTest(model, cv="prefit").fit(X, y)
+    assert (test.statistic_, test.p_value_) == pytest.approx(expected, rel=1e-6)
+    assert make_test_scorer()(model, X, y) == pytest.approx(expected[0])
+    with pytest.raises(ValueError, match="labels of clusters, which have no order"):
+        RiskGroupTest(model, TrendTest(), cv="prefit").fit(X, y)
+    in_folds = RiskGroupTest(model, cv=3, n_permutations=1, random_state=0).fit(X, y).group_summary_
+    assert (in_folds["n_events"] / in_folds["expected_events"]).is_monotonic_increasing
+
+
+@pytest.mark.parametrize("test", [MultiDirectionLogRankTest(), MultiTest(resampler=Permutation(99, 0))])
+def test_crossing_hazards_score_above_a_constant(gbsg2, test):
+    (y, groups), scorer = load("gastric"), make_test_scorer(test)
+    X = pd.get_dummies(groups, dtype=float).iloc[:, :1]
+    assert scorer(Column(1), X, y) == pytest.approx(scorer(Column(-1), X, y), rel=0.3)
+    assert scorer(Column(1), X, y) > scorer(Column(0), X, y)
+    assert scorer(Column(-1), gbsg2[0][["pnodes"]], gbsg2[1]) < 0
+
+
+def test_a_score_has_the_sign_of_its_own_test():
+    y, groups = load("gastric")
+    X, late = (groups == "chemo")[:, None] * 1.0, LogRankTest(FlemingHarrington(0, 1))
+    assert LogRankTest().fit(y, groups).z_ < 0 < late.fit(y, groups).z_
+    assert make_test_scorer()(Column(), X, y) < 0 < make_test_scorer(late)(Column(), X, y)
