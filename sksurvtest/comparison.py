@@ -92,10 +92,12 @@ class Comparison(BaseEstimator, ABC):
             How many subjects each row stands for.
         covariates : array-like or DataFrame of shape (n_samples, n_covariates), optional
             Baseline columns to adjust for; text and categorical ones are coded against their first level. Tests of
-            hazards use Cox's model. Tests of curves reweight each group to the covariates of all the subjects.
+            hazards use Cox's model. Tests of curves reweight each group to the covariates of all the subjects,
+            or with `probability_weight` to those of the population that the weights stand for.
         clusters : array-like of shape (n_samples,), optional
             Labels of the rows that are not independent: a patient's eyes or spells, a matched set, a centre.
-            Variances and resamples then follow the clusters.
+            Variances and resamples then follow the clusters. Several columns mean their combinations; where those
+            would cancel the clustering, as after matching with replacement, rows that share any value are one cluster.
         time_enter : array-like of shape (n_samples,), optional
             When each row comes under observation. It is at risk for ``time_enter < t <= time``.
         probability_weight : array-like of shape (n_samples,), optional

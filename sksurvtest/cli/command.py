@@ -141,7 +141,7 @@ def _read_time(flag: str, text: str) -> float:
 
 def _tell_of_the_file(report: Any, data: Data, warnings: list[Message]) -> None:
     found = report._findings_
-    found.source, found.n_dropped = data.description, data.n_dropped
+    found.source, found.n_dropped, found.dropped_for = data.description, data.n_dropped, data.dropped_for
     found.competing_names = tuple(name for text in data.design.get("competing_value", ()) for name in text.split(","))
     found.cautions = [_for_the_shell(caution) for caution in dict.fromkeys([*warnings, *found.cautions])]
     report._write_up()

@@ -22,7 +22,7 @@ from sksurvtest.cli.numbers import with_numbers
 from sksurvtest.cli.outcomes import Outcomes, TimeScale, read_intervals, read_right_censored
 from sksurvtest.cli.roles import AMOUNTS, TIMES, Roles, read_roles
 from sksurvtest.cli.selection import group_text, select_rows
-from sksurvtest.cli.subjects import check_spells
+from sksurvtest.cli.subjects import check_spells, subject_numbers
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
@@ -45,6 +45,7 @@ class Data(NamedTuple):
     subgroups: pd.DataFrame | None
     description: tuple[tuple[str, str], ...]  # for the page
     n_dropped: int
+    dropped_for: tuple[str, ...]  # the columns whose cells could not be used
 
     def _y(self) -> Array:
         first, second, *_ = self.numbers.values()
@@ -106,7 +107,8 @@ def read_data(options: argparse.Namespace) -> Data:
     statuses = values["event"][usable] if roles["event"] else None
     description = describe(source, roles, options, cells, statuses)
     design, n_dropped = _design(roles, options), int((~usable).sum())
-    return Data(source, numbers, groups, columns, design, factors.index, subgroups, description, n_dropped)
+    dropped_for = tuple(dict.fromkeys(fault.column for fault in faults if fault.column))
+    return Data(source, numbers, groups, columns, design, factors.index, subgroups, description, n_dropped, dropped_for)
 
 
 def _other_faults(cells: dict[str, Column], roles: Roles, factors: pd.DataFrame) -> Iterator[Fault]:
@@ -145,7 +147,17 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
     if roles["left"]:
         return read_intervals(column("left"), column("right"), scale)
     times = [cells[name] for name in roles["time"]]
-    return read_right_censored(times, column("event"), column("enter"), scale, _coding(options))
+    return read_right_censored(
+        times, column("event"), column("enter"), _subjects(cells, roles), scale, _coding(options)
+    )
+
+
+def _subjects(cells: dict[str, Column], roles: Roles) -> pd.Series | None:
+    """A number for each subject with several rows. As in the library, a cluster may be one."""
+    names = roles["id"] or roles["cluster"]
+    if not (names and roles["enter"]):
+        return None
+    return pd.DataFrame({name: subject_numbers(cells[name]) for name in names}).groupby(names).ngroup()
 
 
 def _coding(options: argparse.Namespace) -> Coding:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import pandas as pd
-from scipy.stats import fisher_exact
+from scipy.stats import chi2_contingency, fisher_exact
 
 from sksurvtest.cli.cells import UNCALCULATED, Column, is_missing
 from sksurvtest.core.parameters import listing
@@ -14,6 +14,7 @@ COMPETING = "with a competing event"
 _MAX_LISTED = 10
 # Beyond this share of the rows, empty cells are more likely a convention than an accident.
 _MANY = 0.1
+_HANDFUL = 5
 
 
 class Fault(NamedTuple):
@@ -24,6 +25,8 @@ class Fault(NamedTuple):
     advice: str = ""
     may_be_meant: bool = False  # many such cells would have a cause that bears on the result
     harmless: bool = False  # leaving these rows out biases nothing
+    doubt: str = ""  # why it would, however few they are
+    column: str = ""
 
 
 def unread(
@@ -36,10 +39,10 @@ def unread(
     where = f"Row {rows.idxmax()}, column {column.name!r}"
     if cell == UNCALCULATED:
         advice = "Its formula was never calculated: open the workbook in Excel, and save it."
-        return [Fault(rows, f"{where} is missing ({cell!r}).", advice, may_be_meant=True)]
+        return [Fault(rows, f"{where} is missing ({cell!r}).", advice, may_be_meant=True, column=column.name)]
     if is_missing(cell):
-        return [Fault(rows, f"{where} is missing ({cell!r}).", if_empty, may_be_meant)]
-    return [Fault(rows, f"{where} holds {cell!r}, which is not {meaning}.")]
+        return [Fault(rows, f"{where} is missing ({cell!r}).", if_empty, may_be_meant, column=column.name)]
+    return [Fault(rows, f"{where} holds {cell!r}, which is not {meaning}.", column=column.name)]
 
 
 def usable_rows(faults: list[Fault], groups: pd.Series, status: pd.Series, drop_missing: bool) -> pd.Series:
@@ -94,6 +97,8 @@ def _lost_status(bad: pd.Series, status: pd.Series, faults: list[Fault]) -> str 
 
 def _doubt(faults: list[Fault], groups: pd.Series, status: pd.Series) -> str:
     """Why the gaps do not look like accidents, if they do not."""
+    if doubts := [fault.doubt for fault in faults if fault.doubt]:
+        return doubts[0]
     if any(fault.may_be_meant and fault.rows.sum() > max(_MANY * len(status), 2) for fault in faults):
         return "so many are hardly accidents"
     bad = _any_of(faults, status.index)
@@ -104,4 +109,9 @@ def _doubt(faults: list[Fault], groups: pd.Series, status: pd.Series) -> str:
         counts = pd.crosstab(rows["bad"], rows["event"])
         if counts.shape == (2, 2) and fisher_exact(counts).pvalue < 0.01:
             return "the gaps go with the status"
+    by_group = pd.crosstab(bad, groups)
+    if min(by_group.shape) > 1 and bad.sum() > _HANDFUL and chi2_contingency(by_group).pvalue < 0.01:
+        return "the gaps are more frequent in one group"
+    if bad.sum() > max(_MANY * len(bad), _HANDFUL):
+        return f"{bad.mean():.0%} of the rows would go, and those that remain may differ from them"
     return ""

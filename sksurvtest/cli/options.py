@@ -96,7 +96,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
     add("--covariate", **columns, help="a baseline column to adjust for, or factor(COL) for codes; repeat it for more")
     add("--subgroup", **columns, help="estimate the effect in each level of this column; repeat it for more")
-    add("--cluster", **columns, help="rows that are not independent, such as matched pairs; repeat it for combinations")
+    add("--cluster", **columns, help="rows that are not independent, such as matched pairs; it can be repeated")
     add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")
     add("--weight", metavar="COL", help="propensity or sampling weights")
     add("--count", metavar="COL", help="how many subjects each row stands for")

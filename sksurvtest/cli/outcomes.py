@@ -10,7 +10,9 @@ from sksurvtest.cli.cells import Column, fold
 from sksurvtest.cli.codes import Coding, read_event
 from sksurvtest.cli.dates import days_between, is_date_or_period
 from sksurvtest.cli.faults import CENSORED, COMPETING, EVENT, UNKNOWN, Fault, unread
+from sksurvtest.core.precision import TIE_TOLERANCE
 from sksurvtest.core.warnings import warn
+from sksurvtest.reading.follow_up import preceding_rows
 from sksurvtest.reading.status import seem_swapped
 
 _NO_TIME = "If the time of the last contact is in another column, name that too, with a second --time."
@@ -62,7 +64,12 @@ def _check_not_dates(column: Column) -> None:
 
 
 def read_right_censored(
-    times: list[Column], event: Column, entry: Column | None, scale: TimeScale, coding: Coding
+    times: list[Column],
+    event: Column,
+    entry: Column | None,
+    subjects: pd.Series | None,
+    scale: TimeScale,
+    coding: Coding,
 ) -> Outcomes:
     events = read_event(event, coding)
     for column in times if scale.origin is None else []:
@@ -75,7 +82,7 @@ def read_right_censored(
     values = {"time": exits, "event": events}
     if entry is not None:
         values["enter"], more = scale.times(entry, if_empty=_NO_ENTRY, may_be_meant=True)
-        faults += more + _events_at_entry(values["enter"], exits, events)
+        faults += more + _events_at_entry(values["enter"], exits, events, subjects)
     return Outcomes(
         values, events.map({1.0: EVENT, 0.0: CENSORED, 2.0: COMPETING}).fillna(UNKNOWN), faults + scale.faults()
     )
@@ -127,14 +134,28 @@ def _check_order(columns: list[Column], filled: pd.DataFrame, times: pd.Series, 
         )
 
 
-def _events_at_entry(entries: pd.Series, exits: pd.Series, events: pd.Series) -> list[Fault]:
-    rows = (events >= 1) & np.isclose(entries, exits, rtol=1e-10, atol=0)
-    advice = (
-        "Such a row was never at risk, so it is safe to leave it out, as R does. If times are rounded and the event "
-        "did come later, add half a unit of rounding to its time."
-    )
-    fault = Fault(rows, f"Row {rows.idxmax()} has its event at the time of its entry.", advice, harmless=True)
-    return [fault] if rows.any() else []
+def _events_at_entry(
+    entries: pd.Series, exits: pd.Series, events: pd.Series, subjects: pd.Series | None
+) -> list[Fault]:
+    """Those that the fit will move to the subject's row before are no fault."""
+    rows = (events >= 1) & np.isclose(entries, exits, rtol=TIE_TOLERANCE, atol=0)
+    if subjects is not None:
+        starts, stops, has_event = entries.to_numpy(), exits.to_numpy(), (events >= 1).to_numpy()
+        rows &= preceding_rows(subjects.to_numpy(), starts, stops, has_event, TIE_TOLERANCE) < 0
+    if not rows.any():
+        return []
+    first = f"Row {rows.idxmax()} has its event at the time of its entry."
+    advice = "If times are rounded and the event did come later, add half a unit of rounding to its time."
+    # Without the subjects, any row that is censored at that time may be the one before.
+    if subjects is None and _may_continue_rows(entries, exits, events, rows):
+        advice = f"If it continues an earlier row, name the subject with --id, and the event is counted there. {advice}"
+        return [Fault(rows, first, advice, doubt="these rows may be the ends of subjects who were at risk before")]
+    advice = f"Such a row was never at risk, so it is safe to leave it out, as R does. {advice}"
+    return [Fault(rows, first, advice, harmless=True)]
+
+
+def _may_continue_rows(entries: pd.Series, exits: pd.Series, events: pd.Series, rows: pd.Series) -> bool:
+    return bool(entries[rows].isin(exits[(events == 0) & (exits > entries)]).mean() > 0.5)
 
 
 def read_intervals(left: Column, right: Column, scale: TimeScale) -> Outcomes:

@@ -163,7 +163,9 @@ def _section(name: str, rows: pd.DataFrame, found: Findings) -> str:
 
 def _group_estimates(found: Findings) -> dict[str, list[str]]:
     """The medians; or the incidence of each kind of event, at the last of the report's times."""
-    kind = "crude " if found.crude_curves else "adjusted " if found.covariates else ""
+    kind = "adjusted " if found.covariates else ""
+    if found.crude_curves:
+        kind = "weighted " if found.weighted else "crude "
     suffix = " ignoring strata" if found.stratified else ""
     suffix += f" ({found.level} interval)" if "median_lower" in found.groups else ""
     if not found.parts.traits.is_incidence:

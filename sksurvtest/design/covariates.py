@@ -72,12 +72,12 @@ class BalancingWeights(ProbabilityWeights):
         unit="effective subject",
         curves="adjusted ",
         at_risk=ProbabilityWeights.traits.at_risk,
-        why_resampled_so="Each group is reweighted to everyone's covariates",
+        why_resampled_so="Each group is reweighted to the same covariate means",
         limit_laws_allow_for_size=True,
     )
     methods = (
-        "For the curves and all that is read from them, each group was reweighted to the covariate means of all the "
-        "subjects ({hainmueller2012}), and the variances allow for that."
+        "For the curves and all that is read from them, each group was reweighted to the covariate means of "
+        "{population} ({hainmueller2012}), and the variances allow for that."
     )
     remedy = "Adjust for fewer covariates, or narrow the population to where the groups overlap."
 

@@ -114,6 +114,7 @@ class SampleWithRows(Sample):
 
     rows: Rows
     known_cells: Array | None = None
+    in_subgroups: "SampleWithRows | None" = None  # the same subjects, in rows that also have their subgroups
 
     @cached_property
     def cells(self) -> Array:
@@ -161,7 +162,7 @@ class SampleWithRows(Sample):
 
     def without_rows(self) -> Sample:
         if self.design.parts or self.rows.covariates is not None:
-            return replace(self)  # which leaves behind all that was worked out from the rows
+            return replace(self, in_subgroups=None)  # which leaves behind all that was worked out from the rows
         return Sample(self.labels, self.grid, self.counts, origin=self.origin)
 
     def without_strata(self) -> "SampleWithRows":
@@ -241,6 +242,8 @@ def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:
         cause = "Check how events are coded" if origin.n_outside is None else "Widen follow_up"
         raise ValueError(f"y has no events: all {len(rows.event)} rows are censored. {cause}.")
     design = Design.of(rows)
+    if design.parts or rows.covariates is not None:
+        check_rows_by_groups(rows, len(labels))
     is_ordinary = not design.parts and all(column is None for column in (rows.stratum, rows.count, rows.covariates))
     if is_ordinary and needs_no_order(rows.time, len(labels)):
         grid, cells, groups = build_grid_with_groups(rows.time, rows.event, rows.group, rows.tolerance)
@@ -252,6 +255,13 @@ def tabulate(rows: Rows, labels: Array, origin: Origin) -> SampleWithRows:
     sample = SampleWithRows(labels, layout.grid, layout.count().counts[0], rows, np.zeros(0, int), origin=origin)
     vars(sample)["study"] = Study(design, layout)  # lest it be laid out again
     return sample
+
+
+def check_rows_by_groups(rows: Rows, n_groups: int) -> None:
+    """Influence functions hold a number for each row in each group."""
+    if any(column is not None for column in (rows.weight, rows.cluster, rows.covariates, rows.competing)):
+        cause = f"With weights, clusters, covariates or competing events, {n_groups} groups of {len(rows.time):,} rows"
+        check_array_size(n_groups * len(rows.time), cause, "Merge groups, or compare a few at a time.")
 
 
 def _own_layout(design: Design, rows: Rows, n_groups: int) -> Any:

@@ -69,7 +69,8 @@ class YangPrenticeTest(MaximumTest):
     """The larger of two log-rank statistics, weighted by a fitted hazard ratio and by its reciprocal.
 
     The fitted ratio moves from a short-term to a long-term value. The model treats the two groups
-    differently, so the result depends a little on which is the reference. Where its equations have
+    differently, so the result depends on which is the reference, and that must be chosen in advance: on the gastric
+    data p is 0.032 one way round and 0.079 the other. Where its equations have
     no root within ratios of 1/100 to 100, the least-squares solution is used, with a warning.
 
     Parameters

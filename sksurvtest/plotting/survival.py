@@ -171,7 +171,9 @@ def draw_survival(
         panel.set_xmargin(0.02)
     scale_from(ax, lines[0], sample.starts.min())
     suggest_limits(ax, y=(0, _top(lines)) if rising else _falling_limits(lines))
-    quantity = f"{'crude ' if is_crude else ''}{sample.design.traits.curves}{words.axis}"
+    quantity = f"{sample.design.traits.curves or ('crude ' if is_crude else '')}{words.axis}"
+    if is_crude and sample.design.traits.curves:
+        quantity += ", without covariates"
     as_typed(ax.set_ylabel(wrap(capitalized(f"{quantity}, ignoring strata" if stratified else quantity), 42)))
     if ticks is not None:
         _tick_at(ax, ticks)

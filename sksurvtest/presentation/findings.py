@@ -94,6 +94,7 @@ class Findings:
     n_subjects: int = 0
     n_clusters: int | None = None
     n_dropped: int = 0  # the rows of a file that could not be used
+    dropped_for: tuple[str, ...] = ()  # the columns in which they could not
     counts_rows: bool = False  # which look like spells of fewer subjects
     median_follow_up: float = np.inf
     late_follow_up: bool = False  # few were followed for as long as that
@@ -135,6 +136,7 @@ class Findings:
     cautions: list[str] = field(default_factory=list)  # the warnings about the data and the test
 
     covariates: tuple[str, ...] = ()  # the columns that were adjusted for
+    unweighted_group: Any = None  # the only one whose weights are all the same, as the treated's are for their effect
     covariate_ratios: pd.DataFrame | None = None
     crude_p_value: PValue | None = None
     crude_curves: bool = False  # they could not be adjusted

@@ -14,7 +14,7 @@ from sksurvtest.presentation.naming import logrank_name, name_of, with_the
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
-from sksurvtest.presentation.words import CAUSE_SPECIFIC, capitalized
+from sksurvtest.presentation.words import CAUSE_SPECIFIC, capitalized, group_name
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
 _CORRECTIONS = {
@@ -160,13 +160,22 @@ def _design(found: Findings) -> Iterator[str]:
     if found.covariates:
         yield f"The analysis was adjusted for {joined(found.covariates)}."
     for part in found.parts.parts:
-        yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods)
+        yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods.replace("{population}", _population(found)))
     if found.events_recur:
         yield "Every event of a subject was counted, also in the curves."
     if found.stratified:
         yield f"{_what_was_stratified(found)}; each group's own estimates and curve ignore the strata."
     if found.standardized:
         yield "The exceptions are the standardized estimates, which average the strata's curves by their sizes."
+
+
+def _population(found: Findings) -> str:
+    """Whom the adjusted curves describe."""
+    if not found.weighted:
+        return "all the subjects"
+    if found.unweighted_group is None:
+        return "the population that the weights stand for"
+    return f"the population that the weights stand for, which is that of {group_name(found.unweighted_group)}"
 
 
 def _what_was_stratified(found: Findings) -> str:
@@ -201,6 +210,7 @@ def _estimates(found: Findings) -> Iterator[str]:
         )
     if not found.counts_rows:
         counted = ", counted from entry" if found.entry_is_delayed else ""
+        counted += ", and in each group only for the time spent there" if found.groups_change else ""
         yield f"Median follow-up is by the reverse Kaplan-Meier method{counted}."
     if (found.effects["measure"] == found.words.ratio).any():
         yield from _ratios(found)

@@ -71,7 +71,8 @@ def effect_text(found: Findings, at_times: bool = True) -> pd.DataFrame:
         estimates = {name: (row.estimate, row.ci_lower, row.ci_upper)}
         if found.covariates:
             estimates = {f"{name}, adjusted": estimates[name]}
-            estimates[f"{name}, crude"] = (row.crude_estimate, row.crude_ci_lower, row.crude_ci_upper)
+            crude = "unadjusted" if found.stratified else "crude"  # it still allows for the strata
+            estimates[f"{name}, {crude}"] = (row.crude_estimate, row.crude_ci_lower, row.crude_ci_upper)
         for title, own in estimates.items():
             columns[title][str(row.group)] = with_limits(*own, show)
     return pd.DataFrame(columns)

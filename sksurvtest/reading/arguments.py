@@ -11,9 +11,10 @@ from sksurvtest.core.tags import MAX_GROUPS
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import Origin, SampleWithRows, tabulate
 from sksurvtest.reading.cautions import code_among_times
+from sksurvtest.reading.clusters import read_clusters
 from sksurvtest.reading.columns import read_counts, read_weights
 from sksurvtest.reading.covariates import read_covariates
-from sksurvtest.reading.follow_up import join_spells, read_entry, read_follow_up, restrict
+from sksurvtest.reading.follow_up import join_spells, move_events_at_entry, read_entry, read_follow_up, restrict
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.labels import check_text_order, encode_labels, read_labels
 from sksurvtest.reading.outcomes import read_outcomes, tolerance_of
@@ -32,16 +33,20 @@ def read_sample(
     **columns: Any,
 ) -> SampleWithRows:
     """Validate the arguments of ``fit``."""
-    rows, stratum_labels = _read_rows(y, groups, follow_up, **columns)
+    rows, stratum_labels, cautions = _read_rows(y, groups, follow_up, **columns)
     codes, labels = encode_labels("groups", rows.group, group_order)
     check_grouping(labels, np.bincount(codes, rows.count), min_groups)
     if order_matters and group_order is None and not getattr(rows.group, "ordered", False):
         check_text_order(labels)
-    rows, origin = join_spells(replace(rows, group=codes)), Origin(stratum_labels)
-    cautions = [code_among_times(rows)]
-    if follow_up is not None:
-        rows, origin = _within(follow_up, rows, labels, origin)
-    sample = tabulate(rows, labels, origin)
+    coded = replace(rows, group=codes)
+    # Subgroups may change between a subject's rows. Only their own analysis must then keep those rows apart.
+    rows = join_spells(coded if coded.subgroups is None else replace(coded, subgroups=None))
+    cautions.append(code_among_times(rows))
+    sample = tabulate(*_within(follow_up, rows, labels, Origin(stratum_labels)))
+    if coded.subgroups is not None:
+        divided = tabulate(*_within(follow_up, join_spells(coded), labels, Origin(stratum_labels)))
+        sample = replace(sample, in_subgroups=divided)
+    rows, origin = sample.rows, sample.origin
     if parts := sample.design.parts:
         for part in parts:
             part.check(rows, labels)
@@ -54,18 +59,21 @@ def read_sample(
     return replace(sample, origin=replace(origin, cautions=raised))
 
 
-def _within(follow_up: Any, rows: Rows, labels: Array, origin: Origin) -> tuple[Rows, Origin]:
+def _within(follow_up: Any, rows: Rows, labels: Array, origin: Origin) -> tuple[Rows, Array, Origin]:
+    """The rows of the period of follow-up, ready to be tabulated."""
+    if follow_up is None:
+        return rows, labels, origin
     start, end = read_follow_up(follow_up)
     capped, inside = restrict(rows, start, end)
     kept = capped[inside]
     if not (sizes := np.bincount(kept.group, kept.subjects, len(labels))).all():
         raise ValueError(f"Nobody in group {listing(labels[sizes == 0])} is at risk during follow_up={follow_up!r}.")
     outside = (np.bincount(rows.group, rows.subjects) - sizes).astype(np.int64)
-    return kept, replace(origin, landmark=start, cap=end, n_outside=outside)
+    return kept, labels, replace(origin, landmark=start, cap=end, n_outside=outside)
 
 
-def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[Rows, Array | None]:
-    """The rows, which still have their groups' labels; and the labels of the strata."""
+def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[Rows, Array | None, list[str | None]]:
+    """The rows, which still have their groups' labels; the labels of the strata; and any cautions."""
     if getattr(getattr(groups, "dtype", None), "names", None):
         raise TypeError("groups is a structured array. Are y and groups swapped? The order is (y, groups).")
     time, event, right, competing = read_outcomes(y)
@@ -76,7 +84,7 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
         raise ValueError(f"Interval censoring cannot be combined with {other}; only with strata and sample_weight.")
     check_same_row_order(groups=groups, **given)
     columns: dict[str, Any] = {"right": right, "competing": competing, "tolerance": tolerance_of(y)}
-    stratum_labels = None
+    stratum_labels = of_clusters = None
     for name, values in given.items():
         match name:
             case "strata":
@@ -88,18 +96,20 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
             case "subgroups":
                 columns["subgroups"] = read_subgroups(values, event)
             case "time_enter":
-                any_event = event if competing is None else event | competing
-                columns["entry"], columns["tolerance"] = read_entry(values, time, any_event, columns["tolerance"])
+                columns["entry"], columns["tolerance"] = read_entry(values, time, columns["tolerance"])
             case "probability_weight":
                 columns["weight"] = read_weights(values, n_rows)
-            case "clusters" | "subjects":  # the command line knows both
-                columns[name[:-1]] = encode_labels(name, read_labels(name, values, n_rows))[0]
+            case "clusters":
+                columns["cluster"], of_clusters = read_clusters(name, values, n_rows)
+            case "subjects":  # the command line knows both
+                columns["subject"] = encode_labels(name, read_labels(name, values, n_rows))[0]
             case _:
                 raise TypeError(f"There is no argument {name!r}.")
     rows = Rows(time, event, read_labels("groups", groups, n_rows), **columns)
+    rows, of_events = move_events_at_entry(rows)
     if rows.count is not None and not rows.count.all():
         rows = rows[rows.count > 0]
-    return rows, stratum_labels
+    return rows, stratum_labels, [of_clusters, of_events]
 
 
 def check_grouping(labels: Array, sizes: Array, min_groups: int) -> None:

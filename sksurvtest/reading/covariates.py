@@ -68,19 +68,32 @@ def code_covariates(
     name: str, frame: pd.DataFrame, every_level: bool = False, events: Array | None = None
 ) -> dict[str, Array]:
     """Numeric columns as they are; others as indicators of every level but the first, or the first with `events`."""
+    factors = {
+        key: _read_factor(f"{name}[{key!r}]", column)
+        for key, column in frame.items()
+        if not (is_numeric_dtype(column) or is_bool_dtype(column))
+    }
+    n_terms = frame.shape[1] + sum(max(len(levels) - 2, 0) for _, levels in factors.values())
+    cause = f"The {n_terms:,} terms of {name}, on {len(frame):,} rows,"
+    check_array_size(n_terms * len(frame), cause, "Use fewer columns, or merge rare levels.")
     coded = {}
     for key, column in frame.items():
-        if is_numeric_dtype(column) or is_bool_dtype(column):
+        if key not in factors:
             coded[str(key)] = column.to_numpy(float)
             continue
-        categorical = isinstance(column.dtype, pd.CategoricalDtype)
-        codes, levels = encode_labels(f"{name}[{key!r}]", column.array if categorical else column.to_numpy())
-        if len(levels) > min(_MAX_LEVELS, max(len(codes) / 2, 2)):
-            raise ValueError(
-                f"{name}[{key!r}] is categorical with {len(levels)} levels in {len(codes)} rows. Drop it if it is an "
-                "identifier, convert it if it is a measurement or a date, and else merge its rare levels."
-            )
+        codes, levels = factors[key]
         reference = 0 if events is None else codes[events].min()
         reference = -1 if len(levels) == 1 or (every_level and len(levels) > 2) else reference
         coded |= {f"{key}[{level}]": (codes == code) * 1.0 for code, level in enumerate(levels) if code != reference}
     return coded
+
+
+def _read_factor(name: str, column: pd.Series) -> tuple[Array, Array]:
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    codes, levels = encode_labels(name, column.array if is_categorical else column.to_numpy())
+    if len(levels) > min(_MAX_LEVELS, max(len(codes) / 2, 2)):
+        raise ValueError(
+            f"{name} is categorical with {len(levels)} levels in {len(codes)} rows. Drop it if it is an identifier, "
+            "convert it if it is a measurement or a date, and else merge its rare levels."
+        )
+    return codes, levels

@@ -13,8 +13,9 @@ from sksurvtest.reading.columns import as_column, as_times, refuse_rows
 from sksurvtest.tables.rows import Rows
 
 _EVENT_AT_ENTRY = (
-    "A row is at risk only after its entry, so such rows were never at risk. Leave them out, as R does; or, if times "
-    "are rounded and the event did come later, add half a unit of rounding to their exit times."
+    "A row is at risk only after its entry. If it continues an earlier row of the same subject, name the subjects as "
+    "clusters, and the event is counted at the end of that row. If not, it was never at risk: leave it out, as R does; "
+    "or, if times are rounded and the event did come later, add half a unit of rounding to its exit time."
 )
 _AFTER_AN_EVENT = (
     "Some subjects have a spell after an event, but with competing events only the first event counts. End each "
@@ -22,15 +23,49 @@ _AFTER_AN_EVENT = (
 )
 
 
-def read_entry(values: Any, time: Array, event: Array, tolerance: float) -> tuple[Array, float]:
+def read_entry(values: Any, time: Array, tolerance: float) -> tuple[Array, float]:
     """The entry times, and how closely they and the exit times are known."""
     column = as_column("time_enter", values, len(time), "For those who were observed from the start, give 0.")
     entry, tolerance = as_times("time_enter", column), max(tolerance, tie_tolerance(np.asarray(column).dtype))
     remedy = "Both must be on one scale, such as age: add any duration since entry to the entry time."
     refuse_rows("time_enter", entry > time * (1 + tolerance), "after the exit time", remedy)
-    tied = entry >= time * (1 - tolerance)
-    refuse_rows("time_enter", tied & event, "the time of the event", _EVENT_AT_ENTRY)
-    return np.where(tied, time, entry), tolerance
+    return np.where(entry >= time * (1 - tolerance), time, entry), tolerance
+
+
+def preceding_rows(subject: Array, entry: Array, time: Array, has_event: Array, tolerance: float) -> Array:
+    """For an event in a row of length 0, the subject's row that is censored just then; -1 for all other rows."""
+    is_empty = entry >= time * (1 - tolerance)
+    order = np.lexsort((~has_event, is_empty, entry, subject))
+    before, after = order[:-1], order[1:]
+    same = subject[before] == subject[after]
+    gaps, slack = entry[after] - time[before], tolerance * time[before]
+    # Members of a cluster that are at risk together are not one subject.
+    is_one_subject = ~np.isin(subject[after], subject[after][same & (gaps < -slack)])
+    goes_on = same & is_one_subject & (gaps <= slack) & ~is_empty[before] & ~has_event[before]
+    found = goes_on & is_empty[after] & has_event[after]
+    preceding = np.full(len(time), -1)
+    preceding[after[found]] = before[found]
+    return preceding
+
+
+def move_events_at_entry(rows: Rows) -> tuple[Rows, str | None]:
+    """Software that splits follow-up leaves a last row of length 0 if the event falls on the day of a change."""
+    has_event = rows.event if rows.competing is None else rows.event | rows.competing
+    if rows.entry is None or not (at_entry := has_event & (rows.entry == rows.time)).any():
+        return rows, None
+    subject = rows.cluster if rows.subject is None else rows.subject
+    preceding = np.full(len(at_entry), -1)
+    if subject is not None:
+        preceding = preceding_rows(subject, rows.entry, rows.time, has_event, rows.tolerance)
+    can_move = (preceding >= 0) & (rows.counts == rows.counts[preceding])
+    refuse_rows("time_enter", at_entry & ~can_move, "the time of the event", _EVENT_AT_ENTRY)
+    sources = np.arange(len(at_entry))
+    sources[preceding[at_entry]] = np.flatnonzero(at_entry)
+    competing = None if rows.competing is None else rows.competing[sources]
+    return replace(rows, event=rows.event[sources], competing=competing)[~at_entry], (
+        f"{at_entry.sum():,} event(s) are in rows of length 0, which are never at risk. Each is counted at the end of "
+        "the same subject's row before it, with that row's group and covariates."
+    )
 
 
 def join_spells(rows: Rows) -> Rows:
@@ -62,7 +97,15 @@ def join_spells(rows: Rows) -> Rows:
         return replace(joined, subject=None)
     first_entry = pd.Series(joined.entry).groupby(joined.subject).transform("min").to_numpy()
     clusters = joined.subject if joined.cluster is None else joined.cluster
-    return replace(joined, cluster=clusters, subject_entry=first_entry)
+    return replace(joined, cluster=clusters, subject_entry=first_entry, group_entry=_entries_to_groups(joined))
+
+
+def _entries_to_groups(rows: Rows) -> Array:
+    """When each row's subject joined its group; later by any time that the subject has since spent in another."""
+    spells = pd.DataFrame({"entry": rows.entry, "length": rows.time - rows.entry})
+    in_group = [rows.subject, rows.group]
+    elsewhere = spells["length"].groupby(rows.subject).cumsum() - spells["length"].groupby(in_group).cumsum()
+    return (elsewhere + (spells["entry"] - elsewhere).groupby(in_group).transform("first")).to_numpy()
 
 
 def read_follow_up(follow_up: Any) -> tuple[float | None, float]:

@@ -37,7 +37,7 @@ def names_an_identifier(name: str) -> bool:
 
 def read_labels(name: str, values: Any, n_rows: int) -> Any:
     """One column of labels; several columns give a label to each of their combinations."""
-    columns = _several_columns(as_pandas(values), n_rows)
+    columns = several_columns(values, n_rows)
     if not columns:
         return as_column(name, values, n_rows)
     codes, labels = np.zeros(n_rows, np.intp), [()]
@@ -53,7 +53,9 @@ def read_labels(name: str, values: Any, n_rows: int) -> Any:
     return pd.Categorical.from_codes(codes, joined)
 
 
-def _several_columns(values: Any, n_rows: int) -> list[tuple[Any, Any]]:
+def several_columns(values: Any, n_rows: int) -> list[tuple[Any, Any]]:
+    """Each with its name; none if there is only one."""
+    values = as_pandas(values)
     if isinstance(values, pd.MultiIndex):
         values = values.to_frame(allow_duplicates=True)
     elif isinstance(values, list | tuple) and len(values) and np.ndim(values[0]) == 1:

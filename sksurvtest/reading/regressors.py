@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array, orthogonal_squares
-from sksurvtest.core.parameters import check_array_size, listing
+from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import RedundantCovariateWarning, warn
 from sksurvtest.reading.covariates import code_covariates
 from sksurvtest.reading.labels import names_an_identifier
@@ -29,7 +29,6 @@ def read_regressors(rows: Rows, labels: Array) -> Regressors:
     assert rows.covariates is not None
     _check_no_blanks(rows.covariates)
     coded = code_covariates("covariates", rows.covariates, events=rows.event)
-    check_array_size(len(coded) * len(rows.time), f"{len(coded)} terms on {len(rows.time):,} rows", "Use fewer.")
     for name, column in coded.items():
         _check_meaning(name, column, rows)
     names, shares = np.array(list(coded), object), rows.counts / rows.counts.sum()

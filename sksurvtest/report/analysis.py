@@ -248,7 +248,7 @@ class Analysis:
         self.found.notes.append(
             "A difference at or up to a time ignores the strata if, in one of them, a curve is not known that far."
         )
-        if strata_are_matched_sets(self.sample.table()):
+        if strata_are_matched_sets(self.sample.table()) and not self.found.events_recur:
             self.fitter.caution(_MATCHED)
         return self.fitter.fit(test, self.pooled)
 

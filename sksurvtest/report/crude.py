@@ -1,4 +1,4 @@
-"""The results without the covariates, to stand beside the adjusted ones."""
+"""The results without the covariates and weights, to stand beside the adjusted ones."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,8 +15,9 @@ from sksurvtest.report.fitting import cause_of
 
 
 def add_crude_results(found: Findings, test: Any, sample: SampleWithRows, settings: Settings) -> None:
-    """Any strata and weights stay. The warnings about the data have been given once already."""
+    """Any strata stay. The warnings about the data have been given once already."""
     sample = sample.without_covariates()
+    sample = sample.with_rows(replace(sample.rows, weight=None))
     crude, twin = replace(found, notes=[], cautions=[], unstratified=[], standardized={}), clone(test)
     with collected_warnings():
         effects = Analysis(crude, sample, settings).effects_alone()

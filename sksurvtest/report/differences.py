@@ -25,7 +25,8 @@ def strata_are_even(sample: Sample) -> bool:
         return True
     table = sample.table()
     mix = sample.grid.cell_strata.totals(table._census[0]) * np.reshape(table._worth, (-1, 1))
-    return bool(chi2_contingency(mix, correction=False).pvalue > 0.05)
+    # A subject counts in its last stratum, so one that all have passed through is empty.
+    return bool(chi2_contingency(mix[:, mix.any(axis=0)], correction=False).pvalue > 0.05)
 
 
 def spared_group(sample: Sample) -> Any:

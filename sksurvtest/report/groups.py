@@ -22,26 +22,26 @@ def limit_columns(name: str, estimate: object, lower: object, upper: object) -> 
     return {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def _time_followed(rows: Rows) -> tuple[Rows, Array]:
-    """A row for each subject, whose event is one of any kind; and the time from its entry to its last exit."""
+def _time_followed(rows: Rows, entries: Array) -> tuple[Rows, Array]:
+    """Each subject's last row in each group, whose event is one of any kind; and the time from entry to its end."""
     if rows.competing is not None:
         rows = replace(rows, event=rows.event | rows.competing)
-    durations = np.maximum(rows.time - rows.first_entries, 0)
-    if rows.subject is not None:  # in each of its groups a subject counts with all its spells, and ends as the last
-        by_subject = pd.DataFrame({"duration": durations, "event": rows.event}).groupby(rows.subject)
-        once, ends = rows.subjects > 0, by_subject["event"].transform("last").to_numpy()
-        rows, durations = replace(rows, event=ends)[once], by_subject["duration"].transform("last").to_numpy()[once]
-    return rows, durations
+    durations = np.maximum(rows.time - entries, 0)
+    if rows.subject is None:
+        return rows, durations
+    is_last = rows.subjects > 0
+    return rows[is_last], durations[is_last]
 
 
 def median_follow_up(rows: Rows, n_groups: int) -> list[float]:
-    """Each group's."""
-    return _medians_of_censoring(*_time_followed(rows), n_groups)
+    """Each group's. A subject who changes groups counts in each for the time spent there."""
+    entries = rows.first_entries if rows.group_entry is None else rows.group_entry
+    return _medians_of_censoring(*_time_followed(rows, entries), n_groups)
 
 
 def overall_follow_up(rows: Rows) -> tuple[float, bool]:
     """Everyone's median, and whether few were followed for that long."""
-    everyone, durations = _time_followed(replace(rows, group=np.zeros_like(rows.group)))
+    everyone, durations = _time_followed(replace(rows, group=np.zeros_like(rows.group)), rows.first_entries)
     (median,) = _medians_of_censoring(everyone, durations, 1)
     n_followed = everyone.counts @ (durations >= median * (1 - rows.tolerance))
     return median, bool(np.isfinite(median) and n_followed < _FEW_AT_RISK)

@@ -59,6 +59,7 @@ def start_findings(report: Any, sample: SampleWithRows, settings: Settings, rais
         tests=fitted.summary(),
         cautions=list(dict.fromkeys([*sample.origin.cautions, *raised])),
         covariates=() if sample.rows.covariates is None else tuple(map(str, sample.rows.covariates)),
+        unweighted_group=_unweighted_group(sample),
         version=import_module("sksurvtest").__version__,
     )
     found.test_name = _test_name(found)
@@ -70,6 +71,14 @@ def start_findings(report: Any, sample: SampleWithRows, settings: Settings, rais
 def _n_clusters(sample: SampleWithRows) -> int | None:
     clusters = sample.rows.cluster
     return None if clusters is None else len(pd.unique(clusters))
+
+
+def _unweighted_group(sample: SampleWithRows) -> Any:
+    if sample.rows.weight is None:
+        return None
+    weights = pd.Series(sample.rows.weight).groupby(sample.rows.group)
+    is_even = (weights.min() >= weights.max() * (1 - 1e-9)).to_numpy()
+    return sample.labels.tolist()[is_even.argmax()] if is_even.sum() == 1 else None
 
 
 def _single_tests(fitted: Any) -> list[Any]:

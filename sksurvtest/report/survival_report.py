@@ -76,7 +76,8 @@ class SurvivalReport(Comparison):
     effects_ : DataFrame
         Each ``measure`` (hazard ratio, restricted mean difference, survival difference), up to or at a
         ``time``, of each later ``group`` against the first: ``estimate``, ``ci_lower`` and ``ci_upper``,
-        not adjusted for multiplicity. With covariates, ``crude_estimate`` and its limits stand beside. With
+        not adjusted for multiplicity. With covariates, ``crude_estimate`` and its limits stand beside: they
+        ignore the covariates and any probability weights, but not the strata. With
         competing events the differences are in time lost and in incidence, and there are three hazard ratios: the
         subdistribution one, the cause-specific one, and the subdistribution one of the competing events.
     proportional_hazards_p_value_ : float or None
@@ -275,7 +276,7 @@ class SurvivalReport(Comparison):
         if isinstance(test := self.test_, RMSTTest) and (test.contrast == "ratio" or test.tau_ != found.tau):
             measure, is_ratio, _ = measure_of(test, found.words, found.clock)
             found.tested = Tested(measure, is_ratio, test.contrasts_)
-        if sample.rows.subgroups is not None:
+        if sample.in_subgroups is not None:
             self._fit_subgroups(sample, settings)
         self.medians_ = found.groups.filter(regex="^median(_lower|_upper)?$").rename(
             columns=lambda name: name.split("_")[-1]

@@ -169,22 +169,22 @@ class SubgroupAnalysis(Comparison):
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
         self._record(sample)
         self.calibration_, self.calibration_reason_ = "asymptotic", "The tests of interaction are Wald's."
-        columns, self.test_ = sample.rows.subgroups, clone(self._test())
-        assert columns is not None
+        divided, self.test_ = sample.in_subgroups, clone(self._test())
+        assert divided is not None and divided.rows.subgroups is not None
+        columns, divided = divided.rows.subgroups, divided.with_rows(replace(divided.rows, subgroups=None))
         if isinstance(self.test_, RMSTTest) and self.test_.tau is None and sample.design.traits.exact_times:
-            self.test_.tau = _common_tau(sample, columns)
-        sample = sample.with_rows(replace(sample.rows, subgroups=None))
+            self.test_.tau = _common_tau(divided, columns)
         self.test_._fit_sample(sample, settings)
 
         test = clone(self.test_).set_params(resampler="asymptotic")
         if isinstance(test, FixedTimeTest):  # the effect is the same, and exists also where a curve is at 1
             test.transform = "identity"
-        everyone = estimate_level(test, sample, np.ones(len(columns), bool), self.test_)
+        everyone = estimate_level(test, sample, np.ones(len(sample.rows.time), bool), self.test_)
         rows, tests = list(everyone.rows(EVERYONE, "", sample.labels)), {}
         for name, column in columns.items():
             levels = []
             for label in column.cat.categories:
-                level = estimate_level(test, sample, (column == label).to_numpy())
+                level = estimate_level(test, divided, (column == label).to_numpy())
                 levels.append(replace(level, effects=None) if label == MISSING else level)
                 rows += levels[-1].rows(name, label, sample.labels)
             tests[name] = interaction(levels)

@@ -35,6 +35,7 @@ class Rows:
     cluster: Array | None = None
     subject: Array | None = None  # where a subject has several rows, which are then in order of time
     subject_entry: Array | None = None  # that of its first row, which a landmark may have left out
+    group_entry: Array | None = None  # and when it joined this row's group
     subgroups: pd.DataFrame | None = None
     # Once the covariates are adjusted for: their (rows, terms) columns, and a model or the weights before balancing.
     regressors: Array | None = None

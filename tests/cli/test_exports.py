@@ -223,7 +223,7 @@ def test_sas_files(logrank, tmp_path, monkeypatch):
     for version in (5, 8):
         content = saved(tmp_path, "xport", file_format_version=version, variable_format={"start": "DATE11."})
         assert logrank(content, "--origin", "start")["statistic"] == SURVDIFF
-    content = Path(__file__).with_name("kidney.sas7bdat").read_bytes()  # written by ReadStat
+    content = Path(__file__).with_name("files").joinpath("kidney.sas7bdat").read_bytes()  # written by ReadStat
     assert [group["group"] for group in logrank(content)["groups"]] == ["1", "2"]
     # Only SAS writes a catalogue.
     (tmp_path / "formats.sas7bcat").touch()

@@ -75,7 +75,7 @@ def test_an_event_at_entry(error, logrank):
     assert "leave them out with --drop-missing" in message
     found = logrank(csv(table), "--enter", "age", "--drop-missing")
     assert found["effects"][0]["estimate"] == pytest.approx(1.503522284, rel=1e-6)  # R's coxph
-    with pytest.raises(ValueError, match="time of the event in 3 rows.*Leave them out, as R does"):
+    with pytest.raises(ValueError, match="time of the event in 3 rows.*leave it out, as R does"):
         LogRankTest().fit(make_survival(table["time"], table["event"]), table["group"], time_enter=table["age"])
 
 

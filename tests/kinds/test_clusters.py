@@ -5,6 +5,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
+from sksurv.nonparametric import kaplan_meier_estimator
 
 from benchmarks.other_designs import Clustered, whole
 from sksurvtest import (
@@ -233,7 +234,11 @@ def test_subjects_who_change_groups_are_not_permuted():
     found = report(spells, clusters=spells["id"])
     n_changed = spells.loc[spells["group"], "id"].nunique()
     assert (found.n_samples_, found.summary()["n_samples"].tolist()) == (90, [90, n_changed])
-    assert (found.calibration_, found.summary()["median_follow_up"].iloc[0]) == ("multiplier bootstrap", 2799)
+    last = spells[~spells["group"]].groupby("id").last()
+    times, followed = kaplan_meier_estimator(last["event"] == 0, last["time"])
+    reached, passed = (times[(followed < 0.5 + slack).argmax()] for slack in (1e-9, -1e-9))  # it stays at one half
+    assert found.summary()["median_follow_up"].iloc[0] == (reached + passed) / 2
+    assert found.calibration_ == "multiplier bootstrap"
     assert "The confidence band was left out, since at some event times nobody" in found.conclusion_
     y = make_survival(spells["time"], spells["event"])
     display = plot_survival(y, spells["group"], time_enter=spells["start"], clusters=spells["id"], times=[180])

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 
 import sksurvtest as st
 from benchmarks.other_designs import Adjusted
+from sksurvtest import HazardRatioTest, LogRankTest, RMSTTest, SurvivalReport, make_survival, propensity_weights
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli import main
 from sksurvtest.reading.adjustment import adjusted
@@ -371,3 +373,36 @@ def test_the_command(tmp_path, capsys):
     table.assign(centred=table["centred"].astype(object).mask(table.index == 3, "old")).to_csv(tmp_path / "colon.csv")
     assert main([str(tmp_path / "colon.csv"), *flags]) == 1
     assert "Row 5, column 'centred' holds 'old', which is not a number" in capsys.readouterr().err
+
+
+def test_crude_results_have_no_weights_and_the_population_is_named():
+    table = frame("rotterdam").iloc[::4]
+    y, groups, X = make_survival(table["time"], table["event"]), table["group"], table[["age", "nodes"]]
+    weights = propensity_weights(X, groups, estimand="att", group_order=sorted(set(groups)))
+    report = SurvivalReport(HazardRatioTest(resampler="asymptotic"))
+    report.fit(y, groups, covariates=X, probability_weight=weights)
+    assert report.effects_["crude_estimate"][0] == pytest.approx(HazardRatioTest().fit(y, groups).estimate_)
+    assert "Without the covariates and weights" in report.conclusion_
+    assert f"the weights stand for, which is that of the {max(groups)} group" in report.conclusion_
+    assert "all the subjects" not in report.conclusion_
+
+
+@pytest.mark.parametrize(
+    ("fit", "n_groups", "n_rows"),
+    [
+        (lambda y, groups, X: HazardRatioTest().fit(y, groups, covariates=X[["level"]]), 2, 250_000),
+        (lambda y, groups, X: propensity_weights(X[["level"]], groups), 2, 250_000),
+        (lambda y, groups, X: LogRankTest().fit(y, groups, probability_weight=1 + X[0] ** 2), 500, 250_000),
+        (lambda y, groups, X: RMSTTest().fit(y, groups, covariates=X.drop(columns="level")), 200, 30_000),
+    ],
+)
+def test_work_that_is_too_large_is_refused_before_it_starts(fit, n_groups, n_rows):
+    generator = np.random.default_rng(0)
+    y, groups = make_survival(generator.integers(1, 99, n_rows), np.ones(n_rows)), np.arange(n_rows) % n_groups
+    X = pd.DataFrame(generator.normal(size=(n_rows, 20))).assign(level=pd.Categorical(np.arange(n_rows) % 499))
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="the limit is 100,000,000"):
+        fit(y, groups, X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3e8

@@ -24,7 +24,7 @@ def estimates(found: Findings) -> Iterator[str]:
     elif found.crude_curves:
         yield "the curves could not be adjusted for the covariates, so they may mislead and are not quoted"
     elif found.strata_confound:
-        yield "the groups differed in their mix of strata, so their crude curves could mislead and are not quoted"
+        yield "the groups differed in their mix of strata, so their pooled curves could mislead and are not quoted"
         if found.standardized:
             yield _standardized(found)
             yield from _caveats(found)

@@ -1,7 +1,6 @@
 """The effects against the first group."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
@@ -108,10 +107,10 @@ def without_covariates(found: Findings) -> Iterator[str]:
         results.append(f"{with_the(found.test_name)} gave {p(found, found.crude_p_value)}")
     if found.covariates and len(ratios := found.effects_of(found.words.ratio)):
         crude = ratios.set_index("group")[CRUDE_COLUMNS]
-        name = f"the {kind(replace(found, covariates=()), found.stratified)}{found.words.ratio}"
+        name = f"the {'stratified ' if found.stratified else ''}{found.words.ratio}"
         if len(crude) == 1:
             results.append(f"{name} was {phrases.ratio(found, *crude.iloc[0])}")
         else:
             results.append(f"{name} {by_group(found, crude, phrases.ratio)}")
     if results:
-        yield f"without the covariates, {', and '.join(results)}"
+        yield f"without the covariates{' and weights' if found.weighted else ''}, {', and '.join(results)}"

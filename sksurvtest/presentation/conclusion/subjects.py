@@ -31,7 +31,9 @@ def who(found: Findings) -> Iterator[str]:
     if found.events_recur:
         yield "subjects stayed at risk after an event, so the hazard is the rate of all events, not only the first"
     if found.n_dropped:
-        yield f"the analysis left out {counted(found.n_dropped, 'further record')} with missing or unusable values"
+        records = counted(found.n_dropped, "further record")
+        where = f" of {joined(found.dropped_for, 'or')}" if found.dropped_for else ""
+        yield f"the analysis left out {records} with missing or unusable values{where}"
 
 
 def _everyone(found: Findings) -> str:
