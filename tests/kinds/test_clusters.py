@@ -234,7 +234,7 @@ def test_subjects_who_change_groups_are_not_permuted():
     found = report(spells, clusters=spells["id"])
     n_changed = spells.loc[spells["group"], "id"].nunique()
     assert (found.n_samples_, found.summary()["n_samples"].tolist()) == (90, [90, n_changed])
-    last = spells[~spells["group"]].groupby("id").last()
+    last = spells[~spells["group"]].sort_values("time").groupby("id").last()
     times, followed = kaplan_meier_estimator(last["event"] == 0, last["time"])
     reached, passed = (times[(followed < 0.5 + slack).argmax()] for slack in (1e-9, -1e-9))  # it stays at one half
     assert found.summary()["median_follow_up"].iloc[0] == (reached + passed) / 2
