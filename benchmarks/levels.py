@@ -59,28 +59,30 @@ def fit_all(tests, sample, seed):
     """
     table, sharing = sample.table(), defaultdict(dict)
     for name, test in tests.items():
-        law = name
+        calibration = name
         if not isinstance(test, st.MultiTest) and test.resampler == "auto":
-            law = choose([test._tags()], "auto", sample, table, Settings(), battery=False).law
+            calibration = choose([test._tags()], "auto", sample, table, Settings(), battery=False).calibration
         try:
-            if law in RESAMPLERS:
+            if calibration in RESAMPLERS:
                 test._record(sample)
                 test._check_data(sample, table)
         except ValueError:
             continue
         # Those that may warn run alone, so that the warning is known to be theirs.
-        sharing[law if law in ("permutation", "conditional bootstrap") else name][name] = test
-    for law, members in sharing.items():
+        sharing[calibration if calibration in ("permutation", "conditional bootstrap") else name][name] = test
+    for calibration, members in sharing.items():
         first = next(iter(members.values()))
         settings = Settings(BATTERY_RESAMPLES if isinstance(first, st.MultiTest) else N_RESAMPLES, seed, nested=True)
         with collected_warnings() as raised:
             try:
-                if law in RESAMPLERS:
-                    calibrate(list(members.values()), sample, RESAMPLERS[law](N_RESAMPLES), settings)
+                if calibration in RESAMPLERS:
+                    results = calibrate(list(members.values()), sample, RESAMPLERS[calibration](N_RESAMPLES), settings)
+                    for test, result in zip(members.values(), results, strict=True):
+                        test._keep(result)
                 else:
                     first._fit_sample(sample, settings)
             except ValueError:
-                if law in RESAMPLERS:
+                if calibration in RESAMPLERS:
                     raise
                 continue
         warned = any(message.category is st.SmallSampleWarning for message in raised)

@@ -12,10 +12,10 @@ import sksurvtest as st
 from benchmarks.report import markdown, parse_options, publish, study_options
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import collected_warnings
+from sksurvtest.layout.rows import Rows
 from sksurvtest.model_selection import make_score_func
-from sksurvtest.report.ties import spread_ties
+from sksurvtest.report.analysis.ties import spread_ties
 from sksurvtest.simulation import PowerStudy, Scenario
-from sksurvtest.tables.rows import Rows
 
 N_ROWS, BLOCK = 500, 50_000
 OUTCOMES = {

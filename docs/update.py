@@ -23,7 +23,11 @@ from benchmarks.report import DOCS, markdown, with_part
 from docs.exports import write_exports
 from sksurvtest import cli, datasets
 from sksurvtest.core.tags import MAX_GROUPS
-from sksurvtest.design.study import Clusters, CompetingEvents, DelayedEntry, IntervalCensoring, ProbabilityWeights
+from sksurvtest.design.clusters import Clusters
+from sksurvtest.design.competing import CompetingEvents
+from sksurvtest.design.entry import DelayedEntry
+from sksurvtest.design.visits import IntervalCensoring
+from sksurvtest.design.weighting import ProbabilityWeights
 from sksurvtest.presentation.sources import TESTS, bibliography
 
 README = DOCS.parent / "README.md"

@@ -1,9 +1,20 @@
 """Tests that compare survival curves, also when hazards or curves cross."""
 
+from sksurvtest import model_selection as model_selection  # a pickle may name any of their classes
+from sksurvtest import simulation as simulation
 from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.compatibility import support_earlier_releases
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.warnings import SmallSampleWarning
+from sksurvtest.core.version import __version__ as __version__
+from sksurvtest.core.warnings import (
+    CensoringWarning,
+    ImbalanceWarning,
+    MisfitWarning,
+    RedundantCovariateWarning,
+    SmallSampleWarning,
+    TiedEventsWarning,
+)
 from sksurvtest.curves.band import SurvivalDifferenceBand
 from sksurvtest.curves.cramer_von_mises import CramerVonMisesTest
 from sksurvtest.curves.fixed_time import FixedTimeTest
@@ -28,7 +39,6 @@ from sksurvtest.logrank.renyi import RenyiTest
 from sksurvtest.logrank.two_stage import TwoStageTest
 from sksurvtest.logrank.weighted import LogRankTest, TrendTest
 from sksurvtest.logrank.yang_prentice import YangPrenticeTest
-from sksurvtest.pickles import register_old_modules
 from sksurvtest.plotting.hazards import plot_hazards
 from sksurvtest.plotting.survival import plot_survival
 from sksurvtest.propensity import covariate_balance, propensity_weights
@@ -40,18 +50,19 @@ from sksurvtest.subgroups.analysis import SubgroupAnalysis
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
-register_old_modules()
+support_earlier_releases()
 
-__version__ = "0.4.0"
 
 __all__ = [
     "BaseSurvivalTest",
     "Bootstrap",
+    "CensoringWarning",
     "ConditionalBootstrap",
     "CramerVonMisesTest",
     "FixedTimeTest",
     "FlemingHarrington",
     "HazardRatioTest",
+    "ImbalanceWarning",
     "IntegratedELTest",
     "KolmogorovSmirnovTest",
     "LateCombinationTest",
@@ -60,6 +71,7 @@ __all__ = [
     "LinXuTest",
     "LogRankTest",
     "MaxComboTest",
+    "MisfitWarning",
     "ModestWeight",
     "MultiDirectionLogRankTest",
     "MultiTest",
@@ -74,6 +86,7 @@ __all__ = [
     "PseudoValueRegressionTest",
     "PseudoValueTest",
     "RMSTTest",
+    "RedundantCovariateWarning",
     "RenyiTest",
     "RiskTable",
     "SmallSampleWarning",
@@ -81,6 +94,7 @@ __all__ = [
     "SupremumELTest",
     "SurvivalDifferenceBand",
     "SurvivalReport",
+    "TiedEventsWarning",
     "TrendTest",
     "TwoStageTest",
     "WeightedKaplanMeierTest",

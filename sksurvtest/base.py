@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from sksurvtest.calibration.choice import Settings, check_resampler
-from sksurvtest.calibration.run import calibrate, check_takes_covariates
+from sksurvtest.calibration.refusals import check_takes_covariates
+from sksurvtest.calibration.run import calibrate
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import ALTERNATIVES, check_option
@@ -13,6 +14,7 @@ from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.method import Method
 from sksurvtest.overriding import replaces_a_statistic, treat_as_own_test
 from sksurvtest.plotting.results import draw_null_distribution
+from sksurvtest.plotting.style import Display
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row, title
@@ -84,7 +86,7 @@ class BaseSurvivalTest(Method, Comparison):
         return result_row(title(self), *result, **more, **self._estimates())
 
     @as_fitted
-    def plot(self, ax: Any = None, *, evidence: bool = True, **options: Any) -> Any:
+    def plot(self, ax: Any = None, *, evidence: bool = True, **options: Any) -> Display:
         """Draw the survival curves, the result, and where in time the test found its evidence.
 
         Parameters
@@ -105,7 +107,7 @@ class BaseSurvivalTest(Method, Comparison):
         return draw_survival(self._sample_, ax, found, (title(self), self._p_value()), **options)
 
     @as_fitted
-    def plot_null_distribution(self, ax: Any = None) -> Any:
+    def plot_null_distribution(self, ax: Any = None) -> Display:
         """Draw a histogram of the replicates, with the observed value.
 
         Parameters
@@ -129,11 +131,12 @@ class BaseSurvivalTest(Method, Comparison):
         check_resampler(self.resampler)
 
     def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
-        if sample.rows.covariates is not None:
+        if sample.rows.covariate_names:
             check_takes_covariates(type(self).__name__, self._tags())
             sample = adjusted(sample, self._tags().adjustment)
         self._record(sample)
-        calibrate([self], sample, self.resampler, settings)
+        (result,) = calibrate([self], sample, self.resampler, settings)
+        self._keep(result)
 
     def _smallest_p_value(self) -> float:
         drawn = hasattr(self, "null_distribution_") and not self._exact_

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.p_values import PValue
@@ -49,13 +50,13 @@ def as_fitted(method: Method) -> Method:
     def present(self: Any, *args: Any, **kwargs: Any) -> Any:
         check_is_fitted(self)
         twin = copy.copy(self)
-        vars(twin).update(getattr(self, "_parameters_", {}))
+        vars(twin).update(self._parameters_)
         return method(twin, *args, **kwargs)
 
     return present  # type: ignore[return-value]
 
 
-class Comparison(BaseEstimator, ABC):
+class Comparison(Stored, BaseEstimator, ABC):
     """Anything that is fitted to groups of survival times: one test, or several together."""
 
     group_order: Any
@@ -138,11 +139,13 @@ class Comparison(BaseEstimator, ABC):
 
     def _fit_columns(self, y: Any, groups: Any, settings: Settings | None = None, **columns: Any) -> Self:
         with all_or_nothing(self):
-            self._check_all()
-            tags = self._tags()
-            sample = read_sample(y, groups, group_order=self._group_order(), order_matters=tags.ordered, **columns)
-            self._fit_sample(sample, settings or Settings())
+            self._fit_sample(self._read(y, groups, **columns), settings or Settings())
         return self
+
+    def _read(self, y: Any, groups: Any, **columns: Any) -> SampleWithRows:
+        """Check the parameters, and then the data."""
+        self._check_all()
+        return read_sample(y, groups, group_order=self._group_order(), order_matters=self._tags().ordered, **columns)
 
     def _group_order(self) -> Any:
         return self.group_order

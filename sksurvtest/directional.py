@@ -7,7 +7,7 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, quadratic_form, standardize
-from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
+from sksurvtest.core.distributions import chi_square_tail, normal_tail
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
@@ -55,7 +55,7 @@ class ChiSquareTest(BaseSurvivalTest):
         assert form.z is not None
         return orient(form.z, self.alternative)
 
-    def _limit_law(self, table: RiskTable) -> Array | None:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
         form = self._form(table)
         if self.alternative == "two-sided":
             return chi_square_tail(form.value, form.df)
@@ -95,7 +95,7 @@ class NormalTest(BaseSurvivalTest):
     def compute_statistic(self, table: RiskTable) -> Array:
         return orient(self._z(table)[0], self.alternative)
 
-    def _limit_law(self, table: RiskTable) -> Array:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
         tail = normal_tail(self.compute_statistic(table), self.alternative == "two-sided")
         return np.where(self._z(table)[1], tail, 1.0)
 

@@ -1,29 +1,55 @@
-"""What a statistical method is: its statistic, its limit law, and what it declares about itself."""
+"""What a statistical method is: its statistic, its asymptotic distribution, and what it declares about itself."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import Scale, one_sided_claim
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.words import Words, words_for
-from sksurvtest.resampling.p_values import tail_shares
+from sksurvtest.resampling.p_values import monte_carlo_error, tail_shares
 from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.risk_table import RiskTable
+
+
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """What resampling found. In each array the data come first, and then the resamples."""
+
+    statistics: Array
+    p_values: Array
+    exact: bool  # they are all that exist
+    table: RiskTable  # of the data
+    tally: Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What calibration found for one method."""
+
+    calibration: str
+    reason: str
+    p_value: float
+    asymptotic_p_value: float | None  # if it has a closed form
+    tail_bound: float | None  # for want of that
+    resamples: Resamples | None = None
 
 
 class Method(ABC):
     """The steps that a test may override. Only `compute_statistic` is required.
 
-    The calibration package takes them in turn, and sets the attributes below on the way.
+    The calibration package calls them in turn. Only `_observe` and `_keep`, and the steps that those call, set the
+    attributes below.
     """
 
-    alternative: str = "two-sided"
+    alternative: Alternative = "two-sided"
 
     groups_: Array
     statistic_: float
@@ -37,6 +63,30 @@ class Method(ABC):
     _observed_: Array  # the data's row of _columns
     _exact_: bool  # whether the resamples were all that exist
     _bound_: float  # the value of _tail_bound
+
+    # The two stages of a fit.
+
+    def _observe(self, sample: Sample, table: RiskTable) -> None:
+        """Check the data, and set the statistic and all else that needs no null distribution."""
+        self._check_data(sample, table)
+        self._observed_ = self._columns(table)[0]
+        if not np.isfinite(self._observed_).all():
+            raise ValueError(f"The statistic of {type(self).__name__} is not finite on these data.")
+        self.groups_, self.statistic_ = sample.labels, float(self._observed_[0])
+        self._describe(sample, table)
+
+    def _keep(self, result: Result) -> None:
+        """Set the p-value, and all that comes with it."""
+        self.calibration_, self.calibration_reason_, self.p_value_ = result.calibration, result.reason, result.p_value
+        if result.asymptotic_p_value is not None:
+            self.asymptotic_p_value_ = result.asymptotic_p_value
+        if result.tail_bound is not None:
+            self._bound_ = result.tail_bound
+        if (resamples := result.resamples) is not None:
+            self._exact_ = resamples.exact
+            self.p_value_se_ = monte_carlo_error(result.p_value, len(resamples.statistics) - 1, resamples.exact)
+            self.null_distribution_ = resamples.statistics[0 if resamples.exact else 1 :]
+            self._conclude(resamples.table, resamples.tally)
 
     # The method.
 
@@ -58,16 +108,16 @@ class Method(ABC):
             Finite values; larger is more extreme.
         """
 
-    def _limit_law(self, table: RiskTable) -> Array | None:
-        """(batch,) p-values from a limit law in closed form."""
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
+        """(batch,) asymptotic p-values, if they have a closed form."""
         return None
 
-    def _limit_law_rejects(self, table: RiskTable, alpha: float) -> Array | None:
+    def _rejects_asymptotically(self, table: RiskTable, alpha: float) -> Array | None:
         """(batch,): whether those p-values are at most alpha, for a method that can tell so sooner."""
-        return None if (p_values := self._limit_law(table)) is None else p_values <= alpha
+        return None if (p_values := self._asymptotic_p_values(table)) is None else p_values <= alpha
 
-    def _simulated_limit_law(self, table: RiskTable) -> float | None:
-        """The data's p-value from a limit law that is too slow to compute unasked."""
+    def _simulated_p_value(self, table: RiskTable) -> float | None:
+        """The data's p-value from an asymptotic distribution that is too slow to compute unasked."""
         return None
 
     def _tail_bound(self, table: RiskTable) -> float | None:

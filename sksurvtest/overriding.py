@@ -10,9 +10,9 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.method import Method
 
 _STEPS_OF_THE_STATISTIC = (
-    "_limit_law",
-    "_limit_law_rejects",
-    "_simulated_limit_law",
+    "_asymptotic_p_values",
+    "_rejects_asymptotically",
+    "_simulated_p_value",
     "_tail_bound",
     "_lack_of_information",
     "_columns",

@@ -1,7 +1,7 @@
 """Weights that balance the groups of an observational study, and a check of that balance."""
 
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,12 @@ _LEAST = 1e-12
 
 
 def propensity_weights(
-    X: Any, groups: Any, *, estimator: Any = None, estimand: str = "ate", group_order: Any = None
+    X: Any,
+    groups: Any,
+    *,
+    estimator: Any = None,
+    estimand: Literal["ate", "att", "overlap"] = "ate",
+    group_order: Any = None,
 ) -> Array:
     """Weights that give all groups the same distribution of covariates, for ``probability_weight``.
 

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
+import sksurvtest
 from sksurvtest import (
     FixedTimeTest,
     FlemingHarrington,
@@ -113,13 +114,25 @@ def test_an_answer_without_information_says_why(test, cause):
         assert test.fit(*SUDDEN).p_value_ == 1
 
 
-@pytest.mark.parametrize("cls", TEST_CLASSES, ids=lambda cls: cls.__name__)
+REFUSALS = {
+    "FixedTimeTest": "differ, but have no variance",
+    "LateLogRankTest": "No usable event follows t0",
+    "PseudoValueRegressionTest": "has no finite value",
+    "SurvivalDifferenceBand": "A curve has no variance",
+    **dict.fromkeys(["IntegratedELTest", "SupremumELTest", "PointwiseELTest", "NoCrossingsTest"], "never has survival"),
+}
+
+
+@pytest.mark.parametrize(("name", "cause"), REFUSALS.items())
+def test_a_test_that_cannot_measure_a_sudden_difference_says_why(name, cause):
+    with pytest.raises(ValueError, match=cause):
+        build(getattr(sksurvtest, name), unit=10).fit(*SUDDEN)
+
+
+@pytest.mark.parametrize("cls", [cls for cls in TEST_CLASSES if cls.__name__ not in REFUSALS])
 def test_no_test_passes_over_a_sudden_difference_in_silence(cls):
     with warnings.catch_warnings(record=True, action="always") as raised:
-        try:
-            p_value = build(cls, unit=10).fit(*SUDDEN).p_value_
-        except ValueError:
-            return
+        p_value = build(cls, unit=10).fit(*SUDDEN).p_value_
     assert p_value < 0.5 or any("nothing to go on" in str(warning.message) for warning in raised)
 
 

@@ -25,7 +25,8 @@ from sksurvtest import (
     Permutation,
     make_survival,
 )
-from sksurvtest.calibration.run import TAKERS
+from sksurvtest.calibration.refusals import TAKERS
+from sksurvtest.design.source import Source
 from sksurvtest.reading.arguments import read_sample
 from tests.data import TEST_CLASSES, build, tags, trial
 
@@ -182,7 +183,7 @@ def test_a_replicate_equals_the_statistic_of_that_data_set(cls, resampler):
     if not supports(cls, resampler):
         return
     observed = read_sample(Y, GROUPS).table()
-    batch = resampler()._draws(observed).draw(np.random.default_rng(0), range(6))
+    batch = resampler()._prepare(Source(observed))[0].draw(np.random.default_rng(0), range(6))
     test = build(cls).fit(Y, GROUPS)
     cells = make_survival(np.tile(observed.grid.cell_times, 2), np.tile(observed.grid.is_event, 2))
     for counts, replicate in zip(batch.counts, test.compute_statistic(batch), strict=True):

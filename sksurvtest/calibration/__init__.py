@@ -1,1 +1,1 @@
-"""Choosing a null law, saying why, and running it for one test or many."""
+"""Choosing where a p-value comes from, saying why, and working it out for one test or many."""

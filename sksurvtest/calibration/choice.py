@@ -1,4 +1,4 @@
-"""The null law of some methods on some data: the one asked for, or the one that the rules choose."""
+"""The calibration of some methods on some data: the one asked for, or the one that the rules choose."""
 
 import copy
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from sksurvtest.calibration import reasons, rules
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
+from sksurvtest.design.source import Source
 from sksurvtest.resampling.bootstrap import ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import Resampler
@@ -33,12 +34,12 @@ class Settings:
 
 
 class Plan(NamedTuple):
-    resampler: Resampler | None  # None is the limit law
+    resampler: Resampler | None  # None is the asymptotic distribution
     reason: str
-    table: RiskTable  # what to resample
+    source: Source  # what to resample
 
     @property
-    def law(self) -> str:
+    def calibration(self) -> str:
         return "asymptotic" if self.resampler is None else self.resampler.name
 
 
@@ -57,17 +58,18 @@ def choose(
     methods: Sequence[Tags], requested: Any, sample: Sample, table: RiskTable, settings: Settings, battery: bool
 ) -> Plan:
     """The calibration of one method, or the resamples that a battery shares."""
+    source = sample.source(table)
     if requested == "asymptotic":
-        return Plan(None, f"{reasons.ASKED_FOR}.", table)
+        return Plan(None, f"{reasons.ASKED_FOR}.", source)
     if isinstance(requested, Resampler):
         resampler, reason = copy.copy(requested), reasons.ASKED_FOR
     else:
         choice = rules.for_battery(methods, sample, table) if battery else rules.for_one(methods[0], sample, table)
-        if choice.law == "asymptotic":
-            return Plan(None, f"{choice.reason}.", table)
+        if choice.calibration == "asymptotic":
+            return Plan(None, f"{choice.reason}.", source)
         if all(rules.gets_bins(tags, sample) for tags in methods):
-            choice, table = rules.for_large_data(choice, methods, sample, table)
-        resampler, reason = RESAMPLERS[choice.law](settings.n_resamples, settings.random_state), choice.reason
+            choice, source = rules.for_large_data(choice, methods, sample, table)
+        resampler, reason = RESAMPLERS[choice.calibration](settings.n_resamples, settings.random_state), choice.reason
     if settings.nested:
         resampler.random_state, resampler.n_jobs, resampler.progress = settings.random_state, 1, False
-    return Plan(resampler, f"{reason}.", table)
+    return Plan(resampler, f"{reason}.", source)

@@ -2,29 +2,32 @@
 
 from sksurvtest.calibration import facts, reasons, rules
 from sksurvtest.calibration.choice import RESAMPLERS
-from sksurvtest.core.tags import EARLY_SCORE, Tags
+from sksurvtest.core import thresholds
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import EARLY_SCORE
 from sksurvtest.core.warnings import CensoringWarning, SmallSampleWarning, TiedEventsWarning, warn
 from sksurvtest.design.sample import Sample
+from sksurvtest.design.source import Source
 from sksurvtest.tables.risk_table import RiskTable
 
 _LARGE_SAMPLE = {"asymptotic", "multiplier bootstrap"}
-_LEVEL, _MUCH = 0.05, 0.15
+_LEVEL = 0.05
 _UNRELIABLE = "The large-sample (asymptotic) p-value of {} may be unreliable: {}."
 
 
-def warn_of_doubts(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> None:
-    of_the_law = [
-        _too_few_data(name, tags, law, sample, table) or _ignored_follow_up(name, tags, law, table),
-        _doubtful_scores(name, tags, law, sample, table),
-        _misleading_permutation(name, tags, law, table),
-        _outlasted(name, tags, table),
-        _stray_group(law, sample, table),
+def warn_of_doubts(name: str, tags: Tags, calibration: str, sample: Sample, table: RiskTable) -> None:
+    of_the_calibration = [
+        _too_few_data(name, tags, calibration, sample, table) or _ignored_follow_up(name, tags, calibration, table),
+        _doubtful_scores(name, tags, calibration, sample, table),
+        _misleading_permutation(name, tags, calibration, sample.source(table)),
+        _outlasted(name, tags, sample.source(table)),
+        _stray_group(calibration, sample, table),
     ]
     doubts: dict[type[Warning], list[str | None]] = {
-        SmallSampleWarning: of_the_law,
+        SmallSampleWarning: of_the_calibration,
         CensoringWarning: [_biased_by_censoring(name, tags, table)],
         TiedEventsWarning: [_misled_by_ties(name, tags, table)],
-        UserWarning: [_cut_short(name, tags, law, sample, table)],
+        UserWarning: [_cut_short(name, tags, calibration, sample, table)],
     }
     for category, own in doubts.items():
         for doubt in filter(None, own):
@@ -42,46 +45,48 @@ def warn_if_out_of_reach(least_p_value: float, n_permutations: int, exact: bool)
         )
 
 
-def _too_few_data(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
-    if law not in _LARGE_SAMPLE:
+def _too_few_data(name: str, tags: Tags, calibration: str, sample: Sample, table: RiskTable) -> str | None:
+    if calibration not in _LARGE_SAMPLE:
         return None
-    of_units = table._influences is not None or not table.independent_increments
-    if (law == "multiplier bootstrap" and of_units) or sample.design.traits.limit_laws_allow_for_size:
-        tags = tags._replace(needs=EARLY_SCORE)  # these laws allow for the fewness of the units
+    of_units = calibration == "multiplier bootstrap" and sample.source(table).multiplies_units
+    if of_units or sample.design.traits.asymptotics_allow_for_size:
+        tags = tags._replace(needs=EARLY_SCORE)  # these allow for the fewness of the units
     if (shortfall := facts.shortfall(tags, sample, table)) is None:
         return None
     doubt = _UNRELIABLE.format(name, reasons.describe(shortfall, sample))
-    better = tags.usual if tags.usual in table.laws - _LARGE_SAMPLE else rules.fallback(tags, table)
-    better = rules.unless_permutation_misleads(rules.Choice(better, ""), [tags], table).law
-    if tags.resamples and better != law and (tags.multipliers or better not in _LARGE_SAMPLE):
+    better = (
+        tags.usual if tags.usual in sample.design.calibrations - _LARGE_SAMPLE else rules.fallback(tags, sample, table)
+    )
+    better = rules.unless_permutation_misleads(rules.Choice(better, ""), [tags], sample.source(table)).calibration
+    if tags.resamples and better != calibration and (tags.multipliers or better not in _LARGE_SAMPLE):
         return f"{doubt} Use resampler={RESAMPLERS[better].__name__}()."
     return doubt
 
 
-def _ignored_follow_up(name: str, tags: Tags, law: str, table: RiskTable) -> str | None:
-    if tags.usual != "conditional bootstrap" or law == tags.usual:
+def _ignored_follow_up(name: str, tags: Tags, calibration: str, table: RiskTable) -> str | None:
+    if tags.usual != "conditional bootstrap" or calibration == tags.usual:
         return None
     if facts.follow_up_differs(table):
         cause = "follow-up differs between the groups"
-    elif law in _LARGE_SAMPLE and facts.has_heavy_ties(table):
+    elif calibration in _LARGE_SAMPLE and facts.has_heavy_ties(table):
         cause = "a tenth of the events are at one time"
     else:
         return None
     return f"The p-value of {name} may be too small, since {cause}. Use resampler=ConditionalBootstrap()."
 
 
-def _doubtful_scores(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
+def _doubtful_scores(name: str, tags: Tags, calibration: str, sample: Sample, table: RiskTable) -> str | None:
     cause = sample.design.traits.doubt_of_scores
-    if law != "asymptotic" or tags.family != "score" or not cause or table.has_sandwich:
+    if calibration != "asymptotic" or tags.family != "score" or not cause or table.has_sandwich:
         return None
     return f"{_UNRELIABLE.format(name, cause)} Use resampler=MultiplierBootstrap()."
 
 
-def _outlasted(name: str, tags: Tags, table: RiskTable) -> str | None:
+def _outlasted(name: str, tags: Tags, source: Source) -> str | None:
     if tags.family != "score" or tags.needs == EARLY_SCORE:
         return None
-    cause = facts.doubt_if_follow_up_differs(table)
-    if cause is None or not facts.follow_up_differs(table):
+    cause = source.doubt_if_follow_up_differs()
+    if cause is None or not facts.follow_up_differs(source.table):
         return None
     return (
         f"The p-value of {name} may be too small, since follow-up differs between the groups and {cause}. "
@@ -89,14 +94,14 @@ def _outlasted(name: str, tags: Tags, table: RiskTable) -> str | None:
     )
 
 
-def _misleading_permutation(name: str, tags: Tags, law: str, table: RiskTable) -> str | None:
-    if law != "permutation" or (cause := facts.doubt_of_permutation(tags, table)) is None:
+def _misleading_permutation(name: str, tags: Tags, calibration: str, source: Source) -> str | None:
+    if calibration != "permutation" or (cause := source.doubt_of_permutation(tags)) is None:
         return None
     return f"{cause}, so the p-value of {name} may be too small. Use resampler='auto', or 'separate' in a MultiTest."
 
 
-def _stray_group(law: str, sample: Sample, table: RiskTable) -> str | None:
-    if law in _LARGE_SAMPLE or table.n_groups == 2 or (stray := facts.stray_group(table)) is None:
+def _stray_group(calibration: str, sample: Sample, table: RiskTable) -> str | None:
+    if calibration in _LARGE_SAMPLE or table.n_groups == 2 or (stray := facts.stray_group(table)) is None:
         return None
     return (
         f"Group {sample.label(stray)} has only {table.subjects.sizes[0, stray, 0]:.0f} subject(s). Their chance "
@@ -114,12 +119,12 @@ def _biased_by_censoring(name: str, tags: Tags, table: RiskTable) -> str | None:
     )
 
 
-def _cut_short(name: str, tags: Tags, law: str, sample: Sample, table: RiskTable) -> str | None:
-    if law != "asymptotic" or (in_the_limit := table.for_limit_law(tags.family)) is table:
+def _cut_short(name: str, tags: Tags, calibration: str, sample: Sample, table: RiskTable) -> str | None:
+    if calibration != "asymptotic" or (in_the_limit := table.for_asymptotics(tags.family)) is table:
         return None
     events = table.pooled.events[0, 0]
     missed = (in_the_limit.at_risk[0] < table.at_risk[0]) @ events
-    if missed.max() <= _MUCH * events.sum():
+    if missed.max() <= thresholds.IGNORED_EVENTS_SHARE * events.sum():
         return None
     group = sample.label(missed.argmax())
     return (

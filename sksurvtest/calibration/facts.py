@@ -4,28 +4,25 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, pad_front, quadratic_form, ratio
-from sksurvtest.core.limit_laws import chi_square_tail
-from sksurvtest.core.tags import WALD, Tags
+from sksurvtest.core.distributions import chi_square_tail
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import WALD
 from sksurvtest.design.sample import Sample
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import Grid
-from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.risk_table import RiskSets, RiskTable
 from sksurvtest.tables.scores import weighted_scores
-
-_NEIGHBOURS, _TURNS = 10, 6
-_THIN = 10
-# With fewer, Wald's test in Cox's model is far from its limit.
-_EVENTS_FOR_A_TERM = 4
 
 
 def _expected_events(tags: Tags, table: RiskTable) -> Array:
     """With probability weights, the number of unweighted events that would tell as much."""
-    worth = table._worth
+    information = table.variances.information_per_event
     if tags.period == Tags().period:
-        return table.expected_events * worth
+        return table.expected_events * information
     start, end = (table.grid.snap(time) if np.isfinite(time) else time for time in tags.period)
-    return worth * np.vecdot(table.at_risk, table.pooled.hazard * ((table.times > start) & (table.times <= end)))
+    return information * np.vecdot(table.at_risk, table.pooled.hazard * ((table.times > start) & (table.times <= end)))
 
 
 def imbalance(table: RiskTable) -> Array:
@@ -57,15 +54,14 @@ def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> Shortfall | None:
         sizes = table.effective_sizes.ravel()
         return Shortfall("units", int(sizes.argmin()), sizes.min())
     if sample.design.traits.risk_sets_grow and tags.needs.events >= WALD.events and (thin := thin_start(table)).any():
-        return Shortfall("early risk set", int(thin.any(axis=-1).argmax()), _THIN)
+        return Shortfall("early risk set", int(thin.any(axis=-1).argmax()), thresholds.THIN_RISK_SET)
     if few_events.any():
         expected, group = _expected_events(tags, table)[0], int(few_events.argmax())
         whole = tags.period == Tags().period
         return Shortfall("events" if whole else "events in the period", group, expected[group], expected.sum())
-    if table._modelled is not None and tags.family == "effect":
-        n_terms, n_events = len(table._modelled.spells.regressors), sample.n_events.sum()
-        if n_events < _EVENTS_FOR_A_TERM * n_terms:
-            return Shortfall("terms", found=n_terms, total=n_events)
+    n_terms = sample.n_fitted_terms if tags.family == "effect" else 0
+    if n_terms and sample.n_events.sum() < thresholds.EVENTS_PER_TERM_FOR_WALD * n_terms:
+        return Shortfall("terms", found=n_terms, total=sample.n_events.sum())
     # A sum of squares with a few large terms is skewed.
     if tags.trusts_ties and tags.usual == "asymptotic" and has_heavy_ties(table):
         return Shortfall("ties")
@@ -76,7 +72,7 @@ def thin_start(table: RiskTable) -> Array:
     """(groups, times): where a risk set is tiny before it fills. The variance misses the chance of an event there."""
     at_risk = table.subjects.at_risk[0]
     later = np.maximum.accumulate(at_risk[:, ::-1], axis=-1)[:, ::-1]
-    return (at_risk < _THIN) & (later > 2 * at_risk)
+    return (at_risk < thresholds.THIN_RISK_SET) & (later > 2 * at_risk)
 
 
 @once_per_table
@@ -85,33 +81,25 @@ def follow_up_differs(table: RiskTable) -> bool:
     grid = table.grid
     if grid.is_event.all():
         return False
-    censoring = RiskTable(Grid(grid.cell_times, ~grid.is_event, grid.stratum), table.counts)
-    if table._incidence is not None:  # competing events share the cells of the censored
-        at_risk, counts = censoring.at_risk, table.counts - table._incidence.either.counts
-        censoring = RiskTable(censoring.grid, counts).given(at_risk=at_risk)
-    late = np.quantile(table.times, 0.9, weights=table.pooled.events[0, 0], method="inverted_cdf")
+    of_censoring = Grid(grid.cell_times, ~grid.is_event, grid.stratum)
+    censoring = RiskTable(of_censoring, table.censored_by_cell, risk_sets=RiskSets(of_censoring.at_risk(table.counts)))
+    events = table.pooled.events[0, 0]
+    late = np.quantile(table.times, thresholds.FOLLOW_UP_QUANTILE, weights=events, method="inverted_cdf")
     scores = weighted_scores((censoring.times < late)[None, None] * 1.0, censoring)
-    return bool(chi_square_tail(*quadratic_form(*scores))[0] < 0.01)
-
-
-def doubt_of_permutation(tags: Tags, table: RiskTable) -> str | None:
-    return None if table._study is None else table._study.doubt_of_permutation(tags, table)
-
-
-def doubt_if_follow_up_differs(table: RiskTable) -> str | None:
-    return None if table._study is None else table._study.doubt_if_follow_up_differs(table)
+    return bool(chi_square_tail(*quadratic_form(*scores))[0] < thresholds.UNEQUAL_FOLLOW_UP_P)
 
 
 def stray_group(table: RiskTable) -> int | None:
     """A group of one or two beside groups of a usual size."""
     sizes = table.subjects.sizes.ravel()
-    return int(sizes.argmin()) if sizes.min() <= 2 and sizes.max() >= 20 else None
+    is_stray = sizes.min() <= thresholds.STRAY_GROUP and sizes.max() >= thresholds.USUAL_GROUP
+    return int(sizes.argmin()) if is_stray else None
 
 
 def has_heavy_ties(table: RiskTable) -> bool:
     """Whether a tenth of the events are at one time."""
     events = table.pooled.events
-    return bool(events.max() >= max(5, events.sum() / 10))
+    return bool(events.max() >= max(thresholds.HEAVY_TIE_EVENTS, thresholds.HEAVY_TIE_SHARE * events.sum() - 1e-9))
 
 
 @once_per_table
@@ -122,16 +110,17 @@ def ties_cluster_in_groups(table: RiskTable) -> bool:
     Each tie is set against the events at neighbouring times, which allows for any smooth difference in hazards.
     """
     totals = table.pooled.events[0, 0]
-    tied, is_coarse = np.flatnonzero(totals > 1), len(totals) < 3 * _NEIGHBOURS
+    tied, is_coarse = np.flatnonzero(totals > 1), len(totals) < 3 * thresholds.TIE_NEIGHBOURS
     # With few times the neighbours are too far away to show the local hazards, so the ties must be stark, and keep
     # passing from one group to another, which no smooth difference would make them do.
-    if not len(tied) or (is_coarse and np.count_nonzero(np.diff(table.events[0][:, tied].argmax(axis=0))) < _TURNS):
+    turns = np.count_nonzero(np.diff(table.events[0][:, tied].argmax(axis=0)))
+    if not len(tied) or (is_coarse and turns < thresholds.TIE_TURNS):
         return False
     at_risk, events, totals = table.at_risk[0] / table.pooled.at_risk[0], table.events[0], totals[tied]
 
-    def nearby(values: Array) -> Array:
+    def nearby(values: Array, reach: int = thresholds.TIE_NEIGHBOURS) -> Array:
         sums = pad_front(np.cumsum(values, axis=-1), 0)
-        ends = np.minimum(tied + _NEIGHBOURS + 1, values.shape[-1]), np.maximum(tied - _NEIGHBOURS, 0)
+        ends = np.minimum(tied + reach + 1, values.shape[-1]), np.maximum(tied - reach, 0)
         return sums[:, ends[0]] - sums[:, ends[1]] - values[:, tied]
 
     seen = nearby(events)
@@ -148,5 +137,5 @@ def ties_cluster_in_groups(table: RiskTable) -> bool:
     most = n_pairs * (1 - squares)  # if no tie mixed the groups
     excess = (products - most / (seen.sum(axis=0) + 4)) / totals  # the error of the shares adds to them
     variance = 2 * n_pairs * (squares - 2 * cubes + squares**2) / totals**2
-    least = (0.5 if is_coarse else 0.1) * (most / totals).sum()
-    return bool(excess.sum() > max(3.3 * np.sqrt(variance.sum().clip(0)), least))
+    least = (thresholds.COARSE_TIE_SHARE if is_coarse else thresholds.TIE_SHARE) * (most / totals).sum()
+    return bool(excess.sum() > max(thresholds.TIE_Z * np.sqrt(variance.sum().clip(0)), least))

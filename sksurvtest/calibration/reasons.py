@@ -6,7 +6,7 @@ from sksurvtest.design.sample import Sample
 from sksurvtest.tables.risk_table import RiskTable
 
 ASKED_FOR = "It was asked for"
-NO_LIMIT_LAW = "This test has no limit law that holds its level at usual sizes"
+NO_ASYMPTOTICS = "This test has no limit law that holds its level at usual sizes"
 NEEDS_FOLLOW_UP = "The null law of this statistic depends on each group's follow-up, which this bootstrap keeps"
 TINY_GROUP = "A tiny group's follow-up differs from the others', which permutation ignores"
 TOO_FEW = "The data are too few for a large-sample law: {}"
@@ -43,7 +43,7 @@ def shared_permutations(table: RiskTable) -> str:
     return "The members share resamples, and permutations are exact when follow-up is alike"
 
 
-def limit_law_for_want_of_permutation(traits: Traits) -> str:
+def asymptotics_for_want_of_permutation(traits: Traits) -> str:
     return f"{traits.why_resampled_so}, so nothing is permuted; the limit law allows for the number of {traits.unit}s"
 
 

@@ -10,9 +10,10 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.facts import unmet_needs
 from sksurvtest.calibration.run import calibrate
 from sksurvtest.calibration.score_tails import ScoreSums, nested_deviates
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.limit_laws import SMALLEST_P_VALUE, chi_square_tail, normal_tail
-from sksurvtest.core.tags import Needs
+from sksurvtest.core.distributions import SMALLEST_P_VALUE, chi_square_tail, normal_tail
+from sksurvtest.core.thresholds import Needs
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.method import Method
@@ -21,12 +22,9 @@ from sksurvtest.resampling.halving import count_cells
 from sksurvtest.resampling.p_values import resampled_p_values, tail_shares
 from sksurvtest.resampling.permutation import Permutation
 from sksurvtest.resampling.resampler import batch_size
-from sksurvtest.tables.influence import cell_scores
 from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.scores import cell_scores
 from sksurvtest.tables.weights import weight_values
-
-# Where a limit law meets a method's needs, simulation shows it to hold down to here.
-_TAIL = 0.01
 
 
 def can_share_work(method: Any) -> bool:
@@ -34,8 +32,8 @@ def can_share_work(method: Any) -> bool:
     if not isinstance(method, Method) or not method._tags().any_split:
         return False
     requested = getattr(method, "resampler", "auto")
-    law = method._tags().usual if requested == "auto" else requested
-    return law in ("asymptotic", "permutation") or isinstance(law, Permutation | Bootstrap)
+    calibration = method._tags().usual if requested == "auto" else requested
+    return calibration in ("asymptotic", "permutation") or isinstance(calibration, Permutation | Bootstrap)
 
 
 def beyond_resamples(large_sample_p_values: Any, statistics: Any) -> Array:
@@ -64,7 +62,7 @@ class Splits:
         statistics, strengths, p_values, small, skewed = map(np.concatenate, zip(*parts, strict=True))
         if self.requested == "asymptotic":
             return np.clip(p_values, SMALLEST_P_VALUE, 1), strengths, small
-        doubtful = small | (skewed & (p_values < _TAIL))
+        doubtful = small | (skewed & (p_values < thresholds.TRUSTED_TAIL))
         if doubtful.any() and by_limit and self._score_sums is not None:
             p_values[doubtful] = self._by_score_sums(method, self._score_sums, splits[doubtful])
         elif doubtful.any():
@@ -77,7 +75,8 @@ class Splits:
         if key not in self._fitted:
             method = clone(self.method)
             with collected_warnings():
-                calibrate([method], self.everyone.regroup(split.astype(np.intp)), resampler, Settings())
+                (result,) = calibrate([method], self.everyone.regroup(split.astype(np.intp)), resampler, Settings())
+                method._keep(result)
             self._fitted[key] = method
         return self._fitted[key]
 
@@ -88,15 +87,15 @@ class Splits:
         table = RiskTable(self.pooled.grid, counts, self.pooled)
         statistics, everywhere = method.compute_statistic(table), np.ones(len(splits), bool)
         # Statistics of different numbers of groups do not compare, but their large-sample p-values do.
-        p_values = method._limit_law(table) if by_limit or self.tags.max_groups > 2 else None
+        p_values = method._asymptotic_p_values(table) if by_limit or self.tags.max_groups > 2 else None
         strengths = statistics if p_values is None else beyond_resamples(p_values, statistics)
         if not by_limit:
             return statistics, strengths, np.ones(len(splits)), everywhere, everywhere
         if p_values is None:
             raise ValueError("This limit law has no closed form.")
         small = np.any(unmet_needs(self.tags, table), axis=(0, 2))
-        # At 1e-4 the tail is about right with 2.5 times the subjects, and a skewness below 0.07.
-        far_tail = self.tags._replace(needs=Needs(2.5 * self.tags.needs.subjects, 0, 200))
+        subjects = thresholds.FAR_TAIL_SUBJECTS * self.tags.needs.subjects
+        far_tail = self.tags._replace(needs=Needs(subjects, 0, thresholds.FAR_TAIL_OUTNUMBERED))
         return statistics, strengths, p_values, small, np.any(unmet_needs(far_tail, table), axis=(0, 2))
 
     @cached_property

@@ -20,7 +20,7 @@ def takes_trials_together(method: Any) -> bool:
 def decide_together(fitted: Method, table: RiskTable, alpha: float) -> tuple[Array, Array]:
     """Whether each trial rejects, and whether that stands: a trial that might resample or warn needs its own fit."""
     tags = fitted._tags()
-    if (rejects := fitted._limit_law_rejects(table, alpha)) is None:
+    if (rejects := fitted._rejects_asymptotically(table, alpha)) is None:
         return np.zeros(len(table.counts), bool), np.zeros(len(table.counts), bool)
     stands = ~np.any(unmet_needs(tags, table), axis=(0, 2)) & (fitted.compute_statistic(table) != 0)
     if tags.horizon:

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,16 @@ from sksurvtest.cli.catalogue import CATALOGUE, parse_test, split_list
 from sksurvtest.cli.data import Data, read_data
 from sksurvtest.cli.options import parse_options
 from sksurvtest.cli.report import Report
+from sksurvtest.cli.wording import for_the_shell
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import check_integer
 from sksurvtest.core.saving import save
 from sksurvtest.core.text import printable
-from sksurvtest.core.warnings import Message, collected_warnings
+from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.plotting.survival import Naming, draw_survival
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.tables import title
@@ -51,20 +54,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     for note in dict.fromkeys(notes):
-        print(f"sksurvtest: warning: {printable(_for_the_shell(note))}", file=sys.stderr)
+        print(f"sksurvtest: warning: {printable(for_the_shell(note))}", file=sys.stderr)
     if problem is not None:
-        print(f"sksurvtest: error: {printable(_for_the_shell(str(problem)))}", file=sys.stderr)
+        print(f"sksurvtest: error: {printable(for_the_shell(problem))}", file=sys.stderr)
         return 1
     try:
         print(printable(output), flush=True)
     except BrokenPipeError:  # as when piped into head; Python would complain again on exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
-
-
-def _for_the_shell(message: str) -> str:
-    message = message.replace("Use PairwiseTest", "Use --pairwise")
-    return re.sub(r"follow_up=\((.+?), (.+?)\)", lambda found: f"--follow-up {found[1]} {found[2]}".lower(), message)
 
 
 def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
@@ -79,15 +77,15 @@ def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
     alone = options.format == "csv" and not options.report and not options.subgroup
     horizon = _read_horizon(options, is_used=not alone)
     data = read_data(options)
-    of_the_file = list(warnings)
 
     test = PairwiseTest(test) if options.pairwise else test
     if alone:
         fitted = data.fit(test, settings)
     else:
         naming = {"endpoint": options.endpoint, "time_unit": data.design.get("unit")}
-        fitted = data.fit(SurvivalReport(test, **horizon, **naming), settings, subgroups=data.subgroups)
-        _tell_of_the_file(fitted, data, of_the_file)
+        provenance = replace(data.provenance, cautions=tuple(warnings))
+        more = {"subgroups": data.subgroups, "provenance": provenance, "reword": for_the_shell}
+        fitted = data.fit(SurvivalReport(test, **horizon, **naming), settings, **more)
     report = fitted if isinstance(fitted, SurvivalReport) else None
     main = fitted if report is None else report.test_
     sections = _own_section(main)
@@ -137,14 +135,6 @@ def _read_time(flag: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise ValueError(f"{flag} takes plain numbers, such as 1826 or 2.5; got {text!r}.") from None
-
-
-def _tell_of_the_file(report: Any, data: Data, warnings: list[Message]) -> None:
-    found = report._findings_
-    found.source, found.n_dropped, found.dropped_for = data.description, data.n_dropped, data.dropped_for
-    found.competing_names = tuple(name for text in data.design.get("competing_value", ()) for name in text.split(","))
-    found.cautions = [_for_the_shell(caution) for caution in dict.fromkeys([*warnings, *found.cautions])]
-    report._write_up()
 
 
 def _choose_test(arguments: list[str] | None, settings: Settings, weighted: bool, adjusts: bool) -> Comparison:

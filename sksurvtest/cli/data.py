@@ -23,6 +23,7 @@ from sksurvtest.cli.outcomes import Outcomes, TimeScale, read_intervals, read_ri
 from sksurvtest.cli.roles import AMOUNTS, TIMES, Roles, read_roles
 from sksurvtest.cli.selection import group_text, select_rows
 from sksurvtest.cli.subjects import check_spells, subject_numbers
+from sksurvtest.cli.wording import for_the_shell
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
@@ -30,6 +31,7 @@ from sksurvtest.core.warnings import warn
 from sksurvtest.presentation.clock import read_unit
 from sksurvtest.reading import labels
 from sksurvtest.reading.outcomes import make_competing_risks, make_interval_survival, make_survival
+from sksurvtest.report.findings import Provenance
 
 _ARGUMENTS = {"enter": "time_enter", "weight": "probability_weight", "count": "sample_weight"}
 _FACTORS = {"strata": "strata", "cluster": "clusters"}
@@ -43,9 +45,7 @@ class Data(NamedTuple):
     design: dict[str, Any]  # the options that say what was analysed
     row_numbers: pd.Index
     subgroups: pd.DataFrame | None
-    description: tuple[tuple[str, str], ...]  # for the page
-    n_dropped: int
-    dropped_for: tuple[str, ...]  # the columns whose cells could not be used
+    provenance: Provenance  # for the report
 
     def _y(self) -> Array:
         first, second, *_ = self.numbers.values()
@@ -58,13 +58,9 @@ class Data(NamedTuple):
         try:
             return test._fit_columns(self._y(), self.groups, settings, **self.columns, **more)
         except ValueError as error:
-            message = re.sub(r"position (\d+)", lambda found: f"row {self.row_numbers[int(found[1])]}", str(error))
-            for role, argument in _ARGUMENTS.items():
-                message = message.replace(argument, f"--{role}")
-            message = re.sub(r"\b(covariate|subgroup)s\[(.+?)\] ", r"--\1 \2 ", message)
-            if "subjects" in self.columns and "clusters" not in self.columns:
-                message = message.replace("take clusters", "take several spells for one --id")
-            raise ValueError(message) from None
+            only_spells = "subjects" in self.columns and "clusters" not in self.columns
+            names = {"clusters": "several spells for one --id"} if only_spells else {}
+            raise ValueError(for_the_shell(error, self.row_numbers, **names)) from None
 
 
 def read_data(options: argparse.Namespace) -> Data:
@@ -105,10 +101,14 @@ def read_data(options: argparse.Namespace) -> Data:
         columns["subjects"] = identifier.each(tidy)[usable]
     columns |= {} if options.follow_up is None else {"follow_up": _read_follow_up(options.follow_up)}
     statuses = values["event"][usable] if roles["event"] else None
-    description = describe(source, roles, options, cells, statuses)
-    design, n_dropped = _design(roles, options), int((~usable).sum())
-    dropped_for = tuple(dict.fromkeys(fault.column for fault in faults if fault.column))
-    return Data(source, numbers, groups, columns, design, factors.index, subgroups, description, n_dropped, dropped_for)
+    design = _design(roles, options)
+    provenance = Provenance(
+        lines=describe(source, roles, options, cells, statuses),
+        competing_names=tuple(name for text in design.get("competing_value", ()) for name in text.split(",")),
+        n_dropped=int((~usable).sum()),
+        dropped_for=tuple(dict.fromkeys(fault.column for fault in faults if fault.column)),
+    )
+    return Data(source, numbers, groups, columns, design, factors.index, subgroups, provenance)
 
 
 def _other_faults(cells: dict[str, Column], roles: Roles, factors: pd.DataFrame) -> Iterator[Fault]:

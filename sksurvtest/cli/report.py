@@ -12,14 +12,14 @@ import pandas as pd
 
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.text import printable
-from sksurvtest.presentation.conclusion import conclusion
-from sksurvtest.presentation.findings import Findings
-from sksurvtest.presentation.methods import methods
 from sksurvtest.presentation.numbers import joined, percent, reached
 from sksurvtest.presentation.p_values import format_p_value
-from sksurvtest.presentation.report_tables import covariate_table, effect_text, estimate_text, time_title
 from sksurvtest.presentation.subgroups import subgroup_table
 from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last, column_at
+from sksurvtest.report.conclusion import conclusion
+from sksurvtest.report.findings import Findings
+from sksurvtest.report.methods import methods
+from sksurvtest.report.tables import covariate_table, effect_text, estimate_text, time_title
 
 _LEVEL = 0.05
 _BEFORE_A_FORMULA = re.compile(r'(^|[;\t\n][ "]*)(?=[-=+@\t])')
@@ -81,7 +81,7 @@ class Report:
     def _estimate_tables(self, found: Findings) -> Iterator[str]:
         reference = _shown("", self.main.groups_[0])
         if not (effects := effect_text(found, at_times=False)).empty:
-            within = ", within strata" if found.stratified and not found.unstratified else ""
+            within = ", within strata" if found.stratified and not found.differences.unstratified else ""
             effects = effects.rename_axis("group").rename(columns=str.lower)
             text = _aligned(effects.T.rename_axis("measure") if effects.shape[1] > 2 else effects)
             if "estimate" in self.sections.get("pairwise", ()) and len(found.groups) > 2:
@@ -132,16 +132,16 @@ class Report:
         more: dict[str, Any] = {}
         if found.crude_p_value is not None:
             more["crude_p_value"] = found.crude_p_value.value
-        if found.covariate_ratios is not None:
-            more["covariate_ratios"] = _records(found.covariate_ratios.reset_index())
+        if found.ratios.of_covariates is not None:
+            more["covariate_ratios"] = _records(found.ratios.of_covariates.reset_index())
         if found.subgroups is not None:
             more["subgroup_effects"] = _records(found.subgroups.effects)
         return {
             "estimates": _records(found.groups.drop(columns=found.groups.filter(regex="^n_")).reset_index()),
             "effects": _records(found.effects),
-            "proportional_hazards_p_value": found.proportional,
-            "significant_intervals": _records(found.periods),
-            "crossing_times": found.crossings,
+            "proportional_hazards_p_value": found.ratios.proportional,
+            "significant_intervals": _records(found.bands.periods),
+            "crossing_times": found.bands.crossings,
             **more,
             "conclusion": conclusion(found),
             "methods": methods(found),
@@ -156,7 +156,7 @@ def _section(name: str, rows: pd.DataFrame, found: Findings) -> str:
         hidden.append("calibration")
     shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
     text = f"{_HEADINGS[name]}\n{_aligned(shown)}"
-    if found.parts.traits.is_incidence and shown.columns.str.startswith("estimate").any():
+    if found.design.traits.is_incidence and shown.columns.str.startswith("estimate").any():
         text += "\n  A test's difference is a reduction: it is positive if the later group's incidence is lower."
     return text
 
@@ -164,14 +164,14 @@ def _section(name: str, rows: pd.DataFrame, found: Findings) -> str:
 def _group_estimates(found: Findings) -> dict[str, list[str]]:
     """The medians; or the incidence of each kind of event, at the last of the report's times."""
     kind = "adjusted " if found.covariates else ""
-    if found.crude_curves:
+    if found.curves.are_crude:
         kind = "weighted " if found.weighted else "crude "
     suffix = " ignoring strata" if found.stratified else ""
     suffix += f" ({found.level} interval)" if "median_lower" in found.groups else ""
-    if not found.parts.traits.is_incidence:
+    if not found.design.traits.is_incidence:
         return {f"{kind}median{suffix}": estimate_text(found.groups, "median", reached)}
     columns = {}
-    for time in found.times[-1:]:
+    for time in found.horizon.times[-1:]:
         title = f"{kind}incidence at {time_title(time, found.clock)}{suffix}"
         columns[title] = estimate_text(found.groups, column_at("incidence", time), percent)
         if (name := column_at("competing_incidence", time)) in found.groups:

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import compress
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings, check_resampler
 from sksurvtest.calibration.reasons import ASKED_FOR
-from sksurvtest.calibration.run import calibrate, check_takes_covariates
+from sksurvtest.calibration.refusals import check_takes_covariates
+from sksurvtest.calibration.run import calibrate
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.compose.corrections import CORRECTIONS, bonferroni, weighted, westfall_young
 from sksurvtest.core.arrays import Array, standardize
@@ -26,6 +27,7 @@ from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoot
 from sksurvtest.logrank.partitioned import PartitionedLogRankTest
 from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.plotting.results import draw_p_values
+from sksurvtest.plotting.style import Display
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import with_decisions
@@ -115,14 +117,12 @@ class MultiTest(Comparison):
     (True, False)
     """
 
-    shares: Any = None  # also for those pickled before it was a parameter
-
     def __init__(
         self,
         tests: Any = None,
         *,
         resampler: Any = "auto",
-        correction: str = "auto",
+        correction: Literal["auto", "westfall-young", "holm", "bonferroni", "fdr_bh"] = "auto",
         alpha: float = 0.05,
         group_order: Any = None,
         shares: Any = None,
@@ -175,7 +175,7 @@ class MultiTest(Comparison):
         return with_decisions(rows, self.p_values_.index, self._adjusted_, self.alpha)
 
     @as_fitted
-    def plot(self, ax: Any = None, *, curves: bool = False, **options: Any) -> Any:
+    def plot(self, ax: Any = None, *, curves: bool = False, **options: Any) -> Display:
         """Draw each member's raw and adjusted p-value, or the survival curves with them.
 
         Parameters
@@ -305,7 +305,7 @@ class MultiTest(Comparison):
     def _fit_apart(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> Array:
         for test in tests:
             if self.resampler == "asymptotic":
-                test.resampler = "asymptotic"
+                test.set_params(resampler="asymptotic")
             test._fit_sample(sample, settings)
         self.calibration_, self.calibration_reason_ = self.resampler, f"{ASKED_FOR}."
         return np.array([[test.p_value_] for test in tests])
@@ -313,10 +313,12 @@ class MultiTest(Comparison):
     def _fit_together(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> Array:
         for test in tests:
             test._record(sample)
-        p_values = calibrate(
+        results = calibrate(
             tests, sample, self.resampler, settings, battery=True, overall=lambda p: westfall_young(p).min()
         )
-        assert p_values is not None
+        for test, result in zip(tests, results, strict=True):
+            test._keep(result)
+        p_values = np.array([result.resamples.p_values for result in results if result.resamples])
         self.calibration_, self.calibration_reason_ = tests[0].calibration_, tests[0].calibration_reason_
         self.null_distribution_ = weighted(p_values, self._shares())[:, 0 if tests[0]._exact_ else 1 :].min(axis=0)
         self._correlation_ = _correlation(p_values)
@@ -325,7 +327,7 @@ class MultiTest(Comparison):
 
 def _adjusted_for_all(sample: SampleWithRows, tests: list[BaseSurvivalTest], shared: bool) -> SampleWithRows:
     """The sample as all the members adjust it. If they differ, each will do so for itself."""
-    if sample.rows.covariates is None:
+    if not sample.rows.covariate_names:
         return sample
     for test in tests:
         check_takes_covariates(type(test).__name__, test._tags())

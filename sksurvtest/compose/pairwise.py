@@ -1,7 +1,7 @@
 """One test on every pair of groups."""
 
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, agreed_order, as_fitted, check_test
 from sksurvtest.compose.corrections import CORRECTIONS
 from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import check_option, check_probability, listing, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.plotting.results import draw_p_values
+from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row, with_decisions
 from sksurvtest.reading.labels import as_label
@@ -63,7 +65,7 @@ class PairwiseTest(Comparison):
         test: Any,
         *,
         reference: Any = None,
-        correction: str = "holm",
+        correction: Literal["holm", "bonferroni", "fdr_bh"] = "holm",
         alpha: float = 0.05,
         group_order: Any = None,
     ) -> None:
@@ -81,7 +83,7 @@ class PairwiseTest(Comparison):
         return with_decisions(rows, pairs, self.adjusted_p_values_.to_numpy(), self.alpha)
 
     @as_fitted
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None) -> Display:
         """Draw each pair's raw and adjusted p-value; see :meth:`MultiTest.plot`."""
         taus = {pair: f" (tau = {tau:.4g})" for pair, tau in self._differing_taus().items()}
         names = [f"{second} vs {first}{taus.get((first, second), '')}" for first, second in self.p_values_.index]
@@ -152,7 +154,9 @@ class PairwiseTest(Comparison):
             try:
                 test._fit_sample(sample.select([first, second]), settings)
             except ValueError as error:
-                raise ValueError(f"Groups {sample.label(first)} and {sample.label(second)}: {error}") from error
+                raise ValueError(
+                    Message(f"Groups {sample.label(first)} and {sample.label(second)}: ", error)
+                ) from error
         index = pd.MultiIndex.from_tuples(list(pairs), names=["first", "second"])
         p_values = np.array([self.tests_[pair].p_value_ if pair in self.tests_ else 1.0 for pair in pairs])
         self.p_values_ = pd.Series(p_values, index, name="p_value")

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.storage import Stored
 
 
 @dataclass(frozen=True)
-class Process:
+class Process(Stored):
     """A step function of time, drawn beneath the survival curves."""
 
     label: str

@@ -4,14 +4,16 @@ import datetime
 import math
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from sksurvtest.core.precision import as_doubles
 
-ALTERNATIVES = ("two-sided", "greater", "less")
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+ALTERNATIVES = get_args(Alternative)
+Progress: TypeAlias = bool | Literal["auto"]
 
 # The most numbers one working array may hold. A larger request is refused before it exhausts memory.
 MAX_ARRAY_SIZE = 100_000_000

@@ -3,34 +3,19 @@
 import math
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
+from sksurvtest.core.thresholds import SCORE, Needs
+
 MAX_GROUPS = 500
 
-Law: TypeAlias = Literal["asymptotic", "permutation", "bootstrap", "conditional bootstrap", "multiplier bootstrap"]
-LAWS: frozenset[str] = frozenset(get_args(Law))
+Calibration: TypeAlias = Literal[
+    "asymptotic", "permutation", "bootstrap", "conditional bootstrap", "multiplier bootstrap"
+]
+CALIBRATIONS: frozenset[str] = frozenset(get_args(Calibration))
 
 # What a statistic reads of the table. Each part of a design says which of these it serves.
 Family: TypeAlias = Literal["score", "late score", "effect", "other"]
 # How covariates are allowed for: by Cox's model, by reweighting the groups, or by a model of the test's own.
 Adjustment: TypeAlias = Literal["hazards", "curves", "own"]
-
-
-class Needs(NamedTuple):
-    """The data that each of two groups needs for a large-sample law to hold the 5% and 1% levels.
-
-    `outnumbered` is the expected events that a group needs beside a far larger one, which skews the statistic.
-    """
-
-    subjects: float
-    events: float
-    outnumbered: float
-
-
-# The figures come from simulation; docs/calibration.md shows how they hold.
-STEADY = Needs(5, 1, 35)  # the statistic is all but symmetric, unless the sizes are lopsided
-EARLY_SCORE = Needs(20, 1, 5)  # the variance is pooled, and the weights do not rise
-SCORE = Needs(40, 1, 60)  # the variance is pooled, but a few late events may count for much
-WALD = Needs(40, 7.5, 60)  # each group's variance comes from its own events
-EXTREME = Needs(100, 7.5, 1000)  # the statistic seeks out the times, or the weights, that suit the data
 
 
 class Tags(NamedTuple):
@@ -45,19 +30,22 @@ class Tags(NamedTuple):
     multipliers: bool = False
 
     # Where its p-value comes from.
-    usual: Law = "permutation"
+    usual: Calibration = "permutation"
     needs: Needs = SCORE
     period: tuple[float, float] = (-math.inf, math.inf)  # only the events in (start, end] count towards its needs
-    fallback: tuple[Law, Law] = ("permutation", "permutation")  # if they are unmet: with like, and unlike, follow-up
+    fallback: tuple[Calibration, Calibration] = (
+        "permutation",
+        "permutation",
+    )  # if they are unmet: with like, and unlike, follow-up
 
     # What its statistic is like.
     ordered: bool = False  # another order of the groups would ask another question
     any_split: bool = True  # every split of the subjects has one, and its p-value is that statistic's tail
     one_tail: bool = True  # all that its decision needs of the resamples is how many reach its statistic
-    binnable: bool = False  # its null law hardly changes when many events are gathered into narrow bins
+    binnable: bool = False  # its null distribution hardly changes when many events are gathered into narrow bins
     horizon: float | None = None  # if many trials can be decided at once: the time that each group must reach
     linear_weight: Any = None  # the weight, if it is one log-rank score whose weight ignores the groups
-    by_increments: bool = False  # its limit law needs the scores at different times to be independent
+    by_increments: bool = False  # its asymptotic p-value needs the scores at different times to be independent
     costly: bool = False  # a resample of the subjects costs a hundred times the usual
     trusts_censoring: bool = False  # it is biased if follow-up differs between the groups
     trusts_ties: bool = False  # it takes a run of tied events in one group for evidence

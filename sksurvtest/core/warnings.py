@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from sksurvtest.core.messages import Message
+
 # Unlike warnings.catch_warnings, a context variable is safe on workers that run several threads.
-_collected: ContextVar[list["Message"] | None] = ContextVar("collected_warnings", default=None)
+_collected: ContextVar[list[Message] | None] = ContextVar("collected_warnings", default=None)
 
 
 class SmallSampleWarning(UserWarning):
@@ -23,29 +25,63 @@ class SmallSampleWarning(UserWarning):
 
 
 class RedundantCovariateWarning(UserWarning):
-    """A covariate was left out, which changes no result."""
+    """A covariate was left out, since it is constant or follows from the others. That changes no result.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sksurvtest import RedundantCovariateWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", RedundantCovariateWarning)
+    """
 
 
 class ImbalanceWarning(UserWarning):
-    """The curves could not be balanced for a rare level."""
+    """Adjusted curves could not be balanced for a rare level of a covariate, since one group lacks it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sksurvtest import ImbalanceWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", ImbalanceWarning)
+    """
 
 
 class MisfitWarning(UserWarning):
-    """Cox's model fits so badly that its own variance was not used."""
+    """Cox's model fits so badly that the robust (sandwich) variance was used in place of its own.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sksurvtest import MisfitWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", MisfitWarning)
+    """
 
 
 class TiedEventsWarning(UserWarning):
-    """Tied events cluster within groups, which a test takes for evidence."""
+    """Tied events cluster within groups, as in data read off a figure, and a test takes that for evidence.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sksurvtest import TiedEventsWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", TiedEventsWarning)
+    """
 
 
 class CensoringWarning(UserWarning):
-    """Follow-up differs between the groups, which biases a test."""
+    """Follow-up differs between the groups, which biases a test.
 
-
-class Message(str):
-    """A collected warning, which can be raised again as what it was."""
-
-    category: type[Warning] = UserWarning
+    Examples
+    --------
+    >>> import warnings
+    >>> from sksurvtest import CensoringWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", CensoringWarning)
+    """
 
 
 @contextmanager

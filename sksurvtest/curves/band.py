@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, standardize, true_intervals
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import as_days, check_probability, check_window, show_time
-from sksurvtest.core.tags import EXTREME, Tags
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import EXTREME
 from sksurvtest.curves.follow_up import UndefinedError, check_curves_exist, check_within_follow_up
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
@@ -20,13 +22,12 @@ from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
-# With fewer at risk than this the difference is far from normal, and the band would cover too seldom.
-_DEFAULT_MIN_AT_RISK = 10
-
 
 def _difference_variances(table: RiskTable) -> Array:
     # Until a group has had an event its variance is estimated as zero, which would pinch the band.
-    return table.difference_variance * (np.cumsum(table.subjects.events, axis=-1) >= table._first_events).all(axis=1)
+    return table.difference_variance * (np.cumsum(table.subjects.events, axis=-1) >= table.variances.first_events).all(
+        axis=1
+    )
 
 
 class SurvivalDifferenceBand(BaseSurvivalTest):
@@ -134,7 +135,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         if not (end := self._end(table).item()):
             return "at no event time did both groups have enough at risk"
         events = table.subjects.events[0] @ (table.times <= end)
-        if events.min() < table._first_events:
+        if events.min() < table.variances.first_events:
             too_few = "too few events" if events.min() else "no event"
             return f"{group_name(sample.labels[events.argmin()])} had {too_few} while both groups had enough at risk"
         return "a curve fell to zero at its first event"
@@ -143,7 +144,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         if self.t2 is not None:
             return np.full((1, 1), table.grid.snap(self.t2))
         subjects = table.subjects
-        enough = (subjects.at_risk >= np.minimum(_DEFAULT_MIN_AT_RISK, subjects.sizes / 2)).all(axis=1)
+        enough = (subjects.at_risk >= np.minimum(thresholds.AT_RISK_FOR_A_DIFFERENCE, subjects.sizes / 2)).all(axis=1)
         return (table.times * (enough & (table.pooled.events[:, 0] > 0))).max(axis=-1, keepdims=True)
 
     @once_per_table

@@ -1,13 +1,13 @@
 """The Cramer-von Mises test for censored data."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.distributions import brownian_square_integral_tail
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import brownian_square_integral_tail
 from sksurvtest.core.parameters import check_option
 from sksurvtest.core.tags import Tags
 from sksurvtest.tables.caching import once_per_table
@@ -49,7 +49,13 @@ class CramerVonMisesTest(BaseSurvivalTest):
     0.04
     """
 
-    def __init__(self, process: str = "nelson-aalen", *, resampler: Any = "auto", group_order: Any = None) -> None:
+    def __init__(
+        self,
+        process: Literal["nelson-aalen", "logrank"] = "nelson-aalen",
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
+    ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.process = process
 
@@ -72,7 +78,7 @@ class CramerVonMisesTest(BaseSurvivalTest):
         running, variances = self._running(table)
         return ratio(np.vecdot(running**2, variances), variances.sum(axis=-1) ** 2)
 
-    def _limit_law(self, table: RiskTable) -> Array:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
         return brownian_square_integral_tail(self.compute_statistic(table))
 
     def _lack_of_information(self, table: RiskTable) -> str | None:

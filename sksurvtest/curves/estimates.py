@@ -9,25 +9,27 @@ import pandas as pd
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.limit_laws import SMALLEST_P_VALUE, Roughness
+from sksurvtest.core.distributions import SMALLEST_P_VALUE, SmallSampleCorrection
 from sksurvtest.core.parameters import check_probability, listing
-from sksurvtest.core.tags import WALD, Tags
+from sksurvtest.core.storage import stored_tuple
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import WALD
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
+from sksurvtest.influence.functions import robust_influences, sandwich
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.tables.caching import once_per_table
-from sksurvtest.tables.influence import sandwich
 from sksurvtest.tables.risk_table import RiskTable
 
-_TRUSTED = Roughness()
+_NO_CORRECTION = SmallSampleCorrection()
 
 
 def interval_columns(
-    estimates: Array, errors: Array, confidence_level: float, roughness: Roughness = _TRUSTED
+    estimates: Array, errors: Array, confidence_level: float, correction: SmallSampleCorrection = _NO_CORRECTION
 ) -> dict[str, Array]:
     """Estimates with their standard errors and two-sided intervals, which are normal unless the errors are rough."""
-    margin = roughness.margin(confidence_level) * errors
+    margin = correction.margin(confidence_level) * errors
     return {"estimate": estimates, "std_error": errors, "ci_lower": estimates - margin, "ci_upper": estimates + margin}
 
 
@@ -36,18 +38,18 @@ def effect_table(
     estimates: Array,
     errors: Array,
     confidence_level: float,
-    roughness: Roughness = _TRUSTED,
+    correction: SmallSampleCorrection = _NO_CORRECTION,
     shown: Callable[[Array], Array] = np.asarray,
 ) -> pd.DataFrame:
     """The same, with each effect's z and unadjusted two-sided p-value. `shown` undoes their scale."""
     z = estimates / np.where(errors > 0, errors, np.inf)
-    columns = interval_columns(estimates, errors, confidence_level, roughness)
+    columns = interval_columns(estimates, errors, confidence_level, correction)
     columns |= {name: shown(columns[name]) for name in EFFECT_COLUMNS}
-    return pd.DataFrame({**columns, "z": z, "p_value": two_sided_p_values(z, roughness)}, index)
+    return pd.DataFrame({**columns, "z": z, "p_value": two_sided_p_values(z, correction)}, index)
 
 
-def two_sided_p_values(z: Array, roughness: Roughness = _TRUSTED) -> Array:
-    return np.maximum(2 * roughness.tail(np.abs(z)), SMALLEST_P_VALUE)
+def two_sided_p_values(z: Array, correction: SmallSampleCorrection = _NO_CORRECTION) -> Array:
+    return np.maximum(2 * correction.tail(np.abs(z)), SMALLEST_P_VALUE)
 
 
 def as_ratios(logarithms: Array) -> Array:
@@ -68,7 +70,7 @@ class NormalEffects(NamedTuple):
 
     values: Array
     errors: Array  # (effects, units), whose products are the covariances. With clusters, the units are those.
-    roughness: Roughness
+    correction: SmallSampleCorrection
 
 
 class EffectTest(ChiSquareTest):
@@ -83,12 +85,12 @@ class EffectTest(ChiSquareTest):
     def _normal_effects(self, table: RiskTable) -> NormalEffects:
         """Those of the data."""
 
-    def _rough_limit_law(self, table: RiskTable, roughness: Roughness) -> Array:
+    def _corrected_p_values(self, table: RiskTable, correction: SmallSampleCorrection) -> Array:
         """The p-value that goes with the intervals."""
         form = self._form(table)
         if self.alternative == "two-sided":
-            return roughness.joint_tail(form.value, form.df)
-        return np.where(form.df > 0, roughness.tail(self.compute_statistic(table)), 1.0)
+            return correction.joint_tail(form.value, form.df)
+        return np.where(form.df > 0, correction.tail(self.compute_statistic(table)), 1.0)
 
     @property
     def estimate_(self) -> Any:
@@ -101,12 +103,13 @@ class EffectTest(ChiSquareTest):
         return tuple(limits.iloc[0].tolist()) if len(limits) == 1 else limits
 
 
+@stored_tuple
 class Spread(NamedTuple):
     """The standard errors of some effects, and how rough they and the groups' own are."""
 
     errors: Array
-    groups: Roughness = _TRUSTED
-    effects: Roughness = _TRUSTED
+    groups: SmallSampleCorrection = _NO_CORRECTION
+    effects: SmallSampleCorrection = _NO_CORRECTION
 
 
 def _less_the_first(influences: Array) -> Array:
@@ -149,8 +152,8 @@ class EstimateTest(EffectTest):
     def _errors(self, table: RiskTable) -> Array:
         """(batch, groups, units) influences on the values. Independent subjects need only a unit for each group."""
         slopes = self._values(table)[1]
-        if table._influences is not None:
-            return table._influences.on_curves(slopes, table)
+        if (influences := robust_influences(table)) is not None:
+            return influences.on_curves(slopes, table)
         return np.sqrt(np.vecdot(slopes**2, table.greenwood_increments))[..., None] * np.eye(table.n_groups)
 
     def _differences(self, signal: Array, slopes: Array, table: RiskTable) -> tuple[Array, Array]:
@@ -176,24 +179,24 @@ class EstimateTest(EffectTest):
 
     @once_per_table
     def _spread(self, table: RiskTable) -> Spread:
-        influences, own = table._influences, self._errors(table)[0]
+        influences, own = robust_influences(table), self._errors(table)[0]
         effects = self._effect_errors(own, table)
         errors = np.hypot.reduce(effects, axis=-1, initial=0)  # squares could overflow
         if influences is None:
             return Spread(errors)
         stretched = influences.stretched.on_curves(self._values(table)[1], table)[0]
-        of_effects = influences.roughness(effects, self._effect_errors(stretched, table))
-        return Spread(errors, influences.roughness(own, stretched, of_groups=True), of_effects)
+        of_effects = influences.correction(effects, self._effect_errors(stretched, table))
+        return Spread(errors, influences.correction(own, stretched, of_groups=True), of_effects)
 
     def _normal_effects(self, table: RiskTable) -> NormalEffects:
         values = self._on_normal_scale(self._group_estimates(table)[0][0])
         errors = self._effect_errors(self._errors(table)[0], table)
         return NormalEffects(values[1:] - values[0], errors, self._spread(table).effects)
 
-    def _limit_law(self, table: RiskTable) -> Array | None:
-        if table.has_sandwich or table._incidence is not None:
-            return self._rough_limit_law(table, self._spread(table).effects)
-        return super()._limit_law(table)
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
+        if table.has_sandwich or table.risk_sets.any_event is not None:
+            return self._corrected_p_values(table, self._spread(table).effects)
+        return super()._asymptotic_p_values(table)
 
     def _is_regular(self, table: RiskTable) -> Array:
         errors = self._errors(table)
@@ -213,23 +216,17 @@ class EstimateTest(EffectTest):
         estimates, errors = self._group_estimates(table)
         self._by_group_, self._spread_ = (estimates[0], errors[0]), self._spread(table)
 
-    def _fitted_spread(self) -> Spread:
-        # Earlier releases pickled none.
-        return getattr(self, "_spread_", None) or self._spread(self._sample_.table())
-
     @property
     @as_fitted
     def group_estimates_(self) -> pd.DataFrame:
         index = pd.Index(self.groups_, name="group")
-        return pd.DataFrame(
-            interval_columns(*self._by_group_, self.confidence_level, self._fitted_spread().groups), index
-        )
+        return pd.DataFrame(interval_columns(*self._by_group_, self.confidence_level, self._spread_.groups), index)
 
     @property
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
         values = self._on_normal_scale(self._by_group_[0])
-        index, spread = pd.Index(self.groups_[1:], name="group"), self._fitted_spread()
+        index, spread = pd.Index(self.groups_[1:], name="group"), self._spread_
         return effect_table(
             index, values[1:] - values[0], spread.errors, self.confidence_level, spread.effects, self._shown
         )

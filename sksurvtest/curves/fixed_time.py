@@ -1,7 +1,7 @@
 """Comparing survival at one time."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
+from sksurvtest.core.parameters import Alternative, as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.estimates import EstimateTest
 from sksurvtest.curves.follow_up import (
@@ -97,8 +97,8 @@ class FixedTimeTest(EstimateTest):
     def __init__(
         self,
         time: float,
-        transform: str = "cloglog",
-        alternative: str = "two-sided",
+        transform: Literal["cloglog", "log", "logit", "arcsine", "identity"] = "cloglog",
+        alternative: Alternative = "two-sided",
         *,
         confidence_level: float = 0.95,
         resampler: Any = "auto",

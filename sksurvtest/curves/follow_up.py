@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, pad_front, ratio
 from sksurvtest.core.parameters import listing, show_time
 from sksurvtest.design.sample import Sample
 from sksurvtest.tables.risk_table import RiskTable
-
-_MANY_STRATA, _MATCHED_SET = 5, 6
 
 
 class UndefinedError(ValueError):
@@ -35,7 +34,7 @@ def check_within_follow_up(name: str, time: float, table: RiskTable) -> None:
 def strata_are_matched_sets(table: RiskTable) -> bool:
     """Whether there are many strata, most of them too small to have curves."""
     sizes = table.grid.cell_strata.totals(table.subjects.pooled.counts[0, 0])
-    return len(sizes) >= _MANY_STRATA and np.median(sizes) <= _MATCHED_SET
+    return len(sizes) >= thresholds.MATCHED_SETS and np.median(sizes) <= thresholds.MATCHED_SET_SIZE
 
 
 def _if_matched(table: RiskTable) -> str:

@@ -6,9 +6,11 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.distributions import bridge_supremum_tail
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import bridge_supremum_tail
-from sksurvtest.core.tags import EARLY_SCORE, Tags
+from sksurvtest.core.parameters import Alternative
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import EARLY_SCORE
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale
@@ -50,7 +52,9 @@ class KolmogorovSmirnovTest(BaseSurvivalTest):
     0.061
     """
 
-    def __init__(self, alternative: str = "two-sided", *, resampler: Any = "auto", group_order: Any = None) -> None:
+    def __init__(
+        self, alternative: Alternative = "two-sided", *, resampler: Any = "auto", group_order: Any = None
+    ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.alternative = alternative
 
@@ -70,7 +74,7 @@ class KolmogorovSmirnovTest(BaseSurvivalTest):
     def compute_statistic(self, table: RiskTable) -> Array:
         return orient(self._process(table)[0], self.alternative).max(axis=-1, initial=0)
 
-    def _limit_law(self, table: RiskTable) -> Array:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
         end = 1 - self._process(table)[1]
         return bridge_supremum_tail(self.compute_statistic(table), end, self.alternative == "two-sided")
 

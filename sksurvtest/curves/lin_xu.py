@@ -6,8 +6,8 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio, standardize
+from sksurvtest.core.distributions import normal_tail
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.limit_laws import normal_tail
 from sksurvtest.core.parameters import check_number, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import time_to_next
@@ -79,7 +79,7 @@ class LinXuTest(BaseSurvivalTest):
         area, mean, variance = self._area(table)
         return standardize(area - mean, variance)
 
-    def _limit_law(self, table: RiskTable) -> Array:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
         return np.where(self._area(table)[2] > 0, normal_tail(self.compute_statistic(table), False), 1.0)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:

@@ -1,13 +1,13 @@
 """Restricted mean survival times."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array, divisor_of, ratio
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.parameters import as_days, check_option, check_time, show_time
+from sksurvtest.core.parameters import Alternative, as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.estimates import EstimateTest, as_ratios
@@ -84,8 +84,8 @@ class RMSTTest(EstimateTest):
     def __init__(
         self,
         tau: float | None = None,
-        contrast: str = "difference",
-        alternative: str = "two-sided",
+        contrast: Literal["difference", "ratio"] = "difference",
+        alternative: Alternative = "two-sided",
         *,
         confidence_level: float = 0.95,
         resampler: Any = "auto",

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sksurvtest.comparison import all_or_nothing
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
 from sksurvtest.cutpoints.features import feature_blocks
 from sksurvtest.cutpoints.search import Search, above, check_search
@@ -21,7 +22,7 @@ from sksurvtest.tables.weights import Weight
 _FLOATS = [np.float64, np.float32]
 
 
-class CutpointDiscretizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class CutpointDiscretizer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Split each feature at the threshold that :class:`CutpointTest` would choose.
 
     In a pipeline the cuts are learnt inside each fold, so a cross-validated score pays for the search.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.limit_laws import SMALLEST_P_VALUE
+from sksurvtest.core.distributions import SMALLEST_P_VALUE
 from sksurvtest.core.parameters import MAX_ARRAY_SIZE, seed_from
 from sksurvtest.cutpoints import null
 from sksurvtest.cutpoints.search import Search
@@ -31,7 +31,11 @@ class CutScreen:
     """One set of permutations serves all features exactly: ties only leave a feature fewer of the ranks to cut at."""
 
     def __init__(self, search: Search, requested: Any) -> None:
-        self.search, self.ranks, self.resampler = search, search.every_rank, null.choose_law(requested, search)[0]
+        self.search, self.ranks, self.resampler = (
+            search,
+            search.every_rank,
+            null.choose_calibration(requested, search)[0],
+        )
         if self.resampler is not None:
             fixed = {"random_state": seed_from(self.resampler.random_state)}
             self.resampler = Permutation(**self.resampler.get_params() | fixed)

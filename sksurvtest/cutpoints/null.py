@@ -13,17 +13,15 @@ from sksurvtest.calibration.reasons import ASKED_FOR
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_array_size, child_generator, seed_from
 from sksurvtest.core.progress import run_tasks
+from sksurvtest.core.thresholds import CUTPOINT_EVENTS, CUTPOINT_SLOW, CUTPOINT_TOO_SLOW
 from sksurvtest.cutpoints.search import Search, Thresholds
 from sksurvtest.resampling.permutation import Permutation
 
 _BATCH_VALUES = 2**15
 _BATCHES_PER_TASK = 32
-# Permuting takes seconds from the first number of subjects on, and minutes from the second.
-_MANY, _TOO_MANY = 20_000, 500_000
-_ENOUGH_EVENTS = 100
 FEW_EVENTS = (
     "The large-sample (asymptotic) p-value of CutpointTest may be unreliable: the smallest group expects under "
-    f"{_ENOUGH_EVENTS} events. Use resampler=Permutation(), or raise min_share."
+    f"{CUTPOINT_EVENTS} events. Use resampler=Permutation(), or raise min_share."
 )
 
 
@@ -36,14 +34,14 @@ def check_cut_resampler(resampler: Any) -> None:
 
 def has_few_events(search: Search) -> bool:
     """Whether the smallest group expects too few for the limit law: skewed scores thicken its tail."""
-    return bool(search.fewest / search.n_subjects * search.everyone.n_events.sum() < _ENOUGH_EVENTS)
+    return bool(search.fewest / search.n_subjects * search.everyone.n_events.sum() < CUTPOINT_EVENTS)
 
 
-def choose_law(requested: Any, search: Search) -> tuple[Permutation | None, str]:
+def choose_calibration(requested: Any, search: Search) -> tuple[Permutation | None, str]:
     """The resampler, or None for the limit law, and why."""
     if requested != "auto":
         return (None if requested == "asymptotic" else requested), f"{ASKED_FOR}."
-    if search.n_subjects > (_TOO_MANY if has_few_events(search) else _MANY):
+    if search.n_subjects > (CUTPOINT_TOO_SLOW if has_few_events(search) else CUTPOINT_SLOW):
         return None, "Permuting so many subjects would be slow."
     return Permutation(Settings.n_resamples, Settings.random_state), "Permuting the feature pays for every cut tried."
 

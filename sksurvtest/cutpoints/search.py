@@ -10,7 +10,7 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, quadratic_form, ratio
 from sksurvtest.core.parameters import check_number
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.tables.influence import cell_scores
+from sksurvtest.tables.scores import cell_scores
 from sksurvtest.tables.weights import Weight, check_weights, stack_weights
 
 # Beside the scores' total variance, less than this is rounding error.

@@ -12,12 +12,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from sksurvtest.comparison import all_or_nothing, as_fitted, remember_parameters
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.limit_laws import as_p_value, chi_square_tail
+from sksurvtest.core.distributions import as_p_value, chi_square_tail
 from sksurvtest.core.parameters import listing
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import SmallSampleWarning, warn
 from sksurvtest.cutpoints import null
 from sksurvtest.cutpoints.search import Profile, Search, above, check_search, first_largest
 from sksurvtest.plotting.cutpoint import draw_cutpoint
+from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import title
 from sksurvtest.reading.arguments import read_sample
@@ -30,7 +32,7 @@ from sksurvtest.tables.weights import Weight
 _PLOT_LEVEL = 0.05
 
 
-class CutpointTest(BaseEstimator):
+class CutpointTest(Stored, BaseEstimator):
     """Try every threshold of a biomarker or risk score, keep the best, and allow for having searched.
 
     These are maximally selected rank statistics. The p-value assumes that, under the null hypothesis,
@@ -142,7 +144,7 @@ class CutpointTest(BaseEstimator):
         return pd.DataFrame([row | self._p_value().columns()], pd.Index([title(self)], name="test"))
 
     @as_fitted
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Any = None, **options: Any) -> Display:
         """Draw the statistic at each threshold with the 5% critical value, and the two groups' curves.
 
         Parameters
@@ -187,7 +189,7 @@ class CutpointTest(BaseEstimator):
         df = profile.thresholds.df(int(first_largest(profile.statistics)))
         self.unadjusted_p_value_ = as_p_value(chi_square_tail(np.array([self.statistic_]), np.array([df]))[0])
         self.asymptotic_p_value_ = as_p_value(null.limit_tail(self.statistic_, df, profile.steps))
-        resampler, self.calibration_reason_ = null.choose_law(self.resampler, search)
+        resampler, self.calibration_reason_ = null.choose_calibration(self.resampler, search)
         if resampler is None:
             self.calibration_, self.p_value_ = "asymptotic", self.asymptotic_p_value_
             self._critical_value_ = null.limit_critical_value(_PLOT_LEVEL, df, profile.steps)

@@ -1,27 +1,28 @@
 """Clusters: rows that are not independent add up their influences, and are resampled together."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import CLEAR_RATIO
 from sksurvtest.design.part import Part, Traits, Units
 from sksurvtest.design.weighting import influences_of
-from sksurvtest.tables.influence import score_sandwich
+from sksurvtest.influence.functions import score_sandwich
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import Spells
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.spells import Spells
-
-_FEW_CLUSTERS, _CLEARLY = 30, 1.5
 
 
-class Clusters(Part):
+class Clusters(Part[Spells]):
     name = "clusters"
     serves = frozenset({"score", "effect"})
-    laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
+    calibrations = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
     # Each resample has a sandwich of its own, which is dear. In return it needs only a few cuts, and so few bins.
     traits = Traits(bins=48, bins_from=2000, unit="effective cluster", variance=" and a sandwich variance")
     methods = "Variances and resamples allowed for the dependence within clusters ({lin1989})."
@@ -31,14 +32,12 @@ class Clusters(Part):
 
     def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
         influences = influences_of(layout, members)
-        return table.given(
-            independent_increments=False,
-            _influences=influences,
-            _score_covariance=partial(score_sandwich, influences),
-        )
+        sandwich = partial(score_sandwich, influences)
+        variances = replace(table.variances, independent_increments=False, influences=influences, of_scores=sandwich)
+        return table.with_variances(variances)
 
     def units(self, kinds: Spells, members: Array) -> Units:
-        """Permute what was assigned: a cluster in one group is dealt whole, and any other is shuffled within itself."""
+        """Permute what was assigned: a cluster in one group moves whole, and any other is shuffled within itself."""
         cluster = kinds.clusters
         stratum = np.zeros(len(cluster), np.intp) if kinds.stratum is None else kinds.stratum
         whole, blocks = ~_is_mixed(cluster, members[0]), _blocks(cluster, stratum, members[0])
@@ -51,13 +50,13 @@ class Clusters(Part):
         )
 
     def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Spells) -> str | None:
-        """A group of few large clusters would mostly be dealt small ones, whose scores have far lighter tails."""
+        """A group of few large clusters would mostly be given small ones, whose scores have far lighter tails."""
         if tags.family != "score":
             return None
         counts = _n_clusters(layout.rows)
-        sizes, few = table.subjects.sizes.ravel() / counts, table.effective_sizes.ravel() < _FEW_CLUSTERS
-        stands_out = (_CLEARLY * counts[:, None] <= counts) & (sizes[:, None] >= _CLEARLY * sizes)
-        mostly_whole = counts.sum() < 1.25 * layout.in_clusters.shape[0]
+        sizes, few = table.subjects.sizes.ravel() / counts, table.effective_sizes.ravel() < thresholds.FEW_CLUSTERS
+        stands_out = (CLEAR_RATIO * counts[:, None] <= counts) & (sizes[:, None] >= CLEAR_RATIO * sizes)
+        mostly_whole = counts.sum() < thresholds.MOSTLY_IN_ONE_GROUP * layout.in_clusters.shape[0]
         if mostly_whole and (few & stands_out.any(axis=1)).any():
             return "One group's clusters are fewer and larger than another's, which permutation ignores"
         return None
@@ -65,7 +64,7 @@ class Clusters(Part):
     def doubt_if_follow_up_differs(self, table: RiskTable, layout: Spells) -> str | None:
         counts = _n_clusters(layout.rows)
         sizes = table.subjects.sizes.ravel() / counts
-        if ((_CLEARLY * counts[:, None] <= counts) & (_CLEARLY * sizes[:, None] <= sizes)).any():
+        if ((CLEAR_RATIO * counts[:, None] <= counts) & (CLEAR_RATIO * sizes[:, None] <= sizes)).any():
             return "one group's clusters are fewer and smaller than another's"
         return None
 
@@ -90,12 +89,12 @@ class Clusters(Part):
         return {"n_clusters": _n_clusters(rows)}
 
 
-class ChangingGroups(Part):
+class ChangingGroups(Part[Spells]):
     """Spells of one subject in different groups. Which comes first is not left to chance."""
 
     name = "subjects who change groups"
     serves = frozenset({"score", "effect"})
-    laws = frozenset({"asymptotic", "multiplier bootstrap"})
+    calibrations = frozenset({"asymptotic", "multiplier bootstrap"})
     traits = Traits(why_resampled_so="Some subjects change groups over time")
     methods = "Some subjects changed groups, and count in each for their time there."
 
@@ -119,7 +118,7 @@ def _is_mixed(sets: Array, members: Array) -> Array:
 
 
 def _blocks(cluster: Array, stratum: Array, members: Array) -> Array:
-    """Within what each kind of row is dealt.
+    """Within what each kind of row is permuted.
 
     Whole clusters stay in their stratum, and those that span strata swap with each other. A mixed cluster is shuffled
     within each of its strata, unless none of them holds two groups.

@@ -1,5 +1,6 @@
 """Competing events: whoever has one can never have the event, and so stays in its risk sets, free of it."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from sksurvtest.core.arrays import Array
 from sksurvtest.design.part import Part, Traits
 from sksurvtest.design.weighting import influences_of
+from sksurvtest.influence.functions import score_sandwich
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import Spells
 from sksurvtest.tables.incidence import Incidence
-from sksurvtest.tables.influence import score_sandwich
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.spells import Spells
 
 
-class NoCompetingEvents(Part):
+class NoCompetingEvents(Part[Spells]):
     """They were allowed for, but none occurred. The results are the ordinary ones, in the words of incidence."""
 
     name = "an outcome of competing risks"
@@ -34,7 +35,7 @@ class NoCompetingEvents(Part):
 
 class CompetingEvents(NoCompetingEvents):
     name = "competing events"
-    laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
+    calibrations = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
     traits = Traits(
         is_incidence=True, keeps_pooled_table=False, ties="Breslow's ties", variance=" and a sandwich variance"
     )
@@ -48,21 +49,13 @@ class CompetingEvents(NoCompetingEvents):
     def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
         rows, influences = layout.rows, influences_of(layout, members)
         incidence = Incidence(layout.grid, layout.of_either_event.table(members))
-        table = table.given(
-            at_risk=np.maximum(incidence.at_risk(), table.at_risk),
-            independent_increments=False,
-            _subjects=table.subjects,
-            _incidence=incidence,
-            _influences=influences,
-            _event_variances=None,
-        )
+        at_risk, subjects = np.maximum(incidence.at_risk(), table.at_risk), table.subjects
+        risk_sets = replace(table.risk_sets, at_risk=at_risk, unweighted=subjects, any_event=incidence.either)
+        variances = replace(table.variances, independent_increments=False, influences=influences, of_events=None)
         if rows.weight is not None:
-            return table.given(_score_covariance=partial(score_sandwich, influences))
-        if members is None and rows.cluster is None and rows.model is None:
+            variances = replace(variances, of_scores=partial(score_sandwich, influences))
+        elif members is None and rows.cluster is None and rows.model is None:
             # Gray's test leaves a group out once all its subjects have had one event or the other.
-            grays = {
-                "at_risk": table.at_risk * (table.subjects.at_risk > 0),
-                "_score_covariance": incidence.gray_covariance,
-            }
-            return table.given(_for_limit_law=grays)
-        return table
+            followed = at_risk * (subjects.at_risk > 0)
+            variances = replace(variances, asymptotic_at_risk=followed, asymptotic_of_scores=incidence.gray_covariance)
+        return table.with_risk_sets(risk_sets).with_variances(variances)

@@ -1,29 +1,29 @@
 """Covariates. To a test of hazards they give each row a relative risk, and to a test of curves a weight."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.design.part import Part, Traits
 from sksurvtest.design.weighting import ProbabilityWeights
-from sksurvtest.tables.influence import score_sandwich
-from sksurvtest.tables.risk_model import ModelInfluences, risk_model
+from sksurvtest.influence.functions import score_sandwich
+from sksurvtest.influence.modelled import ModelInfluences
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import Spells
+from sksurvtest.models.risk_model import risk_model
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
 from sksurvtest.tables.scores import usual_covariance
-from sksurvtest.tables.spells import Spells
-
-_EVENTS_FOR_A_TERM = 10
-_EVENTS_BEFORE_A_BAND = 5
 
 
-class RelativeRisks(Part):
+class RelativeRisks(Part[Spells]):
     """Each group has its share of the risk in place of its number at risk. The pooled table stays as it was."""
 
     name = "covariates"
     serves = frozenset({"score", "effect"})
-    laws = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
+    calibrations = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
     traits = Traits(
         adjusts=True, why_scores_are_permuted="Permuting whole rows does not rely on the model of the covariates"
     )
@@ -42,15 +42,15 @@ class RelativeRisks(Part):
         if layout.entry_cells is not None or layout.stratum is not None:  # subtraction leaves rounding error
             exposures = np.maximum(exposures, 1e-300) * (table.at_risk > 0)
         exposures *= ratio(pooled.at_risk, model.totals)
-        covariance = _less_what_is_explained if table._influences is None else score_sandwich
-        return table.given(
-            at_risk=exposures,
-            pooled=pooled,
-            independent_increments=False,
-            _subjects=table.subjects,
-            _modelled=influences,
-            _score_covariance=partial(covariance, influences),
+        covariance = _less_what_is_explained if table.variances.influences is None else score_sandwich
+        risk_sets = replace(table.risk_sets, at_risk=exposures, pooled=pooled, unweighted=table.subjects)
+        variances = replace(
+            table.variances, independent_increments=False, model=influences, of_scores=partial(covariance, influences)
         )
+        return table.with_risk_sets(risk_sets).with_variances(variances)
+
+    def n_fitted_terms(self, rows: Rows) -> int:
+        return rows.n_terms
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
         return _too_many(rows)
@@ -73,7 +73,7 @@ class BalancingWeights(ProbabilityWeights):
         curves="adjusted ",
         at_risk=ProbabilityWeights.traits.at_risk,
         why_resampled_so="Each group is reweighted to the same covariate means",
-        limit_laws_allow_for_size=True,
+        asymptotics_allow_for_size=True,
     )
     methods = (
         "For the curves and all that is read from them, each group was reweighted to the covariate means of "
@@ -85,25 +85,22 @@ class BalancingWeights(ProbabilityWeights):
         return rows.prior_weight is not None
 
     def apply(self, table: RiskTable, layout: Spells, members: Array | None) -> RiskTable:
-        # Multipliers miss how skewed a curve's first few steps are.
-        return super().apply(table, layout, members).given(_first_events=_EVENTS_BEFORE_A_BAND)
+        table = super().apply(table, layout, members)
+        return table.with_variances(replace(table.variances, first_events=thresholds.EVENTS_BEFORE_AN_ADJUSTED_BAND))
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
         return _too_many(rows) or super().caution(table, rows, labels, cap)
 
 
 def has_too_many_terms(rows: Rows) -> bool:
-    assert rows.regressors is not None
-    n_terms = rows.regressors.shape[1]
-    return bool(n_terms > 1 and rows.counts @ rows.event < _EVENTS_FOR_A_TERM * n_terms)
+    return bool(rows.n_terms > 1 and rows.counts @ rows.event < thresholds.EVENTS_PER_TERM_ADVISED * rows.n_terms)
 
 
 def _too_many(rows: Rows) -> str | None:
-    if rows.regressors is None or not has_too_many_terms(rows):
+    if not has_too_many_terms(rows):
         return None
-    n_events, n_terms = int(rows.counts @ rows.event), rows.regressors.shape[1]
     return (
-        f"The covariates have {n_terms} terms for {n_events} events, where each should have {_EVENTS_FOR_A_TERM}. That "
-        "costs power, and the intervals are widened for it. Keep those known in advance to matter most, or join them "
-        "in a risk score that was made from other data."
+        f"The covariates have {rows.n_terms} terms for {rows.counts @ rows.event:.0f} events, where each should have "
+        f"{thresholds.EVENTS_PER_TERM_ADVISED}. That costs power, and the intervals are widened for it. Keep those "
+        "known in advance to matter most, or join them in a risk score that was made from other data."
     )

@@ -1,20 +1,24 @@
 """Delayed entry: a row is at risk only after it, which can leave a curve fragile or undefined."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.messages import FollowUp, Message
 from sksurvtest.core.parameters import listing, show_time
-from sksurvtest.core.tags import LAWS
+from sksurvtest.core.tags import CALIBRATIONS
 from sksurvtest.design.part import Part, Traits
+from sksurvtest.influence.functions import robust_influences
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import Spells
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.spells import Spells
 
 
-class DelayedEntry(Part):
+class DelayedEntry(Part[Spells]):
     name = "time_enter"
-    laws = LAWS - {"conditional bootstrap"}
+    calibrations = CALIBRATIONS - {"conditional bootstrap"}
     traits = Traits(risk_sets_grow=True)
     methods = "Subjects were at risk only after their entry."
 
@@ -25,36 +29,39 @@ class DelayedEntry(Part):
         assert layout.entry_cells is not None
         rows = layout.rows
         entries = layout.tally(layout.entry_cells, rows.counts[None], members)
-        table = table.given(at_risk=table.grid.at_risk(table.counts - entries))
-        if rows.subject is None or members is not None:
-            return table
-        return table.given(_census=layout.tally(layout.cells, rows.subjects[None]))
+        risk_sets = replace(table.risk_sets, at_risk=table.grid.at_risk(table.counts - entries))
+        if rows.subject is not None and members is None:
+            risk_sets = replace(risk_sets, subject_counts=layout.tally(layout.cells, rows.subjects[None]))
+        return table.with_risk_sets(risk_sets)
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
         return fragile_curve(table, labels, cap)
 
 
-def _landmark_at(time: float, cap: float) -> str:
+def _landmark_at(time: float, cap: float) -> FollowUp:
     """The argument that starts follow-up later, and still ends it where it did."""
-    return f"follow_up=({show_time(time)}, {show_time(cap) if np.isfinite(cap) else None})"
+    return FollowUp(show_time(time), show_time(cap) if np.isfinite(cap) else None)
 
 
 def fragile_curve(table: RiskTable, labels: Array, cap: float = np.inf) -> str | None:
     """An event in an early risk set of one or two halves a curve, or takes it to zero, for all who enter later."""
-    census, competes = table.subjects._census, table._incidence is not None
-    table = table._influences.spells.of_either_event.table(None, weighted=False) if competes else table.subjects
+    subjects, influences = table.subjects.subject_counts, robust_influences(table)
+    competes = table.risk_sets.any_event is not None
+    table = influences.spells.of_either_event.table(None, weighted=False) if influences and competes else table.subjects
     at_risk, events = table.at_risk[0], table.events[0]
-    to_come = table.grid.at_risk(census)[0] - at_risk
+    to_come = table.grid.at_risk(subjects)[0] - at_risk
     fragile = (2 * events >= at_risk) & (events > 0) & (to_come > 2 * at_risk)
     if not fragile.any():
         return None
     group, cell = np.unravel_index(np.where(fragile, table.times, -1).argmax(), fragile.shape)
     fate = "falls to zero" if table.survival[0, group, cell] == 0 else "is halved"
     curve = "chance of being free of both events" if competes else "curve"
-    return (
+    return Message(
         f"The {curve} of group {listing([labels[group]])} {fate} for good by time {show_time(table.times[cell])}, when "
         f"only {at_risk[group, cell]:.0f} subject(s) are at risk and {to_come[group, cell]:.0f} yet to enter. Whatever "
-        f"rests on the curves is then unreliable; {_landmark_at(table.times[cell], cap)} avoids this."
+        "rests on the curves is then unreliable; ",
+        _landmark_at(table.times[cell], cap),
+        " avoids this.",
     )
 
 
@@ -65,7 +72,8 @@ def undefined_curve(
     if rows.entry is None:
         return None
     relevant = table.times <= min(until, table.follow_up_end[0])
-    survival = table.survival if table._incidence is None else table.grid.events(table._incidence.either.survival)
+    any_event = table.risk_sets.any_event
+    survival = table.survival if any_event is None else table.grid.events(any_event.survival)
     gaps, where = (table.at_risk[0] == 0) & (survival[0] > 0) & relevant, ""
     group = np.where(gaps, table.times, -1).max(axis=1).argmax()
     times = table.times[gaps[group]]
@@ -77,8 +85,9 @@ def undefined_curve(
             where = f" of stratum {listing([stratum_labels[stratum]])}"
     if not len(times):
         return None
-    return (
+    return Message(
         f"Nobody in group {listing([labels[group]])}{where} is at risk at {len(times)} event time(s) from "
-        f"{show_time(times.min())} to {show_time(times.max())}, so its curve is undefined. Start later, with "
-        f"{_landmark_at(times.max(), cap)}, or compare only hazards."
+        f"{show_time(times.min())} to {show_time(times.max())}, so its curve is undefined. Start later, with ",
+        _landmark_at(times.max(), cap),
+        ", or compare only hazards.",
     )

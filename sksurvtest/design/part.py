@@ -1,23 +1,25 @@
 """What one part of a study's design decides. The defaults are those of an ordinary trial."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.tags import LAWS, Family, Tags
+from sksurvtest.core.tags import CALIBRATIONS, Family, Tags
+from sksurvtest.design.intervals import Intervals
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import Spells
 from sksurvtest.tables.grid import Grid
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
 
 
 class Traits(NamedTuple):
     """The facts that the rest of the package reads, and the words in which it tells of them."""
 
     exact_times: bool = True  # curves are product limits, with variances, and there are hazard ratios
-    trusts_limit_laws: bool = True  # whether "auto" may take one
-    limit_laws_allow_for_size: bool = False  # so that "auto" prefers them to multipliers
+    trusts_asymptotics: bool = True  # whether "auto" may take one
+    asymptotics_allow_for_size: bool = False  # so that "auto" prefers them to multipliers
     bins: int | None = 2000  # into how many the events of large data may be gathered
     bins_from: int = 6000  # the cells, or with any part the subjects, beyond which data are large
     is_incidence: bool = False  # a curve is 1 less a cumulative incidence, and is shown as that
@@ -36,10 +38,10 @@ class Traits(NamedTuple):
 
 
 class Units(NamedTuple):
-    """What a resampler deals: a table whose cells are units and whose strata are the blocks that they stay in."""
+    """What is permuted or drawn: a table whose cells are the units, and whose strata are the blocks they stay in."""
 
     table: RiskTable
-    members: Callable[[Array], Array] = np.asarray  # from dealt counts to the members of the kinds of row
+    members: Callable[[Array], Array] = np.asarray  # from the units in each group to the rows of each kind there
 
     @classmethod
     def in_blocks(cls, counts: Array, blocks: Array | None, members: Callable[[Array], Array] = np.asarray) -> "Units":
@@ -47,40 +49,45 @@ class Units(NamedTuple):
         return cls(RiskTable(Grid(np.arange(n_units, dtype=float), np.ones(n_units, bool), blocks), counts), members)
 
 
-class Part:
-    """One way in which a study differs from an ordinary trial. It holds no data: those are in the rows.
+# The rows on the time axis: as spells at risk or, with interval censoring, spread over their intervals.
+Layout = TypeVar("Layout", Spells, Intervals)
 
-    A `layout` is the rows on the grid: ``Spells``, unless the part that is the outcome lays them out otherwise.
-    """
+
+class Part(Generic[Layout]):
+    """One way in which a study differs from an ordinary trial. It holds no data: those are in the rows."""
 
     name: str  # as in a message
     serves: frozenset[Family] = frozenset({"score", "late score", "effect"})
-    laws = LAWS
+    calibrations = CALIBRATIONS
     traits = Traits()
     methods = ""  # its sentence in a methods paragraph, with keys of the bibliography in braces
 
     def is_in(self, rows: Rows) -> bool:
         raise NotImplementedError
 
-    def lay_out(self, rows: Rows, n_groups: int) -> Any:
+    def lay_out(self, rows: Rows, n_groups: int) -> Layout | None:
         """The layout, if a row is more than a spell."""
         return None
 
-    def apply(self, table: RiskTable, layout: Any, members: Array | None) -> RiskTable:
+    def apply(self, table: RiskTable, layout: Layout, members: Array | None) -> RiskTable:
         """The table of the parts before it, with what this one changes. `members` are a resample's."""
         return table
 
-    def units(self, kinds: Any, members: Array) -> Units | None:
-        """What is dealt, if not the rows within their strata."""
+    def units(self, kinds: Layout, members: Array) -> Units | None:
+        """What is permuted, if not the rows within their strata."""
         return None
 
-    def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Any) -> str | None:
+    def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Layout) -> str | None:
         """Why permutation, though allowed, would mislead such a test on these data."""
         return None
 
-    def doubt_if_follow_up_differs(self, table: RiskTable, layout: Any) -> str | None:
-        """Why no null law would then suit a test that looks at late times."""
+    def doubt_if_follow_up_differs(self, table: RiskTable, layout: Layout) -> str | None:
+        """Why no calibration would then suit a test that looks at late times."""
         return None
+
+    def n_fitted_terms(self, rows: Rows) -> int:
+        """The coefficients that a model of the groups must fit beside theirs."""
+        return 0
 
     def check(self, rows: Rows, labels: Array) -> None:
         """Refuse data that cannot be analysed."""

@@ -1,6 +1,6 @@
 """The validated data of one comparison."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,19 +9,21 @@ import pandas as pd
 
 from sksurvtest.core.arrays import Array, reverse_cumsum
 from sksurvtest.core.parameters import check_array_size, listing
+from sksurvtest.core.storage import Stored
 from sksurvtest.design.entry import undefined_curve
+from sksurvtest.design.intervals import Intervals
+from sksurvtest.design.source import Source
 from sksurvtest.design.study import Design, Study
-from sksurvtest.tables.binning import bin_events
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import lay_out_spells
 from sksurvtest.tables.grid import Grid, build_grid, build_grid_with_groups, needs_no_order
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.spells import lay_out_spells
 
 _ORDINARY = Design()
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class Origin(Stored):
     """What is known of a sample beyond its rows."""
 
     stratum_labels: Array | None = None
@@ -32,7 +34,7 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Sample(Stored):
     """Subjects counted by group and cell: a form that forgets row order and how rows were collapsed."""
 
     labels: Array
@@ -51,9 +53,14 @@ class Sample:
     def is_large(self) -> bool:
         return len(self.grid.cell_times) > self.design.traits.bins_from
 
-    def binned(self, table: RiskTable) -> RiskTable:
-        """The table, with its events gathered into bins if it is large."""
-        return bin_events(table, self.design.traits.bins or 0) if self.is_large else table
+    def source(self, table: RiskTable) -> Source:
+        """What resamplers draw from, given this sample's table."""
+        return Source(table)
+
+    @property
+    def n_fitted_terms(self) -> int:
+        """The coefficients that a model of the groups must fit beside theirs."""
+        return 0
 
     @property
     def sizes(self) -> Array:
@@ -123,9 +130,6 @@ class SampleWithRows(Sample):
             return self.known_cells
         return build_grid(self.rows.time, self.rows.event, self.rows.stratum, self.rows.tolerance)[1]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}
-
     @cached_property
     def design(self) -> Design:
         return Design.of(self.rows)
@@ -144,10 +148,12 @@ class SampleWithRows(Sample):
             return super().is_large
         return self.design.traits.bins is not None and self.counts.sum() > self.design.traits.bins_from
 
-    def binned(self, table: RiskTable) -> RiskTable:
-        if self.design.parts and self.is_large:
-            return self.study.binned(table, self.design.traits.bins or 0)
-        return super().binned(table)
+    def source(self, table: RiskTable) -> Source:
+        return Source(table, self.study if self.design.parts else None)
+
+    @property
+    def n_fitted_terms(self) -> int:
+        return sum(part.n_fitted_terms(self.rows) for part in self.design.parts)
 
     @property
     def sizes(self) -> Array:
@@ -176,6 +182,8 @@ class SampleWithRows(Sample):
 
     def without_covariates(self) -> "SampleWithRows":
         """Not for one that has been reweighted."""
+        if self.rows.covariates is None:
+            return self
         return self.with_rows(replace(self.rows, covariates=None, regressors=None, model=None))
 
     def of_competing_events(self) -> "SampleWithRows":
@@ -264,7 +272,7 @@ def check_rows_by_groups(rows: Rows, n_groups: int) -> None:
         check_array_size(n_groups * len(rows.time), cause, "Merge groups, or compare a few at a time.")
 
 
-def _own_layout(design: Design, rows: Rows, n_groups: int) -> Any:
+def _own_layout(design: Design, rows: Rows, n_groups: int) -> Intervals | None:
     return next(filter(None, (part.lay_out(rows, n_groups) for part in design.parts)), None)
 
 

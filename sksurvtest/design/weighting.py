@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import listing
 from sksurvtest.design.part import Part, Traits
-from sksurvtest.tables.balance import BalancedInfluences
-from sksurvtest.tables.influence import Influences
-from sksurvtest.tables.risk_model import ModelInfluences
-from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.spells import Spells
+from sksurvtest.influence.balanced import BalancedInfluences
+from sksurvtest.influence.functions import Influences
+from sksurvtest.influence.modelled import ModelInfluences
+from sksurvtest.layout.rows import Rows
+from sksurvtest.layout.spells import Spells
+from sksurvtest.tables.risk_table import RiskSets, RiskTable, Variances
 
 
 def influences_of(layout: Spells, members: Array | None) -> Influences:
@@ -21,10 +22,10 @@ def influences_of(layout: Spells, members: Array | None) -> Influences:
     return (Influences if layout.rows.model is None else ModelInfluences).of(layout, members)
 
 
-class ProbabilityWeights(Part):
+class ProbabilityWeights(Part[Spells]):
     name = "probability_weight"
     serves = frozenset({"score", "effect"})
-    laws = frozenset({"asymptotic", "multiplier bootstrap"})
+    calibrations = frozenset({"asymptotic", "multiplier bootstrap"})
     traits = Traits(
         unit="effective subject",
         curves="weighted ",
@@ -45,26 +46,25 @@ class ProbabilityWeights(Part):
         (events, _), (followed, squares) = layout.failing_and_followed(rows.counts * np.stack([weights, weights**2]))
         # The subjects tell where a sum of weights is exactly that of the events.
         at_risk = events + np.maximum(followed - events, 0) * (table.at_risk > table.events)
-        weighted = RiskTable(table.grid, layout.tally(layout.cells, (weights * rows.counts)[None]))
-        census = weighted.counts
+        counts = subject_counts = layout.tally(layout.cells, (weights * rows.counts)[None])
         if rows.subject is not None:
-            census = layout.tally(layout.cells, (weights * rows.subjects)[None])
-        return weighted.given(
-            at_risk=at_risk,
-            _subjects=table,
-            _census=census,
-            # Xie and Liu's.
-            _event_variances=np.maximum(squares, 0) * (at_risk > 0) * (pooled.hazard * pooled.tie_correction),
-            _worth=_effective_sizes(rows) / np.bincount(rows.group, weights * rows.subjects),
-            _influences=influences_of(layout, members),
+            subject_counts = layout.tally(layout.cells, (weights * rows.subjects)[None])
+        xie_and_lius = np.maximum(squares, 0) * (at_risk > 0) * (pooled.hazard * pooled.tie_correction)
+        variances = Variances(
+            of_events=xie_and_lius,
+            influences=influences_of(layout, members),
+            information_per_event=_effective_sizes(rows) / np.bincount(rows.group, weights * rows.subjects),
         )
+        risk_sets = RiskSets(at_risk, unweighted=table, subject_counts=subject_counts)
+        return RiskTable(table.grid, counts, None, risk_sets, variances)
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
         sizes, effective = np.bincount(rows.group, rows.subjects), _effective_sizes(rows)
         largest = np.zeros(len(labels))
         np.maximum.at(largest, rows.group, rows.weights)
         share = largest / table.sizes.ravel()
-        if not (dominated := (effective < sizes / 5) | (share > np.maximum(0.1, 5 / sizes))).any():
+        is_dominant = share > np.maximum(thresholds.DOMINANT_SHARE, thresholds.DOMINANT_RATIO / sizes)
+        if not (dominated := is_dominant | (effective < thresholds.DOMINATED_SIZE * sizes)).any():
             return None
         group = dominated.argmax()
         return (

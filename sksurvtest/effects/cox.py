@@ -8,17 +8,17 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, products, ratio, standardize
-from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.design.covariates import has_too_many_terms
-from sksurvtest.tables.influence import Influences, sandwich
-from sksurvtest.tables.partial_likelihood import Likelihood, Maximum, RowLikelihood, maximise
+from sksurvtest.influence.functions import Influences, robust_influences, sandwich
+from sksurvtest.influence.modelled import model_influences
+from sksurvtest.models.partial_likelihood import Likelihood, Maximum, RowLikelihood, maximise
 from sksurvtest.tables.risk_table import RiskTable
 
 # Of a log ratio over a covariate's range. A finite one never comes near this, and an infinite one stops far beyond.
 VAST_VARIANCE = 1e5
-# The sandwich variance over the model's. A model that is right gives more in a few trials of a hundred.
-_MISFIT = 1.1
 
 
 def _only(values: Array, kept: Array) -> Array:
@@ -29,17 +29,18 @@ def _likelihood(table: RiskTable, chosen: Array, among: Array) -> Likelihood:
     """That of the chosen event times and of the groups `among`, (batch, groups). Weights and competing events get
     Breslow's ties.
     """
-    rows = table._modelled or table._influences
-    efron = rows is None or (rows.spells.rows.weight is None and table._incidence is None)
-    if table._modelled is None:
+    robust, modelled = robust_influences(table), model_influences(table)
+    efron = robust is None or not (robust.spells.rows.is_weighted or robust.spells.rows.has_competing_events)
+    if modelled is None:
         events, at_risk = (_only(own, among[..., None]) for own in (_only(table.events, chosen), table.at_risk))
         return Likelihood(events, at_risk, efron)
-    return RowLikelihood(rows.spells, rows.members * rows.weights * among[..., None], chosen, efron)
+    return RowLikelihood(modelled.spells, modelled.members * modelled.weights * among[..., None], chosen, efron)
 
 
 def _start(table: RiskTable, n_ratios: int) -> Array:
     """No difference between the groups, and the covariates' effects as they were fitted without them."""
-    of_covariates = [] if table._modelled is None else table._modelled.spells.rows.model.coefficients
+    modelled = model_influences(table)
+    of_covariates = np.zeros(0) if modelled is None else modelled.spells.model.coefficients
     return np.tile(np.append(np.zeros(n_ratios), of_covariates), (len(table.counts), 1))
 
 
@@ -87,39 +88,40 @@ class CoxFit:
         return self.maximum.inverse_information @ self.residuals(rows)
 
     def covariance(self) -> Array:
-        if self.table._influences is None:
+        if (rows := robust_influences(self.table)) is None:
             return self.maximum.inverse_information
-        return sandwich(self.influences(self.table._influences))
+        return sandwich(self.influences(rows))
 
-    def roughness(self, which: slice) -> Roughness:
+    def correction(self, which: slice) -> SmallSampleCorrection:
         """That of some of the data's standard errors."""
-        if (rows := self.table._influences) is not None:
+        if (rows := robust_influences(self.table)) is not None:
             plain, stretched = (self.influences(own)[0, which] for own in (rows, rows.stretched))
-            inflation, df = rows.roughness(plain, stretched, most_df=rows.weights_df())
-            return Roughness(inflation * self._overfit, df)
+            inflation, df = rows.correction(plain, stretched, most_df=rows.weights_df())
+            return SmallSampleCorrection(inflation * self._overfit, df)
         if self.misfit is None or which.start:  # the covariates' own ratios only describe the model
-            return Roughness(self._overfit)
-        return Roughness(self.misfit.inflation * self._overfit, self.misfit.df)
+            return SmallSampleCorrection(self._overfit)
+        return SmallSampleCorrection(self.misfit.inflation * self._overfit, self.misfit.df)
 
     @property
     def _overfit(self) -> float:
         """With few events for each term, the estimates vary more than their standard errors say."""
-        if self.table._modelled is None or not has_too_many_terms(rows := self.table._modelled.spells.rows):
+        modelled = model_influences(self.table)
+        if modelled is None or not has_too_many_terms(rows := modelled.spells.rows):
             return 1.0
-        return float(1 - rows.regressors.shape[1] / (rows.counts @ rows.event)) ** -0.5
+        return float(1 - rows.n_terms / (rows.counts @ rows.event)) ** -0.5
 
     @cached_property
-    def misfit(self) -> Roughness | None:
+    def misfit(self) -> SmallSampleCorrection | None:
         """What turns the ratios' standard errors into the sandwich's, if a wrong model makes those clearly larger."""
-        rows, ratios = self.table._modelled, slice(self.limits.size)
-        if rows is None or self.table._influences is not None:
+        rows, ratios = model_influences(self.table), slice(self.limits.size)
+        if rows is None or robust_influences(self.table) is not None:
             return None
         plain = self.influences(rows)[0, ratios]
         excess = ratio(np.vecdot(plain, plain), self.maximum.inverse_information[0].diagonal()[ratios])
-        if not (finite := self.limits[0] == 0).any() or excess[finite].mean() <= _MISFIT:
+        if not (finite := self.limits[0] == 0).any() or excess[finite].mean() <= thresholds.MISFIT_RATIO:
             return None
-        inflation, df = rows.roughness(plain, self.influences(rows.stretched)[0, ratios])
-        return Roughness(inflation * np.sqrt(np.maximum(excess, 1)), df)
+        inflation, df = rows.correction(plain, self.influences(rows.stretched)[0, ratios])
+        return SmallSampleCorrection(inflation * np.sqrt(np.maximum(excess, 1)), df)
 
 
 def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:
@@ -131,10 +133,10 @@ def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:
     start = _start(table, limits.shape[1])
     free = np.ones(start.shape, bool)
     free[:, : limits.shape[1]] = limits == 0
-    if table._modelled is None and len(periods) == 1:
+    if model_influences(table) is None and len(periods) == 1:
         start = _by_observed_and_expected(table) * free
     maximum = maximise(likelihoods, start, free)
-    if table._modelled is not None:  # a group and the covariates may only together foretell the events
+    if model_influences(table) is not None:  # a group and the covariates may only together foretell the events
         variances = maximum.inverse_information.diagonal(axis1=1, axis2=2)[:, : limits.shape[1]]
         limits[((variances > VAST_VARIANCE) | maximum.stalled[:, None]) & (limits == 0)] = np.nan
     return CoxFit(table, likelihoods, among, maximum, limits)
@@ -147,7 +149,7 @@ class Pair:
         self.table, self.slot = table, group - 1
         self.among = np.isin(np.arange(table.n_groups), [0, group])[None]
         self.likelihood = _likelihood(table, chosen, self.among)
-        self.worth = (table.effective_sizes / table.sizes)[self.among].min()
+        self.effective_share = (table.effective_sizes / table.sizes)[self.among].min()
 
     def _held_at(self, log_ratio: float) -> Maximum:
         start = _start(self.table, self.table.n_groups - 1)
@@ -161,9 +163,9 @@ class Pair:
         information, score = self.likelihood.information(point), self.likelihood.score(point)[0, self.slot]
         # The group's score, less what the covariates' scores explain of it.
         direction = (slots == self.slot) - information[0, self.slot] @ maximum.inverse_information[0]
-        if not self.table.has_sandwich:
-            return standardize(score, direction @ information[0] @ direction / self.worth)
-        rows = self.table._influences
+        rows = robust_influences(self.table)
+        if rows is None or not rows.links_groups:
+            return standardize(score, direction @ information[0] @ direction / self.effective_share)
         residuals = self.likelihood.residuals(rows.spells, rows.loads * self.among[..., None], point)
         influences = rows.by_unit(direction @ residuals[0])
         return standardize(score, influences @ influences)
@@ -175,5 +177,5 @@ class Pair:
         def profile(size: float) -> float:
             return self.likelihood.value(self._held_at(sign * size).points[0]).item()
 
-        least = profile(far) - ndtri((1 + confidence_level) / 2) ** 2 / 2 / self.worth
+        least = profile(far) - ndtri((1 + confidence_level) / 2) ** 2 / 2 / self.effective_share
         return float(sign * brentq(lambda size: profile(size) - least, -far, far)) if profile(-far) < least else -limit

@@ -8,10 +8,11 @@ import pandas as pd
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import Roughness
-from sksurvtest.core.parameters import check_probability, listing, show_time
-from sksurvtest.core.tags import EARLY_SCORE, Tags
+from sksurvtest.core.parameters import Alternative, check_probability, listing, show_time
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import EARLY_SCORE
 from sksurvtest.core.warnings import MisfitWarning, warn
 from sksurvtest.curves.estimates import (
     EffectTest,
@@ -23,6 +24,8 @@ from sksurvtest.curves.estimates import (
 )
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, fit_cox
+from sksurvtest.influence.functions import robust_influences
+from sksurvtest.influence.modelled import model_influences
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import words_for
@@ -37,9 +40,11 @@ def overall_fit(table: RiskTable) -> CoxFit:
     return fit_cox(table)
 
 
-def _ratios(index: pd.Index, logs: Array, errors: Array, confidence_level: float, roughness: Roughness) -> pd.DataFrame:
+def _ratios(
+    index: pd.Index, logs: Array, errors: Array, confidence_level: float, correction: SmallSampleCorrection
+) -> pd.DataFrame:
     """A positive z means a lower hazard."""
-    effects = effect_table(index, logs, errors, confidence_level, roughness, as_ratios)
+    effects = effect_table(index, logs, errors, confidence_level, correction, as_ratios)
     effects["z"] = 0.0 - effects["z"].to_numpy()
     return effects
 
@@ -51,7 +56,7 @@ def _errors(fit: CoxFit) -> Array:
 def ratio_table(labels: Array, fit: CoxFit, periods: list[Array], confidence_level: float) -> pd.DataFrame:
     """Each later group's hazard ratio to the first, in each period in turn."""
     index, ratios = pd.Index(np.tile(labels[1:], len(periods)), name="group"), slice(fit.limits.size)
-    effects = _ratios(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.roughness(ratios))
+    effects = _ratios(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.correction(ratios))
     for row in np.flatnonzero(fit.limits[0]).tolist():
         period, later = divmod(row, len(labels) - 1)
         limit, pair = fit.limits[0, row], Pair(fit.table, periods[period], later + 1)
@@ -68,12 +73,13 @@ def _periods(breaks: Any, table: RiskTable) -> list[tuple[float, float, Array]]:
 
 def _covariate_ratios(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
     """The covariates' own ratios, for one unit of each. One that is not finite gets no limits and no test."""
-    modelled, own = fit.table._modelled, slice(fit.limits.size, None)
-    model, coefficients = modelled.spells.rows.model, fit.maximum.coefficients[0, own]
+    modelled, own = model_influences(fit.table), slice(fit.limits.size, None)
+    assert modelled is not None
+    model, coefficients = modelled.spells.model, fit.maximum.coefficients[0, own]
     variances = fit.maximum.inverse_information[0].diagonal()[own] * np.ptp(modelled.spells.regressors, axis=1) ** 2
     errors = np.where(variances > VAST_VARIANCE, np.inf, _errors(fit)[own])
     index = pd.Index(model.names, name="covariate")
-    effects = _ratios(index, coefficients / model.scales, errors / model.scales, confidence_level, fit.roughness(own))
+    effects = _ratios(index, coefficients / model.scales, errors / model.scales, confidence_level, fit.correction(own))
     effects.loc[np.isinf(errors), "estimate"] = np.where(coefficients > 0, np.inf, 0)[np.isinf(errors)]
     return effects
 
@@ -136,7 +142,7 @@ class HazardRatioTest(EffectTest):
     def __init__(
         self,
         breaks: Any = (),
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         *,
         confidence_level: float = 0.95,
         resampler: Any = "auto",
@@ -176,18 +182,22 @@ class HazardRatioTest(EffectTest):
         scores, of_scores = weighted_scores(np.ones((1, 1, table._n_times)), table)
         return np.where(finite[:, None], contrasts, scores), np.where(finite[:, None, None], covariance, of_scores)
 
-    def _limit_law(self, table: RiskTable) -> Array | None:
-        if table._influences is None and table._modelled is None:
-            return super()._limit_law(table)
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
+        if robust_influences(table) is None and model_influences(table) is None:
+            return super()._asymptotic_p_values(table)
         fit = overall_fit(table)
-        roughness = Roughness(1.0, table.variance_df) if fit.limits.any() else fit.roughness(slice(fit.limits.size))
-        return self._rough_limit_law(table, roughness)
+        correction = (
+            SmallSampleCorrection(1.0, table.variance_df)
+            if fit.limits.any()
+            else fit.correction(slice(fit.limits.size))
+        )
+        return self._corrected_p_values(table, correction)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
         if (odd := overall_fit(table).limits[0] != 0).any() and self.df_:
             cause = "one group has no event while the other is at risk"
-            if table._modelled is not None:
+            if model_influences(table) is not None:
                 cause += ", or the groups and covariates together foretell the events"
             warn(
                 f"The hazard ratio of group(s) {listing(sample.labels[1:][odd])} is 0, infinite or undefined, since "
@@ -200,7 +210,7 @@ class HazardRatioTest(EffectTest):
                 "covariate, may fit better.",
                 MisfitWarning,
             )
-        if table._modelled is not None:  # the model is too dear to fit again at each look
+        if model_influences(table) is not None:  # the model is too dear to fit again at each look
             self._covariate_ratios_ = _covariate_ratios(overall_fit(table), self.confidence_level)
             self._contrasts_ = self._overall_ratios(table)
 
@@ -222,7 +232,7 @@ class HazardRatioTest(EffectTest):
     @property
     @as_fitted
     def periods_(self) -> pd.DataFrame:
-        return self._period_table(self._breaks())
+        return self._periods_.copy() if hasattr(self, "_periods_") else self._period_table(self._breaks())
 
     def _period_table(self, breaks: Any) -> pd.DataFrame:
         table = self._sample_.table()
@@ -235,12 +245,12 @@ class HazardRatioTest(EffectTest):
     def _normal_effects(self, table: RiskTable) -> NormalEffects:
         fit = overall_fit(table)
         ratios = slice(fit.limits.size)
-        if table._influences is None:
+        if (rows := robust_influences(table)) is None:
             strengths, directions = np.linalg.eigh(fit.covariance()[0, ratios, ratios])
             errors = directions * np.sqrt(np.maximum(strengths, 0))
         else:
-            errors = fit.influences(table._influences)[0, ratios]
-        return NormalEffects((fit.log_ratios + fit.limits)[0], errors, fit.roughness(ratios))
+            errors = fit.influences(rows)[0, ratios]
+        return NormalEffects((fit.log_ratios + fit.limits)[0], errors, fit.correction(ratios))
 
     def _scale(self) -> Scale:
         return "survival"  # the estimate has the sign of the log-rank score

@@ -4,13 +4,14 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, quadratic_form
-from sksurvtest.core.limit_laws import Roughness
-from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.core.distributions import SmallSampleCorrection
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import STEADY
 from sksurvtest.design.sample import Sample
 from sksurvtest.effects.hazard_ratio import overall_fit
+from sksurvtest.influence.functions import robust_influences, sandwich
 from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.caching import once_per_table
-from sksurvtest.tables.influence import sandwich
 from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
 
@@ -57,26 +58,26 @@ class ProportionalHazardsTest(BaseSurvivalTest):
         self._elapsed_ = elapsed - elapsed.mean()
 
     @once_per_table
-    def _form(self, table: RiskTable) -> tuple[Array, Array, Roughness]:
-        fit, elapsed, roughness = overall_fit(table), self._elapsed_, Roughness()
+    def _form(self, table: RiskTable) -> tuple[Array, Array, SmallSampleCorrection]:
+        fit, elapsed, correction = overall_fit(table), self._elapsed_, SmallSampleCorrection()
         (likelihood,), (point,), groups = fit.periods, fit.maximum.points, slice(table.n_groups - 1)
         cross, change = (likelihood.information(point, elapsed**power)[:, groups] for power in (1, 2))
         slopes = cross @ fit.maximum.inverse_information
         covariance = change[..., groups] - slopes @ cross.mT
         # With one event time there is no change to see, but for rounding error.
         varies = (covariance[0].diagonal() > 1e-9 * change[0].diagonal()) & (fit.limits[0] == 0)
-        if (influences := table._influences) is not None:
+        if (influences := robust_influences(table)) is not None:
             residuals = fit.residuals(influences, elapsed)[:, groups] - slopes @ fit.residuals(influences)
-            covariance, roughness = sandwich(residuals), influences.score_roughness(residuals[0])
+            covariance, correction = sandwich(residuals), influences.score_correction(residuals[0])
         score = likelihood.score(point, elapsed)[:, groups]
-        return *quadratic_form(score, covariance * np.outer(varies, varies)), roughness
+        return *quadratic_form(score, covariance * np.outer(varies, varies)), correction
 
     def compute_statistic(self, table: RiskTable) -> Array:
         return self._form(table)[0]
 
-    def _limit_law(self, table: RiskTable) -> Array:
-        value, df, roughness = self._form(table)
-        return roughness.joint_tail(value, df)
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
+        value, df, correction = self._form(table)
+        return correction.joint_tail(value, df)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         self.df_ = int(self._form(table)[1][0])

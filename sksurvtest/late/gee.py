@@ -6,7 +6,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, orthogonal_squares
 from sksurvtest.core.parameters import listing
-from sksurvtest.tables.influence import sandwich
+from sksurvtest.influence.functions import sandwich
 
 _MAX_ITERATIONS = 100
 # A fitted survival this near 0 or 1 on the link scale no longer pins its coefficients down.

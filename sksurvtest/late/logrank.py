@@ -1,16 +1,17 @@
 """The log-rank test from a time t0 on, alone and combined with a comparison at t0."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.distributions import chi_square_tail, normal_tail
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.limit_laws import chi_square_tail, normal_tail
-from sksurvtest.core.parameters import as_days, check_option, show_time
-from sksurvtest.core.tags import WALD, Tags
+from sksurvtest.core.parameters import Alternative, as_days, check_option, show_time
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import WALD
 from sksurvtest.curves.follow_up import check_within_follow_up, value_at
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, orient
@@ -67,7 +68,7 @@ class LateLogRankTest(LateTest, ChiSquareTest):
         self,
         t0: float,
         weight: Weight = "logrank",
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         *,
         resampler: Any = "auto",
         group_order: Any = None,
@@ -168,8 +169,8 @@ class LateCombinationTest(LateTest):
     def __init__(
         self,
         t0: float,
-        method: str = "ols",
-        alternative: str = "two-sided",
+        method: Literal["ols", "sposto", "quadratic", "max"] = "ols",
+        alternative: Alternative = "two-sided",
         *,
         resampler: Any = "auto",
         group_order: Any = None,
@@ -229,7 +230,7 @@ class LateCombinationTest(LateTest):
         combined = self._combined(table)
         return orient(combined, self.alternative) if self.method in ("ols", "sposto") else combined
 
-    def _limit_law(self, table: RiskTable) -> Array:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
         value, n_parts = self.compute_statistic(table), (self._parts(table)[1] > 0).sum(axis=1)
         if self.method == "quadratic":
             return chi_square_tail(value, n_parts)

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
-from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.core.parameters import Alternative
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import STEADY
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.late.jackknife import jackknife_multiples
 from sksurvtest.late.period import LateTest
@@ -56,7 +58,7 @@ class PseudoValueTest(LateTest, ChiSquareTest):
     """
 
     def __init__(
-        self, t0: float = 0, alternative: str = "two-sided", *, resampler: Any = "auto", group_order: Any = None
+        self, t0: float = 0, alternative: Alternative = "two-sided", *, resampler: Any = "auto", group_order: Any = None
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.t0 = t0

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, quadratic_form
+from sksurvtest.core.distributions import chi_square_tail
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.limit_laws import chi_square_tail
 from sksurvtest.core.parameters import (
     check_array_size,
     check_flag,
@@ -18,7 +18,8 @@ from sksurvtest.core.parameters import (
     listing,
     show_time,
 )
-from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import STEADY
 from sksurvtest.curves.estimates import effect_columns, effect_table
 from sksurvtest.curves.follow_up import check_within_follow_up
 from sksurvtest.design.sample import Sample, SampleWithRows
@@ -159,7 +160,7 @@ class PseudoValueRegressionTest(LateTest, ChiSquareTest):
         assert isinstance(sample, SampleWithRows)
         self.times_ = self._choose_times(table)
         rows, n_effects = sample.rows, table.n_groups - 1
-        covariates = {} if rows.covariates is None else code_covariates("covariates", rows.covariates)
+        covariates = code_covariates("covariates", rows.covariates) if rows.covariate_names else {}
         groups = [f"group[{label}]" for label in sample.labels[1:]]
         effects = [f"{name} at {time:g}" for time in self.times_ for name in groups] if self.time_varying else groups
         names = [*(f"intercept at {time:g}" for time in self.times_), *effects, *covariates]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio, reverse_cumsum
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.parameters import show_time
+from sksurvtest.core.parameters import Alternative, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.curves.follow_up import step_widths
 from sksurvtest.directional import NormalTest
@@ -55,7 +55,7 @@ class WeightedKaplanMeierTest(LateTest, NormalTest):
     """
 
     def __init__(
-        self, t0: float = 0, alternative: str = "two-sided", *, resampler: Any = "auto", group_order: Any = None
+        self, t0: float = 0, alternative: Alternative = "two-sided", *, resampler: Any = "auto", group_order: Any = None
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.t0 = t0

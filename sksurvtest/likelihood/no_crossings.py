@@ -1,6 +1,6 @@
 """The check that ordered survival curves do not cross."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -89,7 +89,7 @@ class NoCrossingsTest(WindowTest):
         t1: float = 0,
         t2: float = np.inf,
         min_at_risk: int = 1,
-        alternative: str = "greater",
+        alternative: Literal["greater", "less"] = "greater",
         alpha: float = 0.05,
         *,
         resampler: Any = "auto",

@@ -1,14 +1,15 @@
 """The integral and the supremum of the pointwise likelihood ratio."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.parameters import check_option
-from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.core.parameters import Alternative, check_option
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import STEADY
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.follow_up import time_to_next
 from sksurvtest.design.sample import Sample
@@ -120,11 +121,11 @@ class IntegratedELTest(LikelihoodTest):
 
     def __init__(
         self,
-        weight: str = "events",
+        weight: Literal["events", "cdf", "time"] = "events",
         t1: float = 0,
         t2: float = np.inf,
         min_at_risk: int = 1,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         alpha: float = 0.05,
         *,
         resampler: Any = "auto",

@@ -6,8 +6,9 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.parameters import as_days, check_integer, check_probability, check_window, show_time
-from sksurvtest.core.tags import STEADY, Tags
+from sksurvtest.core.parameters import Alternative, as_days, check_integer, check_probability, check_window, show_time
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import STEADY
 from sksurvtest.design.sample import Sample
 from sksurvtest.likelihood.history import pointwise_deviance
 from sksurvtest.presentation.questions import Question
@@ -76,7 +77,7 @@ class WindowTest(BaseSurvivalTest):
         t1: float = 0,
         t2: float = np.inf,
         min_at_risk: int = 1,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         alpha: float = 0.05,
         *,
         resampler: Any = "auto",

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array, quadratic_form, standardize
+from sksurvtest.core.distributions import chi_square_tail
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import chi_square_tail
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
 

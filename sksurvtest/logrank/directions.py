@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -169,7 +169,12 @@ class NeymanSmoothTest(DirectionsTest):
     """
 
     def __init__(
-        self, n_components: int | str = 3, max_components: int = 5, *, resampler: Any = "auto", group_order: Any = None
+        self,
+        n_components: int | Literal["bic"] = 3,
+        max_components: int = 5,
+        *,
+        resampler: Any = "auto",
+        group_order: Any = None,
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.n_components = n_components
@@ -208,8 +213,8 @@ class NeymanSmoothTest(DirectionsTest):
     def _form(self, table: RiskTable) -> Form:
         return self._selection(table)[0] if self.n_components == "bic" else super()._form(table)
 
-    def _limit_law(self, table: RiskTable) -> Array | None:
-        return None if self.n_components == "bic" else super()._limit_law(table)
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
+        return None if self.n_components == "bic" else super()._asymptotic_p_values(table)
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)

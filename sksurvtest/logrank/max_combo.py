@@ -9,8 +9,9 @@ import pandas as pd
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.distributions import maximum_normal_tail, normal_tail
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.limit_laws import maximum_normal_tail, normal_tail
+from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
@@ -20,14 +21,7 @@ from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.scores import weighted_scores
-from sksurvtest.tables.weights import (
-    FlemingHarrington,
-    Weight,
-    check_weights,
-    horizon_of,
-    stack_weights,
-    weight_name,
-)
+from sksurvtest.tables.weights import FlemingHarrington, Weight, check_weights, horizon_of, stack_weights, weight_name
 
 _DEFAULT_WEIGHTS = tuple(FlemingHarrington(p, q) for p in (0, 1) for q in (0, 1))
 
@@ -64,10 +58,10 @@ class MaximumTest(BaseSurvivalTest):
         largest = self._oriented(table).max(axis=1)
         return np.where(largest > -np.inf, largest, 0.0)
 
-    def _limit_law(self, table: RiskTable) -> Array:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array:
         return self._tails(self.compute_statistic(table), self._scores(table)[1])
 
-    def _limit_law_rejects(self, table: RiskTable, alpha: float) -> Array:
+    def _rejects_asymptotically(self, table: RiskTable, alpha: float) -> Array:
         # The integral is slow, and lies between one component's tail and Bonferroni's bound.
         values, single = self.compute_statistic(table), self._oriented(table)
         lowest = normal_tail(single.max(axis=1), self.alternative == "two-sided")
@@ -149,7 +143,7 @@ class MaxComboTest(MaximumTest):
     def __init__(
         self,
         weights: Sequence[Weight] = _DEFAULT_WEIGHTS,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         *,
         resampler: Any = "auto",
         group_order: Any = None,

@@ -9,8 +9,8 @@ import pandas as pd
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, quadratic_form, ratio, standardize
+from sksurvtest.core.distributions import chi_square_tail, partitioned_tail
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.limit_laws import chi_square_tail, partitioned_tail
 from sksurvtest.core.parameters import check_array_size, check_number
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
@@ -167,7 +167,7 @@ class PartitionedLogRankTest(CutTest):
             segments[names] = np.exp(fit.log_ratios + fit.limits).reshape(2, -1)
         return segments.assign(descriptive=True).rename_axis("segment")
 
-    def _simulated_limit_law(self, table: RiskTable) -> float | None:
+    def _simulated_p_value(self, table: RiskTable) -> float | None:
         if not table.independent_increments:
             return None
         if table.n_groups > 2:

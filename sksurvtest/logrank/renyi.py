@@ -6,8 +6,9 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
+from sksurvtest.core.distributions import brownian_supremum_tail
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.limit_laws import brownian_supremum_tail
+from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import orient
@@ -64,7 +65,7 @@ class RenyiTest(BaseSurvivalTest):
     def __init__(
         self,
         weight: Weight = "logrank",
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         *,
         resampler: Any = "auto",
         group_order: Any = None,
@@ -105,7 +106,7 @@ class RenyiTest(BaseSurvivalTest):
     def compute_statistic(self, table: RiskTable) -> Array:
         return self._process(table).max(axis=-1, initial=0)
 
-    def _limit_law(self, table: RiskTable) -> Array | None:
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
         if not table.independent_increments:
             return None
         return brownian_supremum_tail(self.compute_statistic(table), self.alternative == "two-sided")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.distributions import chi_square_tail
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.limit_laws import chi_square_tail
 from sksurvtest.core.parameters import check_integer, check_number, check_probability
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
@@ -75,8 +75,6 @@ class TwoStageTest(CutTest):
     2
     """
 
-    n_crossings = 1  # also for those pickled before it was a parameter
-
     def __init__(
         self,
         trim: float = 0.1,
@@ -131,7 +129,7 @@ class TwoStageTest(CutTest):
 
     @property
     def cut_times_(self) -> tuple[float, ...]:
-        return self.cut_time_, *getattr(self, "_second_cut_", ())
+        return self.cut_time_, *self._second_cut_
 
     def _evidence(self, table: RiskTable) -> Evidence:
         evidence = super()._evidence(table)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, NormalTest
@@ -69,7 +70,7 @@ class LogRankTest(ChiSquareTest):
     def __init__(
         self,
         weight: Weight = "logrank",
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         *,
         resampler: Any = "auto",
         group_order: Any = None,
@@ -141,7 +142,7 @@ class TrendTest(NormalTest):
         self,
         weight: Weight = "logrank",
         scores: Any = None,
-        alternative: str = "two-sided",
+        alternative: Alternative = "two-sided",
         *,
         resampler: Any = "auto",
         group_order: Any = None,

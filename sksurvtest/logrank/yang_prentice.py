@@ -8,7 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.least_squares import solve_in_square
-from sksurvtest.core.tags import EXTREME, Tags
+from sksurvtest.core.tags import Tags
+from sksurvtest.core.thresholds import EXTREME
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import Sample
 from sksurvtest.logrank.max_combo import MaximumTest

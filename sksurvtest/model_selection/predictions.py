@@ -1,6 +1,6 @@
 """From a model's predictions to risk groups, and from those to uncalibrated statistics."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from sksurvtest.base import BaseSurvivalTest
-from sksurvtest.calibration import run
+from sksurvtest.calibration.refusals import check_design
 from sksurvtest.comparison import Comparison, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array, ratio, standardize
@@ -22,6 +22,8 @@ from sksurvtest.reading.outcomes import read_survival
 from sksurvtest.resampling.halving import count_cells
 from sksurvtest.tables.grid import build_grid
 from sksurvtest.tables.risk_table import RiskTable
+
+Prediction: TypeAlias = Literal["auto", "risk", "time"]
 
 # Where searches, stacks, selectors, scoring wrappers, FrozenEstimator and ensembles keep the model that predicts.
 _WRAPPED = ("best_estimator_", "final_estimator_", "estimator_", "estimator", "base_estimators")
@@ -89,7 +91,7 @@ def rank_clusters(labels: Array, train: Array, y: Array) -> Array:
 
 
 def check_prediction(prediction: Any) -> None:
-    check_option("prediction", prediction, ("auto", "risk", "time"))
+    check_option("prediction", prediction, get_args(Prediction))
 
 
 def predict_risk(estimator: Any, X: Any, prediction: str) -> Array:
@@ -140,5 +142,6 @@ def observe(test: Comparison, sample: SampleWithRows) -> list[BaseSurvivalTest]:
     with collected_warnings():
         for member in copies:
             member._record(sample)
-            run.observe(member, member._tags(), sample, table)
+            check_design(type(member).__name__, member._tags(), sample)
+            member._observe(sample, table)
     return copies

@@ -14,12 +14,14 @@ from sksurvtest.compose.corrections import weighted, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.parameters import check_integer, child_generator, seed_from
+from sksurvtest.core.parameters import Progress, check_integer, child_generator, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.folds import Folds, make_folds
 from sksurvtest.model_selection.predictions import (
+    Prediction,
     assign_groups,
     check_prediction,
     observe,
@@ -28,6 +30,7 @@ from sksurvtest.model_selection.predictions import (
     predicts_labels,
     resolve_test,
 )
+from sksurvtest.plotting.style import Display
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row
@@ -40,7 +43,7 @@ from sksurvtest.resampling.resampler import MAX_RESAMPLES
 _RESULTS = {"statistic_", "p_value_", "calibration_", "calibration_reason_", "null_distribution_", "p_value_se_"}
 
 
-class RiskGroupTest(BaseEstimator):
+class RiskGroupTest(Stored, BaseEstimator):
     """Test whether the risk groups that a survival model predicts differ in survival.
 
     Each subject's group comes from a model, and from cut points, fitted without that subject. The
@@ -92,8 +95,6 @@ class RiskGroupTest(BaseEstimator):
     0.05
     """
 
-    prediction = "auto"  # for those pickled before it was a parameter
-
     def __init__(
         self,
         estimator: Any,
@@ -104,8 +105,8 @@ class RiskGroupTest(BaseEstimator):
         random_state: Any = None,
         n_jobs: int | None = None,
         *,
-        progress: bool | str = "auto",
-        prediction: str = "auto",
+        progress: Progress = "auto",
+        prediction: Prediction = "auto",
     ) -> None:
         self.estimator = estimator
         self.test = test
@@ -153,16 +154,13 @@ class RiskGroupTest(BaseEstimator):
     def summary(self) -> pd.DataFrame:
         """The result as a one-row table."""
         check_is_fitted(self)
-        return result_row("RiskGroupTest", self.statistic_, self._p_value(), self.calibration_, self._alternative_)
+        return result_row("RiskGroupTest", self.statistic_, self._shown_, self.calibration_, self._alternative_)
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Any = None, **options: Any) -> Display:
         """Draw the risk groups' survival curves with the valid p-value; see :func:`plot_survival`."""
         check_is_fitted(self)
         name = "Clusters" if predicts_labels(self.estimator) else "Risk groups, 0 the lowest"
-        return draw_survival(self._sample_, ax, Evidence(), (name, self._p_value()), **options)
-
-    def _p_value(self) -> PValue:
-        return getattr(self, "_shown_", PValue(self.p_value_))
+        return draw_survival(self._sample_, ax, Evidence(), (name, self._shown_), **options)
 
     def _record(self, y: Any, groups: Array) -> SampleWithRows:
         if not np.ptp(groups):

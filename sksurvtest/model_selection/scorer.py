@@ -10,10 +10,12 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.core.storage import Stored
 from sksurvtest.curves.estimates import EffectTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest, TrendTest
 from sksurvtest.model_selection.predictions import (
+    Prediction,
     assign_groups,
     check_prediction,
     observe,
@@ -32,10 +34,10 @@ _CLEARLY_REVERSED = 1.96
 
 
 @dataclass(unsafe_hash=True)
-class _Scorer:
+class _Scorer(Stored):
     test: Comparison
     n_groups: int
-    prediction: str = "auto"
+    prediction: Prediction = "auto"
     weight_request: bool | str | None = None
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -103,7 +105,7 @@ def _strength(test: Comparison, sample: SampleWithRows) -> float:
     return standardized_strength(battery)
 
 
-def make_test_scorer(test: Any = None, n_groups: int = 2, *, prediction: str = "auto") -> _Scorer:
+def make_test_scorer(test: Any = None, n_groups: int = 2, *, prediction: Prediction = "auto") -> _Scorer:
     """Make a scorer of how well a model's risk groups separate, for ``GridSearchCV`` and ``cross_validate``.
 
     The scored rows are cut at quantiles of their predicted risk. The score is the test's statistic,

@@ -13,6 +13,7 @@ from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_integer
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.cutpoints.features import CutScreen, feature_blocks
 from sksurvtest.cutpoints.search import Search
@@ -90,7 +91,7 @@ def _strength(test: Any) -> float:
 
 
 @dataclass(frozen=True)
-class _ScoreFunction:
+class _ScoreFunction(Stored):
     test: Comparison | CutpointTest
     max_levels: int
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front
+from sksurvtest.influence.limits import pointwise_limits
+from sksurvtest.layout.rows import Rows
+from sksurvtest.models.turnbull import fit_turnbull
 from sksurvtest.plotting.style import line_style, shading
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.rows import Rows
-from sksurvtest.tables.turnbull import fit_turnbull
 
 
 def heights_at(table: RiskTable, times: Array, rising: bool) -> Array:
@@ -25,14 +26,12 @@ def draw_curve(
     heights = np.append(0 if rising else 1, heights_at(table, times[1:], rising)[group])
     (line,) = ax.step(times, heights, where="post", **style)
     if confidence_level is not None:
-        limits = pad_front(np.array(table.pointwise_limits(confidence_level))[:, group, steps], 1)
+        limits = pad_front(np.array(pointwise_limits(table, confidence_level))[:, group, steps], 1)
         band = np.column_stack([limits, limits[:, -1]])
         look = shading(style["color"], 0.25 / max(table.n_groups, 2))
         ax.fill_between(times, *(1 - band if rising else band), step="post", **look)
     if marks:
-        leaving = table.counts[0, group]
-        competing = 0 if table._incidence is None else table._incidence.either.counts[0, group]
-        censored = table.grid.cell_times[(leaving * (1 - 1e-12) > competing) & ~table.grid.is_event]
+        censored = table.grid.cell_times[table.censored_by_cell[0, group] > 0]
         ax.plot(censored, heights_at(table, censored, rising)[group], "|", color=style["color"], markersize=6)
     return line
 
@@ -40,8 +39,7 @@ def draw_curve(
 def draw_turnbull(ax: Any, rows: Rows, group: int, marks: bool) -> Any:
     """Within each shaded box the curve may take any course; the line cuts across it."""
     style, own = line_style(group), rows[rows.group == group]
-    assert own.right is not None
-    curve = fit_turnbull(own.time, own.right, own.counts)
+    curve = fit_turnbull(own.time, own.right_ends, own.counts)
     finite = np.isfinite(curve.right)
     left, right = curve.left[finite], curve.right[finite]
     levels = np.maximum(1 - pad_front(np.cumsum(curve.mass[finite]), 0), 0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import check_flag, check_probability
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import Sample, SampleWithRows
@@ -206,7 +207,7 @@ def _as_drawn(sample: Sample) -> tuple[Sample, bool]:
         with collected_warnings():  # those of the covariates were given in the fit
             return adjusted(pooled, "curves"), False
     except ValueError as error:
-        warn(f"The curves drawn ignore the covariates. {error}")
+        warn(Message("The curves drawn ignore the covariates. ", error))
         return pooled.without_covariates(), True
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from sksurvtest.core.storage import stored_tuple
+
 _LEAST = 1e-4
 
 
@@ -27,6 +29,7 @@ def journal_p_value(p_value: float, is_bound: bool = False, alpha: float = 0.05)
     return f"{p_value:.{decimals}f}"
 
 
+@stored_tuple
 class PValue(NamedTuple):
     value: float
     is_bound: bool = False  # no resample reached the data
@@ -37,6 +40,9 @@ class PValue(NamedTuple):
         if not self.is_bound or self.large_sample is None:
             return shown
         return f"{shown} (large-sample: {format_p_value(self.large_sample)})"
+
+    def is_at_most(self, alpha: float) -> bool:
+        return self.value <= alpha + 1e-12
 
     def equation(self) -> str:
         return f"p {self}" if self.is_bound else f"p = {self}"

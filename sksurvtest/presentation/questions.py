@@ -3,6 +3,7 @@
 import math
 from typing import Any, Literal, NamedTuple
 
+from sksurvtest.core.storage import stored_tuple
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.numbers import joined
@@ -11,6 +12,7 @@ from sksurvtest.presentation.words import Words, group_name, with_article
 Topic = Literal["curve", "mean", "hazard", "curve or later hazard", "trend", "order", "constant ratio"]
 
 
+@stored_tuple
 class Question(NamedTuple):
     """By default, whether the curves differ at any time."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core.storage import Stored
 from sksurvtest.presentation.numbers import joined, limits, number, with_limits
 from sksurvtest.presentation.p_values import PValue, journal_p_value
 from sksurvtest.presentation.words import group_name
@@ -15,7 +16,7 @@ _MAX_QUOTED, _MAX_LISTED = 3, 4
 
 
 @dataclass(frozen=True)
-class Subgroups:
+class Subgroups(Stored):
     """What the analysis found."""
 
     effects: pd.DataFrame

@@ -5,19 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, warn
 from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
 from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.layout.rows import Model, Rows
+from sksurvtest.models.entropy_balancing import NO_SPREAD, centred, rake
+from sksurvtest.models.risk_model import fit_risks
 from sksurvtest.reading.regressors import Regressors, means_by_stratum, read_regressors
-from sksurvtest.tables.balance import NO_SPREAD, centred, rake
-from sksurvtest.tables.risk_model import fit_risks
-from sksurvtest.tables.rows import Model, Rows
 
-# The share, or the number, of subjects that may lack a counterpart in some group, as a rare level does by chance.
-_FEW_UNMATCHED, _HANDFUL = 0.05, 4
 _MAX_STRATA = 100
 # Between the quartiles of the log risks.
 _SEPARATED = 20
@@ -47,7 +46,7 @@ def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRow
     # From the centre of the events, the risk of a level that has none falls away, and the others stay in range.
     values = values - means_by_stratum(values, rows.counts * (rows.event + 1e-9), rows.stratum)
     rows = replace(rows, regressors=values.T)
-    maximum = fit_risks(replace(sample.study.layout, rows=rows))
+    maximum = fit_risks(replace(sample.study.spells, rows=rows))
     coefficients = maximum.coefficients[0]
     spread = np.ptp(np.quantile((coefficients @ values)[rows.event], [0.25, 0.75]))
     # Risks may also lie far apart in a sound model, as they do between ages that are never at risk together.
@@ -80,7 +79,10 @@ def _with_weights(sample: SampleWithRows, regressors: Regressors) -> SampleWithR
         lacking = directions[:, ~varies].T @ whitened
         unmatched = (np.abs(lacking - lacking[:, own.argmax(), None]) > 1e-3).any(axis=0)
         found = rake(directions[:, varies].T @ whitened[:, own], prior[own])
-        is_rare = prior @ unmatched <= _FEW_UNMATCHED * prior.sum() or rows.subjects @ unmatched <= _HANDFUL
+        is_rare = (
+            prior @ unmatched <= thresholds.UNMATCHED_SHARE * prior.sum()
+            or rows.subjects @ unmatched <= thresholds.UNMATCHED_SUBJECTS
+        )
         if found is None or not is_rare:
             raise ValueError(_no_overlap(label, _most_unlike(names, gaps, prior, own if found is None else unmatched)))
         if unmatched.any():

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import listing
+from sksurvtest.core.messages import FollowUp, Message, Name
+from sksurvtest.core.parameters import listing, show_time
 from sksurvtest.core.tags import MAX_GROUPS
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import Origin, SampleWithRows, tabulate
+from sksurvtest.layout.rows import Rows
 from sksurvtest.reading.cautions import code_among_times
 from sksurvtest.reading.clusters import read_clusters
 from sksurvtest.reading.columns import read_counts, read_weights
@@ -19,7 +21,6 @@ from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.labels import check_text_order, encode_labels, read_labels
 from sksurvtest.reading.outcomes import read_outcomes, tolerance_of
 from sksurvtest.reading.subgroups import read_subgroups
-from sksurvtest.tables.rows import Rows
 
 
 def read_sample(
@@ -67,7 +68,8 @@ def _within(follow_up: Any, rows: Rows, labels: Array, origin: Origin) -> tuple[
     capped, inside = restrict(rows, start, end)
     kept = capped[inside]
     if not (sizes := np.bincount(kept.group, kept.subjects, len(labels))).all():
-        raise ValueError(f"Nobody in group {listing(labels[sizes == 0])} is at risk during follow_up={follow_up!r}.")
+        period = FollowUp(None if start is None else show_time(start), show_time(end) if end < np.inf else None)
+        raise ValueError(Message(f"Nobody in group {listing(labels[sizes == 0])} is at risk during ", period, "."))
     outside = (np.bincount(rows.group, rows.subjects) - sizes).astype(np.int64)
     return kept, labels, replace(origin, landmark=start, cap=end, n_outside=outside)
 
@@ -80,8 +82,8 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
     n_rows, given = len(time), {name: value for name, value in arguments.items() if value is not None}
     others = [name for name in given if name not in ("strata", "sample_weight")]
     if right is not None and (others or follow_up is not None):
-        other = others[0] if others else "follow_up"
-        raise ValueError(f"Interval censoring cannot be combined with {other}; only with strata and sample_weight.")
+        problem, other = "Interval censoring cannot be combined with ", others[0] if others else "follow_up"
+        raise ValueError(Message(problem, Name(other), "; only with strata and ", Name("sample_weight"), "."))
     check_same_row_order(groups=groups, **given)
     columns: dict[str, Any] = {"right": right, "competing": competing, "tolerance": tolerance_of(y)}
     stratum_labels = of_clusters = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import show_time
-from sksurvtest.tables.rows import Rows
+from sksurvtest.layout.rows import Rows
 
 # As in 99, 888, 9998 and 999.9.
 _CODE = re.compile(r"9+[89](\.9+)?|888+|7777+")

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.messages import Message, Name, Position
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.reading.frames import as_pandas
@@ -21,12 +22,17 @@ _SAS_ZERO = 2.0**-260
 _IF_MISSING = "Fill those cells. Leaving the rows out is safe only if the gaps have nothing to do with the outcome."
 
 
+def as_name(name: str) -> Name:
+    return name if isinstance(name, Name) else Name(name)
+
+
 def refuse_rows(name: str, bad: Array, problem: str, remedy: str) -> None:
     """Raise an error that counts the flagged rows, if there are any."""
     if bad.any():
         count = int(bad.sum())
         rows = "1 row (at" if count == 1 else f"{count} rows (the first at"
-        raise ValueError(f"{name} is {problem} in {rows} position {bad.argmax()}). {remedy}")
+        first = Position(int(bad.argmax()))
+        raise ValueError(Message(as_name(name), f" is {problem} in {rows} ", first, "). ", remedy))
 
 
 def as_column(name: str, values: Any, n_rows: int | None = None, if_missing: str = _IF_MISSING) -> Any:
@@ -122,10 +128,10 @@ def read_times(name: str, values: Any) -> Array:
 def read_counts(values: Any, n_rows: int) -> Array:
     """Return `sample_weight` as whole numbers, in floats."""
     counts = as_numbers("sample_weight", as_column("sample_weight", values, n_rows))
-    remedy = "It holds counts of identical rows. Where other weights are taken, they are called probability_weight."
+    remedy = Message("It holds counts of identical rows. Other weights are given as ", Name("probability_weight"), ".")
     refuse_rows("sample_weight", counts != np.round(counts), "fractional", remedy)
     if not 0 < np.minimum(counts, 2 * _MAX_SUBJECTS).sum() <= _MAX_SUBJECTS:
-        raise ValueError(f"sample_weight must add up to between 1 and {_MAX_SUBJECTS:g} subjects.")
+        raise ValueError(Message(Name("sample_weight"), f" must add up to between 1 and {_MAX_SUBJECTS:g} subjects."))
     return counts
 
 

@@ -10,6 +10,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 from scipy import sparse
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.messages import Message, Name
 from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.reading.columns import as_column, holds_dates, refuse_rows
@@ -42,9 +43,9 @@ def as_table(name: str, values: Any, n_rows: int) -> pd.DataFrame:
 def read_covariates(name: str, covariates: Any, n_rows: int) -> pd.DataFrame:
     columns = {}
     for key, column in as_table(name, covariates, n_rows).items():
-        columns[key] = _as_measurement(as_column(f"{name}[{key!r}]", column, n_rows))
+        columns[key] = _as_measurement(as_column(Name(name, key), column, n_rows))
         if columns[key].dtype.kind == "f":
-            refuse_rows(f"{name}[{key!r}]", np.isinf(columns[key]), "infinite", "Give finite values.")
+            refuse_rows(Name(name, key), np.isinf(columns[key]), "infinite", "Give finite values.")
     return pd.DataFrame(columns, index=range(n_rows))
 
 
@@ -69,7 +70,7 @@ def code_covariates(
 ) -> dict[str, Array]:
     """Numeric columns as they are; others as indicators of every level but the first, or the first with `events`."""
     factors = {
-        key: _read_factor(f"{name}[{key!r}]", column)
+        key: _read_factor(Name(name, key), column)
         for key, column in frame.items()
         if not (is_numeric_dtype(column) or is_bool_dtype(column))
     }
@@ -92,8 +93,7 @@ def _read_factor(name: str, column: pd.Series) -> tuple[Array, Array]:
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     codes, levels = encode_labels(name, column.array if is_categorical else column.to_numpy())
     if len(levels) > min(_MAX_LEVELS, max(len(codes) / 2, 2)):
-        raise ValueError(
-            f"{name} is categorical with {len(levels)} levels in {len(codes)} rows. Drop it if it is an identifier, "
-            "convert it if it is a measurement or a date, and else merge its rare levels."
-        )
+        problem = f" is categorical with {len(levels)} levels in {len(codes)} rows. "
+        remedy = "Drop an identifier, convert a measurement or a date, and otherwise merge its rare levels."
+        raise ValueError(Message(name, problem, remedy))
     return codes, levels

@@ -9,8 +9,8 @@ import pandas as pd
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import as_days, check_time, show_time
 from sksurvtest.core.precision import tie_tolerance
+from sksurvtest.layout.rows import Rows
 from sksurvtest.reading.columns import as_column, as_times, refuse_rows
-from sksurvtest.tables.rows import Rows
 
 _EVENT_AT_ENTRY = (
     "A row is at risk only after its entry. If it continues an earlier row of the same subject, name the subjects as "

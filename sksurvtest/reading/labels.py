@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.messages import Name
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.core.warnings import warn
@@ -42,7 +43,7 @@ def read_labels(name: str, values: Any, n_rows: int) -> Any:
         return as_column(name, values, n_rows)
     codes, labels = np.zeros(n_rows, np.intp), [()]
     for key, column in columns:
-        own_codes, own = encode_labels(f"{name}[{key!r}]", as_column(f"{name}[{key!r}]", column, n_rows))
+        own_codes, own = encode_labels(Name(name, key), as_column(Name(name, key), column, n_rows))
         seen, codes = np.unique(codes * len(own) + own_codes, return_inverse=True)
         labels = [(*labels[code // len(own)], own[code % len(own)]) for code in seen]
     joined = pd.Index(map(as_label, labels))

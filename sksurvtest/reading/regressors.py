@@ -8,9 +8,9 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, orthogonal_squares
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import RedundantCovariateWarning, warn
+from sksurvtest.layout.rows import Rows
 from sksurvtest.reading.covariates import code_covariates
 from sksurvtest.reading.labels import names_an_identifier
-from sksurvtest.tables.rows import Rows
 
 _MANY_VALUES = 20
 # Smaller groups can lie apart by chance.

@@ -3,7 +3,6 @@
 import io
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,30 +12,25 @@ from sklearn.base import clone
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.comparison import Comparison, agreed_order, as_fitted, check_test
+from sksurvtest.comparison import Comparison, agreed_order, all_or_nothing, as_fitted, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.parameters import as_days, check_probability, check_time
 from sksurvtest.core.saving import save
 from sksurvtest.core.tags import Tags
-from sksurvtest.core.warnings import TiedEventsWarning, collected_warnings, noted_warnings
-from sksurvtest.curves.estimates import EstimateTest
-from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.core.warnings import collected_warnings, noted_warnings
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.plotting.forest import draw_forest
-from sksurvtest.plotting.report import draw_report
-from sksurvtest.presentation.conclusion import conclusion
-from sksurvtest.presentation.findings import Tested
-from sksurvtest.presentation.methods import methods
+from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
-from sksurvtest.presentation.page import render
 from sksurvtest.reading.columns import read_times
-from sksurvtest.report.analysis import Analysis
-from sksurvtest.report.crude import add_crude_results
-from sksurvtest.report.start import named_columns, start_findings, tested_time, warn_of_another_level
-from sksurvtest.report.ties import add_spread_result
-from sksurvtest.subgroups.analysis import SubgroupAnalysis, measure_of
+from sksurvtest.report.analysis.assembly import Request, analyse
+from sksurvtest.report.analysis.start import named_columns, warn_of_another_level
+from sksurvtest.report.conclusion import conclusion
+from sksurvtest.report.figure import draw_report
+from sksurvtest.report.findings import Provenance
+from sksurvtest.report.methods import methods
+from sksurvtest.report.page import render
 
 
 class SurvivalReport(Comparison):
@@ -101,10 +95,6 @@ class SurvivalReport(Comparison):
     The analysis of overall survival included 90 subjects: 45 in the chemo group (43 events) and ...
     """
 
-    # Also for those pickled before these were parameters.
-    endpoint: str | None = None
-    time_unit: str | None = None
-
     def __init__(
         self,
         test: Any = None,
@@ -151,9 +141,13 @@ class SurvivalReport(Comparison):
         -------
         self
         """
-        self._fit_columns(
+        names = named_columns(
+            groups, strata=strata, entry=time_enter, weights=probability_weight, counts=sample_weight, clusters=clusters
+        )
+        return self._fit_columns(
             y,
             groups,
+            provenance=Provenance(names),
             strata=strata,
             sample_weight=sample_weight,
             covariates=covariates,
@@ -163,11 +157,6 @@ class SurvivalReport(Comparison):
             follow_up=follow_up,
             subgroups=subgroups,
         )
-        self._findings_.source = named_columns(
-            groups, strata=strata, entry=time_enter, weights=probability_weight, counts=sample_weight, clusters=clusters
-        )
-        self._write_up()
-        return self
 
     @as_fitted
     def summary(self) -> pd.DataFrame:
@@ -175,7 +164,7 @@ class SurvivalReport(Comparison):
         return self._findings_.groups.copy()
 
     @as_fitted
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Any = None, **options: Any) -> Display:
         """Draw the curves, their difference with its band, the hazard ratio over time and the numbers at risk.
 
         Parameters
@@ -256,51 +245,54 @@ class SurvivalReport(Comparison):
     def _p_value(self) -> PValue:
         return self.test_._p_value()
 
-    def _fit_sample(self, sample: SampleWithRows, settings: Settings) -> None:
-        self._record(sample)
-        self.test_ = clone(self._test())
+    def _fit_columns(
+        self,
+        y: Any,
+        groups: Any,
+        settings: Settings | None = None,
+        provenance: Provenance | None = None,
+        reword: Callable[[str], str] = str,
+        **columns: Any,
+    ) -> Self:
+        with all_or_nothing(self):
+            self._fit_sample(self._read(y, groups, **columns), settings or Settings(), provenance, reword)
+        return self
+
+    def _fit_sample(
+        self,
+        sample: SampleWithRows,
+        settings: Settings,
+        provenance: Provenance | None = None,
+        reword: Callable[[str], str] = str,
+    ) -> None:
+        self.test_ = test = clone(self._test())
         with noted_warnings() as raised:
-            self.test_._fit_sample(sample, settings)
-            warn_of_another_level(self.test_, self.confidence_level)
-        for name in ("statistic_", "p_value_", "calibration_", "calibration_reason_"):
-            setattr(self, name, getattr(self.test_, name))
-        found = self._findings_ = start_findings(self, sample, settings, raised)
-        if any(message.category is TiedEventsWarning for message in raised):
-            add_spread_result(found, self._test(), sample, settings)
-        tau = tested_time(self.test_, "tau") if self.tau is None else float(as_days(self.tau))
-        Analysis(found, sample, settings).run(self._times(), tau, tested_time(self.test_, "time"))
-        if found.covariate_ratios is not None:
-            add_crude_results(found, self._test(), sample, settings)
-        elif sample.rows.covariates is not None:  # none added anything
-            self._record(sample.without_covariates())
-        if isinstance(test := self.test_, RMSTTest) and (test.contrast == "ratio" or test.tau_ != found.tau):
-            measure, is_ratio, _ = measure_of(test, found.words, found.clock)
-            found.tested = Tested(measure, is_ratio, test.contrasts_)
-        if sample.in_subgroups is not None:
-            self._fit_subgroups(sample, settings)
-        self.medians_ = found.groups.filter(regex="^median(_lower|_upper)?$").rename(
-            columns=lambda name: name.split("_")[-1]
+            test._fit_sample(sample, settings)
+            warn_of_another_level(test, self.confidence_level)
+        request = Request(
+            test=self._test(),
+            confidence_level=self.confidence_level,
+            times=self._times(),
+            tau=None if self.tau is None else float(as_days(self.tau)),
+            endpoint=self.endpoint,
+            time_unit=self.time_unit,
+            provenance=provenance or Provenance(),
+            reword=reword,
         )
-        self.effects_, self.significant_intervals_ = found.effects, found.periods
-        self.proportional_hazards_p_value_ = found.proportional
-        self.crossing_times_ = found.crossings if len(sample.labels) > 2 else next(iter(found.crossings.values()), [])
-        self._write_up()
+        found, subgroups = analyse(request, test, raised, sample, settings)
 
-    def _write_up(self) -> None:
-        self.conclusion_ = f"{conclusion(self._findings_)}\n\n{methods(self._findings_)}"
-
-    def _fit_subgroups(self, sample: SampleWithRows, settings: Settings) -> None:
-        test = clone(self.test) if isinstance(self.test, EstimateTest) else HazardRatioTest()
-        if isinstance(test, RMSTTest):
-            test.tau = self._findings_.tau
-        self.subgroups_ = SubgroupAnalysis(
-            test.set_params(confidence_level=self.confidence_level, resampler="asymptotic")
-        )
-        with collected_warnings():  # the report has given those about everyone, and the levels have their notes
-            self.subgroups_._fit_sample(sample, settings)
-        found = self._findings_
-        measure, *_ = measure_of(self.subgroups_.test_, found.words, found.clock)
-        found.subgroups = replace(self.subgroups_._found_, measure=measure)
+        self._record(sample if found.covariates else sample.without_covariates())
+        self._findings_, self.conclusion_ = found, f"{conclusion(found)}\n\n{methods(found)}"
+        self.statistic_, self.p_value_ = test.statistic_, test.p_value_
+        self.calibration_, self.calibration_reason_ = test.calibration_, test.calibration_reason_
+        medians = found.groups.filter(regex="^median(_lower|_upper)?$")
+        self.medians_ = medians.rename(columns=lambda name: name.split("_")[-1])
+        self.effects_, self.significant_intervals_ = found.effects, found.bands.periods
+        self.proportional_hazards_p_value_ = found.ratios.proportional
+        crossings = found.bands.crossings
+        self.crossing_times_ = crossings if len(sample.labels) > 2 else next(iter(crossings.values()), [])
+        if subgroups is not None:
+            self.subgroups_ = subgroups
 
 
 def _picture(draw: Callable[..., Any]) -> bytes | str:

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.resampling.halving import count_cells, deal_by_halving, draws_subjects
-from sksurvtest.resampling.resampler import Draws, Resampler
+from sksurvtest.design.source import Source
+from sksurvtest.resampling.halving import allocate_by_halving, count_cells, draws_subjects
+from sksurvtest.resampling.resampler import Draws, Resampler, UnitResampler, batch_size
 from sksurvtest.tables.risk_table import RiskTable
 
 
-class Bootstrap(Resampler):
+class Bootstrap(UnitResampler):
     """Draw (time, event) pairs from the pooled sample with replacement, keeping the group sizes.
 
     Like a permutation, it gives every group the same censoring. Strata are resampled separately.
@@ -39,7 +40,7 @@ class Bootstrap(Resampler):
         return Draws(partial(_draw_pooled_subjects, observed, cells), self.n_resamples)
 
 
-class ConditionalBootstrap(Resampler):
+class ConditionalBootstrap(UnitResampler):
     """Draw event times from the pooled Kaplan-Meier curve, and censoring times from each group's own.
 
     Each group keeps its follow-up, so this suits statistics whose law depends on the censoring.
@@ -95,10 +96,9 @@ class MultiplierBootstrap(Resampler):
     """
 
     name = "multiplier bootstrap"
-    _deals = False
 
-    def _draws(self, observed: RiskTable) -> Draws:
-        return Draws(observed.multipliers(), self.n_resamples)
+    def _prepare(self, source: Source) -> tuple[Draws, int]:
+        return Draws(source.multipliers(), self.n_resamples), batch_size(source.table)
 
 
 def _count_subjects(observed: RiskTable, cells: Array) -> RiskTable:
@@ -127,4 +127,4 @@ def _draw_counts(observed: RiskTable, mass: Array, generator: np.random.Generato
 
     strata = observed.grid.cell_strata
     totals = np.repeat(strata.totals(observed.counts), len(numbers), axis=0)
-    return RiskTable(observed.grid, deal_by_halving(totals, mass, strata.bounds, split))
+    return RiskTable(observed.grid, allocate_by_halving(totals, mass, strata.bounds, split))

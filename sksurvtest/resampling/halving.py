@@ -1,4 +1,4 @@
-"""Dealing subjects into cells without listing them, for strata and for very large counts."""
+"""Allocating subjects to cells without listing them, for strata and for very large counts."""
 
 from collections.abc import Callable
 
@@ -17,26 +17,26 @@ def draws_subjects(observed: RiskTable) -> bool:
     return grid.cell_strata.single and observed.sizes.sum() <= _CROWDED * len(grid.cell_times)
 
 
-def deal_by_halving(totals: Array, mass: Array, bounds: Array, split: Callable[..., Array]) -> Array:
-    """Deal each stratum's subjects into its cells, by halving every run of cells until all are single.
+def allocate_by_halving(totals: Array, mass: Array, bounds: Array, split: Callable[..., Array]) -> Array:
+    """Allocate each stratum's subjects to its cells, by halving every run of cells until all are single.
 
     `totals` is (..., strata) and `mass` is (..., cells). ``split(left_mass, right_mass, subjects)``
     draws how many of a run's subjects fall in its left half.
     """
     mass_before = pad_front(np.cumsum(mass, axis=-1), 0)
-    dealt_before = np.zeros((*totals.shape[:-1], bounds[-1] + 1), np.int64)
-    dealt_before[..., bounds[1:]] = np.cumsum(totals, axis=-1)
+    allocated = np.zeros((*totals.shape[:-1], bounds[-1] + 1), np.int64)
+    allocated[..., bounds[1:]] = np.cumsum(totals, axis=-1)
     low, high = bounds[:-1], bounds[1:]
     while (divisible := high - low > 1).any():
         low, high = low[divisible], high[divisible]
         middle = (low + high) // 2
-        dealt_before[..., middle] = dealt_before[..., low] + split(
+        allocated[..., middle] = allocated[..., low] + split(
             mass_before[..., middle] - mass_before[..., low],
             mass_before[..., high] - mass_before[..., middle],
-            dealt_before[..., high] - dealt_before[..., low],
+            allocated[..., high] - allocated[..., low],
         )
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-    return np.diff(dealt_before, axis=-1)
+    return np.diff(allocated, axis=-1)
 
 
 def count_cells(cells: Array, groups: Array, shape: tuple[int, ...]) -> Array:

@@ -9,16 +9,16 @@ import numpy as np
 from scipy.special import gammaln
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.resampling.halving import count_cells, deal_by_halving, draws_subjects
+from sksurvtest.resampling.halving import allocate_by_halving, count_cells, draws_subjects
 from sksurvtest.resampling.membership import random_members
-from sksurvtest.resampling.resampler import Draws, Resampler
+from sksurvtest.resampling.resampler import Draws, UnitResampler
 from sksurvtest.tables.risk_table import RiskTable
 
 # NumPy's hypergeometric sampler stops here.
 _MAX_SUBJECTS = 10**9
 
 
-class Permutation(Resampler):
+class Permutation(UnitResampler):
     """Shuffle the group labels, within strata.
 
     The p-value is exact when censoring is alike in all groups. If there are at most `n_resamples`
@@ -71,7 +71,7 @@ def _shuffle_counts(observed: RiskTable, sizes: Array, generator: np.random.Gene
     counts = []
     for size in sizes[:-1]:
         totals = np.broadcast_to(size, (len(numbers), len(size)))
-        counts.append(deal_by_halving(totals, left, observed.grid.cell_strata.bounds, generator.hypergeometric))
+        counts.append(allocate_by_halving(totals, left, observed.grid.cell_strata.bounds, generator.hypergeometric))
         left = left - counts[-1]
     return RiskTable(observed.grid, np.stack([*counts, left], axis=1), observed.pooled)
 

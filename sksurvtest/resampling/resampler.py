@@ -2,10 +2,11 @@
 
 import copy
 import ctypes
+import os
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any, ClassVar, Self
@@ -15,9 +16,12 @@ from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import check_integer, child_generator, seed_from
+from sksurvtest.core.parameters import Progress, check_integer, child_generator, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
-from sksurvtest.tables.risk_table import Dealer, RiskTable
+from sksurvtest.core.storage import Stored
+from sksurvtest.design.source import Source
+from sksurvtest.tables.multipliers import Draw
+from sksurvtest.tables.risk_table import RiskTable
 
 MAX_RESAMPLES = 10_000_000
 # Counts in one batch: few enough that its working arrays stay in the processor's cache.
@@ -31,22 +35,22 @@ def reuse_freed_memory() -> None:
 
     This changes the whole process, so the block is the least that serves: 4 MB does only for two small groups.
     """
-    if platform.libc_ver()[0] == "glibc":
+    if os.environ.get("SKSURVTEST_LEAVE_MALLOC", "0") in ("", "0") and platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)
         library.malloc.restype = ctypes.c_void_p
         library.free(ctypes.c_void_p(library.malloc(8_000_000)))
 
 
-def batch_size(table: RiskTable) -> int:
+def batch_size(table: RiskTable, work: int = 0) -> int:
     """How many data sets like this one make a batch. It depends on the data alone, never on the tests."""
-    return max(_BATCH_COUNTS // max(table.counts[0].size, table._extent), 1)
+    return max(_BATCH_COUNTS // max(table.counts[0].size, work), 1)
 
 
 @dataclass(frozen=True)
 class Draws:
     """The resamples of one data set. `draw` makes those of a range of numbers, as one batch."""
 
-    draw: Callable[[np.random.Generator, range], RiskTable]
+    draw: Draw
     size: int
     exact: bool = False
 
@@ -76,18 +80,17 @@ class Tally:
         return np.concatenate(self.parts)
 
 
-class Resampler(BaseEstimator, ABC):
+class Resampler(Stored, BaseEstimator, ABC):
     """A way to draw data sets under the null hypothesis."""
 
     name: ClassVar[str]
-    _deals: ClassVar[bool] = True  # whether it deals subjects to the groups, or leaves them in place
 
     def __init__(
         self,
         n_resamples: int = 9999,
         random_state: Any = None,
         n_jobs: int | None = None,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
     ) -> None:
         self.n_resamples = n_resamples
         self.random_state = random_state
@@ -95,8 +98,8 @@ class Resampler(BaseEstimator, ABC):
         self.progress = progress
 
     @abstractmethod
-    def _draws(self, observed: RiskTable) -> Draws:
-        """Prepare to resample the observed data."""
+    def _prepare(self, source: Source) -> tuple[Draws, int]:
+        """The resamples of the observed data, and how many make a batch."""
 
     def _check_parameters(self) -> None:
         check_integer("n_resamples", self.n_resamples, 1, MAX_RESAMPLES)
@@ -104,7 +107,7 @@ class Resampler(BaseEstimator, ABC):
 
     def _run(
         self,
-        observed: RiskTable,
+        source: Source,
         tallies: Sequence[Tally],
         looks: Iterable[int] = (),
         settled: Callable[[], bool] = bool,
@@ -113,11 +116,8 @@ class Resampler(BaseEstimator, ABC):
 
         Random resamples end after one of the `looks` if the result is then `settled`.
         """
-        units, tabulate = observed.dealer() if self._deals else Dealer(observed)
-        draws, size = self._draws(units), min(batch_size(units), batch_size(observed))
-        work = partial(
-            _run_batches, draws, tabulate, [tally.fresh() for tally in tallies], seed_from(self.random_state)
-        )
+        draws, size = self._prepare(source)
+        work = partial(_run_batches, draws, [tally.fresh() for tally in tallies], seed_from(self.random_state))
         for first, stop in pairwise([0, *(() if draws.exact else looks), draws.size]):
             if first and settled():
                 break
@@ -135,12 +135,30 @@ class Resampler(BaseEstimator, ABC):
                 tally.merge(result)
 
 
-def _run_batches(draws: Draws, tabulate: Any, templates: list[Tally], seed: int, batches: list[range]) -> list[Tally]:
+class UnitResampler(Resampler):
+    """A resampler that puts subjects, or clusters, into the groups afresh."""
+
+    @abstractmethod
+    def _draws(self, observed: RiskTable) -> Draws:
+        """The resamples of a table whose cells are the units."""
+
+    def _prepare(self, source: Source) -> tuple[Draws, int]:
+        units, tabulate, work = source.resampling()
+        draws, size = self._draws(units), min(batch_size(units, work), batch_size(source.table))
+        return draws if tabulate is None else replace(draws, draw=partial(_tabulated, draws.draw, tabulate)), size
+
+
+def _tabulated(
+    draw: Draw, tabulate: Callable[[RiskTable], RiskTable], generator: np.random.Generator, numbers: range
+) -> RiskTable:
+    return tabulate(draw(generator, numbers))
+
+
+def _run_batches(draws: Draws, templates: list[Tally], seed: int, batches: list[range]) -> list[Tally]:
     reuse_freed_memory()
     tallies = [template.fresh() for template in templates]
     for numbers in batches:
         table = draws.draw(child_generator(seed, numbers.start), numbers)
-        table = table if tabulate is None else tabulate(table)
         for tally in tallies:
             tally.add(table)
     return tallies

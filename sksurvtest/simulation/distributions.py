@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.storage import Stored
 from sksurvtest.reading.columns import read_times
 
 _DECADES = range(-12, 12)
@@ -16,7 +17,7 @@ _EXHAUSTED = 40
 _FEW_BREAKS = 16
 
 
-class PiecewiseExponential:
+class PiecewiseExponential(Stored):
     """A hazard that is constant between breaks.
 
     Like a frozen scipy.stats distribution, it has ``sf``, ``cdf`` and ``rvs``.

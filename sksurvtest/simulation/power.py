@@ -14,16 +14,18 @@ from sklearn.exceptions import NotFittedError
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import all_or_nothing, check_test
-from sksurvtest.core.parameters import check_integer, check_probability, listing, seed_from
+from sksurvtest.core.parameters import Progress, check_integer, check_probability, listing, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
+from sksurvtest.plotting.style import Display
 from sksurvtest.resampling.resampler import MAX_RESAMPLES, Resampler
 from sksurvtest.simulation.cache import has_no_user_code, open_cache
 from sksurvtest.simulation.replications import Course, Outcomes, run_chunk, split_into_chunks
 from sksurvtest.simulation.scenario import Scenario
 
 
-class PowerStudy(BaseEstimator):
+class PowerStudy(Stored, BaseEstimator):
     """Estimate how often each test rejects in each scenario. All tests see the same simulated trials.
 
     Parameters
@@ -77,7 +79,7 @@ class PowerStudy(BaseEstimator):
         alpha: float = 0.05,
         random_state: Any = None,
         n_jobs: int | None = None,
-        progress: bool | str = "auto",
+        progress: Progress = "auto",
         *,
         n_resamples: int = 999,
         memory: Any = None,
@@ -138,11 +140,11 @@ class PowerStudy(BaseEstimator):
         }
         return pd.DataFrame(columns).sort_values(["worst_shortfall", "mean_shortfall"])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None) -> Display:
         """Draw each test's power, with its interval, in each scenario; see :meth:`MultiTest.plot`."""
         from sksurvtest.plotting.results import draw_power
 
-        return draw_power(self.summary(), self.results_, getattr(self, "_alpha_", self.alpha), ax)
+        return draw_power(self.summary(), self.results_, self._alpha_, ax)
 
     def _check_parameters(self) -> None:
         for name, named in (("tests", self.tests), ("scenarios", self.scenarios)):

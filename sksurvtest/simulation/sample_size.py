@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import norm
 
-from sksurvtest.core.parameters import check_integer, check_number, check_probability, seed_from
+from sksurvtest.core.parameters import Progress, check_integer, check_number, check_probability, seed_from
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.simulation.power import PowerStudy
 from sksurvtest.simulation.scenario import FOR_EVER, Scenario
@@ -23,7 +24,7 @@ Simulate = Callable[[float, int], pd.Series]
 
 
 @dataclass(frozen=True)
-class SampleSize:
+class SampleSize(Stored):
     """The result of :func:`required_sample_size`."""
 
     n: tuple[int, ...]
@@ -46,7 +47,7 @@ def required_sample_size(
     n_resamples: int = 999,
     random_state: Any = None,
     n_jobs: int | None = None,
-    progress: bool | str = "auto",
+    progress: Progress = "auto",
 ) -> SampleSize:
     """Find by simulation how many subjects, or events, give a test the wanted power.
 

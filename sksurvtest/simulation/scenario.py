@@ -10,7 +10,9 @@ from scipy.optimize import brentq
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_integer, check_number, check_probability, seed_from
+from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
+from sksurvtest.plotting.style import Display
 from sksurvtest.plotting.truth import draw_truth
 from sksurvtest.simulation.observation import bracket, draw_entrants
 from sksurvtest.simulation.trials import Subjects, Trials, time_of_event
@@ -47,7 +49,7 @@ def survival_at(distribution: Any, times: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Scenario(Stored):
     """How each group survives, how it is censored, and how large it is.
 
     Parameters
@@ -175,7 +177,7 @@ class Scenario:
             warn(f"This trial never reaches n_events={self.n_events:,}; it has {trials.n_events[0]:,} in all.")
         return tuple(column for column in trials.one(0) if column is not None)
 
-    def plot(self, ax: Any = None, *, until: float | None = None) -> Any:
+    def plot(self, ax: Any = None, *, until: float | None = None) -> Display:
         """Draw the true survival curves and hazards; with `competing`, the incidences and subdistribution hazards.
 
         Parameters

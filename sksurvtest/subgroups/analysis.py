@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, agreed_order, as_fitted, check_test
 from sksurvtest.compose.corrections import holm
+from sksurvtest.core import thresholds
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
@@ -19,13 +20,14 @@ from sksurvtest.curves.rmst import RMSTTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.plotting.forest import draw_forest
+from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.subgroups import EVERYONE, Subgroups, subgroup_conclusion
 from sksurvtest.presentation.words import Words
 from sksurvtest.reading.subgroups import MISSING
 from sksurvtest.subgroups.interaction import interaction
-from sksurvtest.subgroups.levels import LEAST_FOR_CURVES, among, estimate_level
+from sksurvtest.subgroups.levels import among, estimate_level
 
 _TELLING_EVENTS = 5
 
@@ -127,7 +129,7 @@ class SubgroupAnalysis(Comparison):
         return self.effects_.join(p_values, on="subgroup")
 
     @as_fitted
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None) -> Display:
         """Draw the forest plot, with the events, sizes, intervals and adjusted p-values of interaction.
 
         Parameters
@@ -170,8 +172,9 @@ class SubgroupAnalysis(Comparison):
         self._record(sample)
         self.calibration_, self.calibration_reason_ = "asymptotic", "The tests of interaction are Wald's."
         divided, self.test_ = sample.in_subgroups, clone(self._test())
-        assert divided is not None and divided.rows.subgroups is not None
-        columns, divided = divided.rows.subgroups, divided.with_rows(replace(divided.rows, subgroups=None))
+        assert divided is not None
+        columns = pd.DataFrame(divided.rows.subgroups)
+        divided = divided.with_rows(replace(divided.rows, subgroups=None))
         if isinstance(self.test_, RMSTTest) and self.test_.tau is None and sample.design.traits.exact_times:
             self.test_.tau = _common_tau(divided, columns)
         self.test_._fit_sample(sample, settings)
@@ -208,7 +211,7 @@ def _common_tau(sample: SampleWithRows, columns: pd.DataFrame) -> float | None:
         for level in column.cat.categories:
             members = (column == level).to_numpy()
             sizes = np.bincount(rows.group[members], rows.subjects[members], len(sample.labels))
-            if sizes.min() >= LEAST_FOR_CURVES and level != MISSING and rows.event[members].any():
+            if sizes.min() >= thresholds.AT_RISK_FOR_A_DIFFERENCE and level != MISSING and rows.event[members].any():
                 ends.append(among(sample, members).table().follow_up_end[0])
     return float(min(ends)) or None
 

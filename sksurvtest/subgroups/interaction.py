@@ -7,7 +7,7 @@ from scipy import special
 from scipy.linalg import block_diag
 
 from sksurvtest.core.arrays import Array, quadratic_form
-from sksurvtest.core.limit_laws import as_p_value, chi_square_tail
+from sksurvtest.core.distributions import as_p_value, chi_square_tail
 from sksurvtest.subgroups.levels import Level
 
 
@@ -53,9 +53,9 @@ def _stack(levels: list[Level]) -> _Stacked:
     columns, errors = [], []
     for number, level in enumerate(levels):
         assert level.effects is not None and level.groups is not None
-        values, own, roughness = level.effects
+        values, own, correction = level.effects
         usable = np.isfinite(values)
-        columns.append(np.array(np.broadcast_arrays(values, level.groups, number, *roughness))[:, usable])
+        columns.append(np.array(np.broadcast_arrays(values, level.groups, number, *correction))[:, usable])
         errors.append(own[usable])
     values, *others = np.hstack(columns)
     return _Stacked(values, _covariance(errors, [level.clusters for level in levels]), *others)

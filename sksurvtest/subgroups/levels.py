@@ -9,17 +9,15 @@ import numpy as np
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.limit_laws import Roughness
+from sksurvtest.core.distributions import SmallSampleCorrection
+from sksurvtest.core.messages import first_sentence
 from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, RedundantCovariateWarning, collected_warnings
 from sksurvtest.curves.estimates import EstimateTest, NormalEffects
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
 
-# With fewer, Cox's model gives wild estimates.
-_EVENTS_FOR_A_TERM = 3
-# With fewer subjects in a group, a difference between curves is too far from normal for a test of interaction.
-LEAST_FOR_CURVES = 10
 _PRIOR_EVENTS = 10
 
 
@@ -68,24 +66,23 @@ def estimate_level(test: Any, sample: SampleWithRows, members: Array, fitted: An
     try:
         fitted, doubt = _fit(test, among(sample, members)) if fitted is None else (fitted, "")
     except ValueError as error:
-        return replace(level, notes=[note or re.split("[.;:]( |$)", str(error))[0] for note in notes])
+        return replace(level, notes=[note or re.split("[;:] ", first_sentence(error))[0] for note in notes])
     effects, estimates = fitted._normal_effects(fitted._sample_.table()), fitted.contrasts_
     is_finite, varies = np.isfinite(effects.values), effects.errors.any(axis=1)
     level.estimates[groups] = np.column_stack([estimates[name].to_numpy() for name in EFFECT_COLUMNS])
     level.estimates[groups[is_finite & ~varies]] = np.nan
     is_large = np.ones(len(groups), bool)
     if isinstance(fitted, EstimateTest):
-        effects = effects._replace(roughness=_roughness_of_curves(fitted, effects.roughness))
-        is_large = np.minimum(sizes[0], sizes[groups + 1]) >= LEAST_FOR_CURVES
+        effects = effects._replace(correction=_correction_of_curves(fitted, effects.correction))
+        is_large = np.minimum(sizes[0], sizes[groups + 1]) >= thresholds.AT_RISK_FOR_A_DIFFERENCE
     causes = {"not finite": ~is_finite, "no variance": ~varies, "too few to be tested": ~is_large}
     for group, cause in zip(groups, np.select(list(causes.values()), list(causes), doubt).tolist(), strict=True):
         notes[group] = notes[group] or cause
     tested = effects._replace(values=np.where(varies & is_large, effects.values, np.nan))
-    clusters = None if rows.cluster is None else np.unique(rows.cluster)
-    return replace(level, groups=groups, effects=tested, clusters=clusters)
+    return replace(level, groups=groups, effects=tested, clusters=rows.distinct_clusters)
 
 
-def _roughness_of_curves(fitted: EstimateTest, own: Roughness) -> Roughness:
+def _correction_of_curves(fitted: EstimateTest, own: SmallSampleCorrection) -> SmallSampleCorrection:
     """Each group's variance comes from its own events, and with few it may be far too small.
 
     So it is drawn up towards that of the level's other groups, and has no more degrees of freedom than events.
@@ -99,7 +96,7 @@ def _roughness_of_curves(fitted: EstimateTest, own: Roughness) -> Roughness:
     raised = np.maximum(unbiased, (events * unbiased + _PRIOR_EVENTS * pooled) / (events + _PRIOR_EVENTS))
     parts, totals = raised**2 / np.maximum(np.minimum(events, sizes - 1), 1), raised[0] + raised[1:]
     inflation, df = np.sqrt(ratio(totals, variances[0] + variances[1:])), ratio(totals**2, parts[0] + parts[1:])
-    return Roughness(np.maximum(inflation, own.inflation), np.minimum(df, own.df))
+    return SmallSampleCorrection(np.maximum(inflation, own.inflation), np.minimum(df, own.df))
 
 
 def _lack(labels: Array, sizes: Array, events: Array) -> str:
@@ -119,8 +116,7 @@ def _fit(test: Any, sample: SampleWithRows) -> tuple[Any, str]:
     fitted = clone(test)
     with collected_warnings() as raised:
         fitted._fit_sample(sample, Settings())
-    terms = fitted._sample_.table()._modelled
-    if terms is not None and sample.n_events.sum() < _EVENTS_FOR_A_TERM * len(terms.spells.regressors):
+    if sample.n_events.sum() < thresholds.EVENTS_PER_TERM_IN_A_SUBGROUP * fitted._sample_.n_fitted_terms:
         raise ValueError("too few events for the covariates")
     # A covariate that makes the subgroups is constant in each.
     kinds = {message.category for message in raised} - {RedundantCovariateWarning, MisfitWarning}

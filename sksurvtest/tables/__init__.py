@@ -1,1 +1,1 @@
-"""The risk table, the rows beneath it, and their influences."""
+"""The batched risk table, and what is a function of it alone."""

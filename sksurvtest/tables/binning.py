@@ -1,13 +1,10 @@
 """Gathering the events of a large table into bins, so that resampling it costs the same at any size."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sksurvtest.core.arrays import Array, scatter
 from sksurvtest.tables.grid import Grid
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.spells import Spells
 
 # With fewer in a stratum, weights that change over time would lose their shape.
 _MIN_BINS = 50
@@ -30,7 +27,7 @@ def period_numbers(table: RiskTable, n_periods: int, min_periods: int) -> Array:
     return np.unique(_bin_numbers(table, n_periods, min_periods)[table.grid.event_cells], return_inverse=True)[1]
 
 
-def _gather(table: RiskTable, bins: Array) -> tuple[Grid, Array, Array]:
+def gather_cells(table: RiskTable, bins: Array) -> tuple[Grid, Array, Array]:
     """The new grid, each cell's new cell, and the last new cell of its bin.
 
     A bin's events go to its first time, and its censored subjects to its last.
@@ -45,18 +42,18 @@ def _gather(table: RiskTable, bins: Array) -> tuple[Grid, Array, Array]:
     return binned, numbers[slots], numbers[2 * bins + 1]
 
 
-def _equal_bins(table: RiskTable, n_bins: int) -> Array:
+def equal_bins(table: RiskTable, n_bins: int) -> Array:
     return _bin_numbers(table, n_bins, min(_MIN_BINS, n_bins // 4))
 
 
 def _in_bins(table: RiskTable, bins: Array) -> RiskTable:
-    grid, cells, _ = _gather(table, bins)
+    grid, cells, _ = gather_cells(table, bins)
     return RiskTable(grid, scatter(table.counts, cells, len(grid.cell_times)).astype(np.int64))
 
 
 def bin_events(table: RiskTable, n_bins: int) -> RiskTable:
     """The observed table with about `n_bins` event times."""
-    return _in_bins(table, _equal_bins(table, n_bins))
+    return _in_bins(table, equal_bins(table, n_bins))
 
 
 def bin_by_variance(table: RiskTable, growth: float) -> RiskTable:
@@ -69,15 +66,3 @@ def bin_by_variance(table: RiskTable, growth: float) -> RiskTable:
     opens[table.grid.event_cells] = np.diff(steps, prepend=-np.inf) != 0
     opens[0] = True
     return _in_bins(table, np.cumsum(opens) - 1)
-
-
-def bin_spells(spells: Spells, table: RiskTable, n_bins: int) -> Spells:
-    """The same for rows. One that enters within a bin is at risk from the next, unless it fails in that one."""
-    grid, cells, bin_ends = _gather(table, _equal_bins(table, n_bins))
-    exits = cells[spells.cells]
-    if spells.entry_cells is None:
-        return replace(spells, grid=grid, cells=exits)
-    entries = np.minimum(np.append(bin_ends, -1)[spells.entry_cells], exits - spells.rows.event)
-    if grid.stratum is not None:
-        entries = np.where(grid.stratum[entries] == spells.stratum, entries, -1)
-    return replace(spells, grid=grid, cells=exits, entry_cells=entries)

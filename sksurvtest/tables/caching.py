@@ -13,12 +13,14 @@ Arguments = ParamSpec("Arguments")
 def read_only(value: Value) -> Value:
     """Every member of a battery reads the same arrays, so one that wrote into them would change the others' results."""
     if isinstance(value, np.ndarray):
-        value.setflags(write=False)
+        value.setflags(False)  # by keyword it takes three times as long
     return value
 
 
 class derived(Generic[Value]):
     """A quantity of the counts, computed once. Tables that only add noise to the data share it."""
+
+    is_signal = False
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
@@ -26,29 +28,15 @@ class derived(Generic[Value]):
     def __get__(self, table: Any, owner: Any = None) -> Value:
         if table is None:
             return self  # type: ignore[return-value]
-        value = read_only(self._value(table))
-        table.__dict__[self.name] = value
+        is_own = table.data is table or self.is_signal
+        value = table.__dict__[self.name] = read_only(self.compute(table)) if is_own else getattr(table.data, self.name)
         return value
-
-    def _value(self, table: Any) -> Value:
-        return self.compute(table) if table.data is table else getattr(table.data, self.name)
-
-
-class stated(derived[Value]):
-    """A quantity that has its usual value, unless a part of the design states another."""
-
-    def __init__(self, usual: Value) -> None:
-        super().__init__(lambda _: usual)
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
 
 
 class signal(derived[Value]):
     """A quantity that multipliers replace by noise, computed once for each table."""
 
-    def _value(self, table: Any) -> Value:
-        return self.compute(table)
+    is_signal = True
 
 
 def once_per_table(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

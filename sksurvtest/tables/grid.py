@@ -9,6 +9,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array, pad_front, reverse_cumsum
 from sksurvtest.core.parameters import as_days
 from sksurvtest.core.precision import TIE_TOLERANCE
+from sksurvtest.core.storage import Stored
 from sksurvtest.tables.caching import read_only
 from sksurvtest.tables.sorting import MANY_ROWS, MARK_BITS, can_carry_marks, sort_times, sort_with_marks
 
@@ -64,7 +65,7 @@ class Strata:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(Stored):
     """The cells in which subjects can leave: distinct (stratum, time, outcome), in that order.
 
     At a tied time the event cell precedes the censoring cell, so those at risk at an event are

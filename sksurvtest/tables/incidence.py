@@ -12,9 +12,20 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import check_array_size
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import Grid
-from sksurvtest.tables.lingering import uncensored
 from sksurvtest.tables.risk_table import RiskTable
+
+
+def uncensored(either: RiskTable) -> Array:
+    """(batch, groups, cells): those whom censoring alone would leave, from the table of the events of either kind.
+
+    That is those at risk over their chance of having had no event. If the last of them has one, it stays as it was.
+    """
+    levels, has_ended = ratio(either.at_risk, either.survival_before), either.survival_before == 0
+    if has_ended.any():
+        levels += has_ended * either.grid.strata.cumsum(levels * (either.survival == 0))
+    return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,3 +122,10 @@ class Incidence:
         """(groups, cells): survival from either event before and after a cell's time, and those at risk at it."""
         (first, last), either = self._first_and_last, self.either
         return either.survival_before[0][:, first], either.survival[0][:, last], either.at_risk[0][:, first]
+
+
+@once_per_table
+def incidence_of(table: RiskTable) -> Incidence | None:
+    """None without competing events."""
+    any_event = table.risk_sets.any_event
+    return None if any_event is None else Incidence(table.grid, any_event)

@@ -1,25 +1,68 @@
 """The batched risk table, of which every statistic is a function."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.limit_laws import Roughness, log_log_limits, widened_log_log_limits
-from sksurvtest.core.tags import LAWS, Family
-from sksurvtest.tables.caching import derived, read_only, signal, stated
+from sksurvtest.core.tags import Family
+from sksurvtest.tables.caching import derived, read_only, signal
 from sksurvtest.tables.grid import Grid
 
-# What may be stated of each group, and adds up over them.
-_ADDITIVE = {"at_risk", "_census"}
+
+class InfluenceFunctions(Protocol):
+    """What a table asks of its rows' influence functions. The class is ``influence.functions.Influences``."""
+
+    @property
+    def links_groups(self) -> bool: ...
+
+    @property
+    def effective_sizes(self) -> Array: ...
+
+    def score_df(self, table: "RiskTable") -> float: ...
+
+    def log_covariance(self, table: "RiskTable", first: slice, second: slice) -> Array: ...
+
+    def running_covariance(self, slopes: Array | float, table: "RiskTable", first: slice, second: slice) -> Array: ...
 
 
-class Dealer(NamedTuple):
-    """What a resampler deals to the groups, and how a batch of deals becomes a table."""
+# From (batch, weights, times) weights and the table to the covariance of the weighted scores.
+ScoreCovariance: TypeAlias = Callable[[Array, "RiskTable"], Array]
 
-    units: "RiskTable"
-    tabulate: Callable[["RiskTable"], "RiskTable"] | None = None
+
+@dataclass(frozen=True, eq=False)
+class RiskSets:
+    """Who is at risk, where a design says otherwise than the counts do. None is what the counts give."""
+
+    at_risk: Array | None = None
+    pooled: "RiskTable | None" = None
+    unweighted: "RiskTable | None" = None  # the table of the subjects, without weights or relative risks
+    any_event: "RiskTable | None" = None  # with competing events: the table of both kinds, with a time for each cell
+    subject_counts: Array | None = None  # the counts, in which a subject with several rows counts once
+    tie_correction: Array | None = None
+    last_times: Array | None = None  # (batch, groups, strata)
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    """Where the variances come from. By default they are the hypergeometric and Greenwood's."""
+
+    independent_increments: bool = True  # of the scores, from one time to the next
+    of_events: Array | None = None  # each group's at each time, if those vary independently
+    of_scores: ScoreCovariance | None = None  # if it is not the sum of that at each time
+    influences: InfluenceFunctions | None = None  # which give the estimates robust variances
+    model: InfluenceFunctions | None = None  # the same, for rows that have relative risks
+    df: float | None = None  # of the scores' variance, if the influences do not give it
+    information_per_event: Array | float = 1.0  # (groups,): of a weighted event, in unweighted ones
+    first_events: int = 1  # that a group must have had before the variance of its curve is trusted
+    # Gray's and Sun's tests take these in place of `of_scores` and `at_risk`, for their asymptotic p-values alone.
+    asymptotic_of_scores: ScoreCovariance | None = None
+    asymptotic_at_risk: Array | None = None
+
+
+_AS_COUNTED, _USUAL = RiskSets(), Variances()
 
 
 class RiskTable:
@@ -28,7 +71,7 @@ class RiskTable:
     Tests and weight functions receive one; users do not build it. Arrays have the shape
     (batch, groups, times) and are read-only. The observed data are a batch of one. A bootstrap
     sample may have no event at some of the times. With strata, each stratum's times follow the
-    previous stratum's, and curves start afresh in each.
+    previous stratum's, and curves start afresh in each. Other attributes than these are internal.
 
     Attributes
     ----------
@@ -56,20 +99,26 @@ class RiskTable:
     0.964
     """
 
-    def __init__(self, grid: Grid, counts: Array, pooled: "RiskTable | None" = None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        counts: Array,
+        pooled: "RiskTable | None" = None,
+        risk_sets: RiskSets = _AS_COUNTED,
+        variances: Variances = _USUAL,
+    ) -> None:
         self.grid = grid
         self.counts = read_only(counts.view())  # (batch, groups, cells): the subjects that leave in each cell
+        self.risk_sets, self.variances = risk_sets, variances
         self.memory: dict[Any, Any] = {}
-        self._stated: dict[str, Any] = {}
-        if pooled is not None:
-            self.__dict__["pooled"] = pooled
+        self._known_pooled = pooled or risk_sets.pooled
+        self._is_as_counted = risk_sets is _AS_COUNTED
 
-    def given(self, **quantities: Any) -> "RiskTable":
-        """The same counts, with some quantities stated and not derived from them. So each part of a design acts."""
-        table = RiskTable(self.grid, self.counts)
-        table._stated = self._stated | {name: read_only(value) for name, value in quantities.items()}
-        vars(table).update(table._stated)
-        return table
+    def with_risk_sets(self, risk_sets: RiskSets) -> "RiskTable":
+        return RiskTable(self.grid, self.counts, None, risk_sets, self.variances)
+
+    def with_variances(self, variances: Variances) -> "RiskTable":
+        return RiskTable(self.grid, self.counts, None, self.risk_sets, variances)
 
     @property
     def data(self) -> "RiskTable":
@@ -91,19 +140,25 @@ class RiskTable:
 
     @derived
     def pooled(self) -> "RiskTable":
+        if self._known_pooled is not None:
+            return self._known_pooled
         narrow = np.int32 if self.counts.dtype == np.int32 else None
-        pooled = RiskTable(self.grid, self.counts.sum(axis=1, keepdims=True, dtype=narrow))
-        if not self._stated:
-            return pooled
-        sums = {name: self._stated[name].sum(axis=1, keepdims=True) for name in self._stated.keys() & _ADDITIVE}
-        if self._subjects is not None and self._incidence is None:  # ties are between subjects, whatever their weights
-            sums["tie_correction"] = self._subjects.pooled.tie_correction
-        return pooled.given(**sums)
+        counts, own = self.counts.sum(axis=1, keepdims=True, dtype=narrow), self.risk_sets
+        if own.at_risk is None:
+            return RiskTable(self.grid, counts)
+        # Ties are between subjects, whatever their weights.
+        has_weights = own.unweighted is not None and own.any_event is None
+        sums = RiskSets(
+            at_risk=own.at_risk.sum(axis=1, keepdims=True),
+            subject_counts=None if own.subject_counts is None else own.subject_counts.sum(axis=1, keepdims=True),
+            tie_correction=self.subjects.pooled.tie_correction if has_weights else None,
+        )
+        return RiskTable(self.grid, counts, risk_sets=sums)
 
     @derived
     def sizes(self) -> Array:
         """(batch, groups, 1): the number of subjects."""
-        return self._census.sum(axis=-1, keepdims=True, dtype=float)
+        return self.subject_counts.sum(axis=-1, keepdims=True, dtype=float)
 
     @derived
     def remaining(self) -> Array:
@@ -112,7 +167,9 @@ class RiskTable:
 
     @derived
     def at_risk(self) -> Array:
-        if self.n_groups != 2 or self._stated:
+        if self.risk_sets.at_risk is not None:
+            return self.risk_sets.at_risk
+        if self.n_groups != 2 or not self._is_as_counted:
             return self.grid.at_risk(self.counts)
         at_risk = np.repeat(self._later_at_risk, 2, axis=1)
         np.subtract(self.pooled.at_risk, self._later_at_risk, out=at_risk[:, :1])
@@ -126,19 +183,29 @@ class RiskTable:
     @derived
     def _later_at_risk(self) -> Array:
         """`at_risk` without the first group, which the scores do not need."""
-        return self.grid.at_risk(self.counts[:, 1:]) if self.n_groups == 2 and not self._stated else self.at_risk[:, 1:]
+        if self.n_groups == 2 and self._is_as_counted:
+            return self.grid.at_risk(self.counts[:, 1:])
+        return self.at_risk[:, 1:]
 
     @derived
     def censored(self) -> Array:
-        remaining = self.grid.at_risk(self.counts) if self._stated else self.at_risk
+        remaining = self.at_risk if self._is_as_counted else self.grid.at_risk(self.counts)
         return remaining - self.events - self.grid.strata.following(remaining, 0)
+
+    @derived
+    def censored_by_cell(self) -> Array:
+        """(batch, groups, cells). A competing event shares the cell of the censored, but is not among them."""
+        censored, any_event = self.counts * ~self.grid.is_event, self.risk_sets.any_event
+        if any_event is None:
+            return censored
+        return np.where(censored * (1 - 1e-12) > any_event.counts, censored - any_event.counts, 0)
 
     @derived
     def divisor(self) -> Array:
         """Those at risk, but 1 where there are none, which makes 0 / 0 = 0."""
         if self.at_risk.min(initial=1) > 0:
             return self.at_risk
-        return np.where(self.at_risk > 0, self.at_risk, 1) if self._stated else np.maximum(self.at_risk, 1)
+        return np.maximum(self.at_risk, 1) if self._is_as_counted else np.where(self.at_risk > 0, self.at_risk, 1)
 
     @derived
     def hazard(self) -> Array:
@@ -163,9 +230,9 @@ class RiskTable:
 
     @derived
     def greenwood(self) -> Array:
-        if self._influences is None:
+        if (influences := self.variances.influences) is None:
             return self.running_variance(1)
-        return np.maximum(self._influences.log_covariance(self, slice(None), slice(None)), 0)
+        return np.maximum(influences.log_covariance(self, slice(None), slice(None)), 0)
 
     @derived
     def survival_variance(self) -> Array:
@@ -174,6 +241,8 @@ class RiskTable:
     @derived
     def tie_correction(self) -> Array:
         """(Y - d) / (Y - 1): how sampling without replacement shrinks the variance of tied events."""
+        if self.risk_sets.tie_correction is not None:
+            return self.risk_sets.tie_correction
         others, survivors = self.at_risk - 1, self.at_risk - self.events
         survivors /= np.maximum(others, 1, out=others)
         return survivors
@@ -189,7 +258,7 @@ class RiskTable:
     def expected_events(self) -> Array:
         """(batch, groups): the events expected if all groups have one hazard."""
         later, hazard = self._later_at_risk, self.pooled.hazard
-        if self.n_groups > 2 or "at_risk" in vars(self):
+        if self.n_groups > 2 or not self._is_as_counted or "at_risk" in vars(self):
             return np.vecdot(self.at_risk, hazard)
         first = self.pooled.at_risk - later
         return np.hstack([np.vecdot(first, hazard), np.vecdot(later, hazard)])
@@ -197,6 +266,8 @@ class RiskTable:
     @derived
     def _last_by_stratum(self) -> Array:
         """(batch, groups, strata): when each group's last subject leaves."""
+        if self.risk_sets.last_times is not None:
+            return self.risk_sets.last_times
         strata = self.grid.cell_strata
         return np.maximum.reduceat(self.grid.cell_times * (self.counts > 0), strata.bounds[:-1], axis=-1)
 
@@ -208,7 +279,7 @@ class RiskTable:
     @derived
     def follow_up_end(self) -> Array:
         """(batch,): the time until which every curve is known. One that reached zero stays there."""
-        last, either = self._last_by_stratum, self if self._incidence is None else self._incidence.either
+        last, either = self._last_by_stratum, self.risk_sets.any_event or self
         ended, ends = np.zeros(last.shape, bool), either.grid.strata.bounds[1:] - 1
         ended[..., either.grid.stratum_numbers[ends]] = either.survival[..., ends] == 0
         return np.where(ended, last.max(axis=(1, 2), keepdims=True), last).min(axis=(1, 2))
@@ -218,108 +289,78 @@ class RiskTable:
         """(times,): the share of all the subjects that each event time's stratum has."""
         if self.grid.cell_strata.single:
             return np.broadcast_to(1.0, self._n_times)
-        totals = self.grid.cell_strata.totals(self.pooled._census[0, 0])
+        totals = self.grid.cell_strata.totals(self.pooled.subject_counts[0, 0])
         return (totals / totals.sum())[self.grid.stratum_numbers]
 
-    # What the parts of a design may state, besides `at_risk`. These are the values of an ordinary trial.
-
-    laws = stated(LAWS)  # the null laws that are valid
-    independent_increments = stated(True)  # of the scores, from one time to the next
-    _extent = stated(0)  # of units to be dealt: the numbers that one deal takes on the way to its table
-    _first_events = stated(1)  # that a group must have had before the variance of its curve is trusted
-    _study: stated[Any] = stated(None)  # what makes the resamples
-    _subjects: "stated[RiskTable | None]" = stated(None)  # the table without weights
-    _worth: stated[Any] = stated(1.0)  # (groups,): the unweighted events that one weighted event tells as much as
-    _event_variances: stated[Array | None] = stated(None)  # of each group's events, if they vary independently
-    _influences: stated[Any] = stated(None)  # from which the variances of estimates then come
-    _incidence: stated[Any] = stated(None)  # with competing events: the table of both kinds, and what follows from it
-    _modelled: stated[Any] = stated(None)  # the rows and their influences, if covariates give them relative risks
-    _score_covariance: stated[Any] = stated(None)  # a function of the weights and the table
-    _for_limit_law: stated[dict[str, Any] | None] = stated(None)  # what is stated for that of the scores alone
-
     @derived
-    def _census(self) -> Array:
+    def subject_counts(self) -> Array:
         """`counts`, in which a subject with several rows counts once."""
-        return self.counts
+        return self.counts if self.risk_sets.subject_counts is None else self.risk_sets.subject_counts
 
     @property
     def subjects(self) -> "RiskTable":
         """The table of the subjects at risk, without weights or relative risks."""
-        return self.data if self._subjects is None else self._subjects
+        return self.risk_sets.unweighted or self.data
+
+    @property
+    def independent_increments(self) -> bool:
+        return self.variances.independent_increments
 
     @derived
     def effective_sizes(self) -> Array:
         """(batch, groups, 1): the independent subjects, or clusters, that would tell as much."""
-        return self.sizes if self._influences is None else self._influences.effective_sizes[None, :, None]
+        influences = self.variances.influences
+        return self.sizes if influences is None else influences.effective_sizes[None, :, None]
 
     @derived
     def variance_df(self) -> float:
         """The degrees of freedom of the scores' variance, where the rows estimate it."""
-        return np.inf if self._influences is None else self._influences.score_df(self)
+        if self.variances.df is not None:
+            return self.variances.df
+        return np.inf if self.variances.influences is None else self.variances.influences.score_df(self)
 
     @property
     def has_sandwich(self) -> bool:
         """Whether the groups' estimates may be correlated, and even the scores have a robust covariance."""
-        return self._influences is not None and self._influences.links_groups
+        return self.variances.influences is not None and self.variances.influences.links_groups
 
     def running_variance(self, slopes: Array | float) -> Array:
         """The variance of the sum, up to each time, of `slopes` times the steps in log survival."""
-        if self._influences is None:
+        if (influences := self.variances.influences) is None:
             return self.grid.strata.cumsum(slopes**2 * self.greenwood_increments)
-        return np.maximum(self._influences.running_covariance(slopes, self, slice(None), slice(None)), 0)
+        return np.maximum(influences.running_covariance(slopes, self, slice(None), slice(None)), 0)
 
     @derived
     def difference_variance(self) -> Array:
         """(batch, times): that of the difference between the first two curves."""
-        variance = self.survival_variance[:, :2].sum(axis=1)
-        if not self.has_sandwich:
+        variance, influences = self.survival_variance[:, :2].sum(axis=1), self.variances.influences
+        if influences is None or not influences.links_groups:
             return variance
-        shared = self._influences.log_covariance(self, slice(0, 1), slice(1, 2))[:, 0]
+        shared = influences.log_covariance(self, slice(0, 1), slice(1, 2))[:, 0]
         difference = variance - 2 * shared * self.survival[:, 0] * self.survival[:, 1]
         return difference * (difference > 1e-9 * variance)
 
-    def pointwise_limits(self, confidence_level: float, for_medians: bool = False) -> tuple[Array, Array]:
-        """(groups, times): the lower and upper limits of the data's curves, on the log(-log) scale.
-
-        The limits of a median depend on how rough the variance is there, and not at the first few events.
-        """
-        curves, normal = (self.survival[0], self.greenwood[0]), Roughness().margin(confidence_level)
-        if (key := ("limits", confidence_level)) not in self.memory:
-            if self._influences is None:
-                self.memory[key] = log_log_limits(*curves, normal)
-            else:
-                self.memory[key] = self._influences.curve_margins(confidence_level, self)
-        if self._influences is None:
-            return self.memory[key]
-        margins = self.memory[key]
-        if for_medians:
-            at_median = np.minimum(np.count_nonzero(curves[0] > 0.5, axis=1), self._n_times - 1)
-            margins = np.take_along_axis(margins, at_median[:, None], axis=1)
-        return widened_log_log_limits(*curves, normal, margins)
-
     def own_covariance(self, weights: Array) -> Array | None:
         """The covariance of weighted scores, if it is not the sum of that at each time."""
-        if self._score_covariance is None:
+        if self.variances.of_scores is None:
             return None
         if self.data is self:
-            return self._score_covariance(weights, self)
+            return self.variances.of_scores(weights, self)
         # Every batch of multipliers asks for the same.
         if (key := ("covariance", weights.tobytes())) not in self.data.memory:
             self.data.memory[key] = self.data.own_covariance(weights)
         return self.data.memory[key]
 
-    def for_limit_law(self, family: Family) -> "RiskTable":
-        return self.given(**self._for_limit_law) if self._for_limit_law and family == "score" else self
-
-    def dealer(self) -> Dealer:
-        return Dealer(self) if self._study is None else self._study.dealer(self)
-
-    def multipliers(self) -> Callable[[np.random.Generator, range], "RiskTable"]:
-        """A function that draws a batch of the multiplier bootstrap."""
-        from sksurvtest.tables.multipliers import event_multipliers  # its tables subclass this one
-
-        own = None if self._study is None else self._study.multipliers(self)
-        return own or event_multipliers(self)
+    def for_asymptotics(self, family: Family) -> "RiskTable":
+        """The table that gives a test of this family its asymptotic p-value."""
+        variances, risk_sets = self.variances, self.risk_sets
+        if variances.asymptotic_of_scores is None or family != "score":
+            return self
+        if variances.asymptotic_at_risk is not None:
+            risk_sets = replace(risk_sets, at_risk=variances.asymptotic_at_risk)
+        return RiskTable(
+            self.grid, self.counts, None, risk_sets, replace(variances, of_scores=variances.asymptotic_of_scores)
+        )
 
     # A statistic that reads the differences between groups from the signals below, and all else
     # from the quantities above, works with the multiplier bootstrap unchanged.
@@ -335,15 +376,15 @@ class RiskTable:
     @signal
     def score_factors(self) -> tuple[Array, Array]:
         """Arrays a and b such that the scores of groups j != l have covariance -(a_j b_l + b_j a_l)."""
-        if self._event_variances is not None:
-            return independent_factors(self.at_risk / self.pooled.divisor, self._event_variances)
+        if self.variances.of_events is not None:
+            return independent_factors(self.at_risk / self.pooled.divisor, self.variances.of_events)
         return self.at_risk, self.at_risk * (self.pooled.pair_variance / 2)
 
     @signal
     def score_variance(self) -> Array:
         """(batch, 1, times): the variance of `score`, for two groups."""
-        if self._event_variances is not None:
-            return independent_variance(self.at_risk / self.pooled.divisor, self._event_variances)
+        if self.variances.of_events is not None:
+            return independent_variance(self.at_risk / self.pooled.divisor, self.variances.of_events)
         variance = self.pooled.at_risk - self._later_at_risk
         variance *= self._later_at_risk
         variance *= self.pooled.pair_variance

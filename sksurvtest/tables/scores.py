@@ -99,3 +99,11 @@ def score_evidence(weight: Array, table: RiskTable, labels: Array, **marks: floa
     sums = np.cumsum(table.grid.add_strata(weight * table.score)[0], axis=-1)
     lines = {str(label): line for label, line in zip(labels[1:], sums, strict=True)}
     return Evidence(Process("Expected - observed", table.grid.distinct_times, lines), marks)
+
+
+def cell_scores(weight: Array, pooled: RiskTable) -> Array:
+    """(batch, cells): expected minus observed, where a row is only its cell. A group's score sums its subjects'."""
+    expected, observed = np.zeros((2, max(len(weight), len(pooled.counts)), pooled.counts.shape[-1]))
+    expected[:, pooled.grid.event_cells] = (weight * pooled.hazard)[:, 0]
+    observed[:, pooled.grid.event_cells] = weight[:, 0]
+    return pooled.grid.cell_strata.cumsum(expected) - observed

@@ -8,7 +8,7 @@ import numpy as np
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import as_days
 from sksurvtest.tables.grid import Grid
-from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.risk_table import RiskSets, RiskTable
 
 # Two times whose bits, read as integers, differ by less may lie within the tolerance for ties.
 _NEAR = 2**21
@@ -47,11 +47,12 @@ def table_of_trials(times: Array, events: Array, sizes: Array, enrolled: Array) 
 
     starts = np.cumsum(sizes) - sizes
     grid = TrialGrid((keys.take(first) & ~flags).view(float)[:, None], np.ones(first.shape[1], bool))
-    table = RiskTable(grid, (through - before).astype(float)).given(
+    risk_sets = RiskSets(
         at_risk=sizes[:, None].astype(float) - before,
-        _census=np.add.reduceat(enrolled, starts, axis=1, dtype=np.int32)[..., None],
-        _last_by_stratum=np.maximum.reduceat(times, starts, axis=1)[..., None],
+        subject_counts=np.add.reduceat(enrolled, starts, axis=1, dtype=np.int32)[..., None],
+        last_times=np.maximum.reduceat(times, starts, axis=1)[..., None],
     )
+    table = RiskTable(grid, (through - before).astype(float), risk_sets=risk_sets)
     return table, is_exact & (grid.times[:, 0, 0] > 0)
 
 

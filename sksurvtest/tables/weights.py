@@ -8,7 +8,8 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.parameters import as_days, check_number, check_option, check_time
-from sksurvtest.core.tags import EARLY_SCORE, SCORE, Needs
+from sksurvtest.core.storage import Stored
+from sksurvtest.core.thresholds import EARLY_SCORE, SCORE, Needs
 from sksurvtest.core.warnings import warn
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -17,7 +18,7 @@ Weight: TypeAlias = str | Callable[[RiskTable], Any]
 
 
 @dataclass(frozen=True)
-class FlemingHarrington:
+class FlemingHarrington(Stored):
     """The weight S(t-)^p (1 - S(t-))^q, where S is the pooled Kaplan-Meier curve.
 
     Parameters
@@ -57,7 +58,7 @@ def _fleming_harrington(p: float, q: float, pooled: RiskTable) -> Array:
 
 
 @dataclass(frozen=True)
-class ModestWeight:
+class ModestWeight(Stored):
     """Magirr and Burman's weight 1 / max(S(t-), s_star), for delayed effects.
 
     Parameters

@@ -363,7 +363,7 @@ def test_counts_intervals_and_pairs(run):
     ("arguments", "message"),
     [
         (["--enter", "x"], "--enter is after the exit time in 1 row (at row 4)"),
-        (["--count", "x"], "--count is fractional in 1 row (at row 3). It holds counts of identical rows. Where"),
+        (["--count", "x"], "--count is fractional in 1 row (at row 3). It holds counts of identical rows. Other"),
         (["--weight", "x"], "--weight is zero in 1 row (at row 2)"),
         (["--left", "x", "--right", "time"], "left is above right in 1 row (at row 4)"),
         (["--left", "x"], "go together"),

@@ -25,6 +25,7 @@ from sksurvtest import (
     YangPrenticeTest,
     make_survival,
 )
+from sksurvtest.design.source import Source
 from sksurvtest.logrank.cuts import evaluate_cuts, search_cuts
 from sksurvtest.logrank.stretches import best_second_cuts
 from sksurvtest.reading.arguments import read_sample
@@ -329,5 +330,5 @@ def test_the_late_log_rank_test_speaks_of_hazards():
 )
 def test_searching_the_cuts_finds_the_best_of_them_all(resampler, sizes, options, n_strata):
     observed = read_sample(*trial(0, sizes, **options), strata=np.arange(sum(sizes)) % n_strata).table()
-    batch = resampler(99)._draws(observed).draw(np.random.default_rng(0), range(99))
+    batch = resampler(99)._prepare(Source(observed))[0].draw(np.random.default_rng(0), range(99))
     assert search_cuts(0.1, batch) == pytest.approx(evaluate_cuts("logrank", 0.1, batch).best, rel=1e-9)

@@ -7,12 +7,12 @@ import pytest
 
 import sksurvtest as st
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.layout.rows import Rows
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.p_values import PValue
-from sksurvtest.presentation.periods import periods_in_words
-from sksurvtest.report.ties import spread_ties
+from sksurvtest.report.analysis.ties import spread_ties
+from sksurvtest.report.periods import periods_in_words
 from sksurvtest.simulation import scenarios
-from sksurvtest.tables.rows import Rows
 from tests.data import TEST_CLASSES, build, frame, load, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

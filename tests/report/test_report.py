@@ -25,7 +25,7 @@ from sksurvtest.core.saving import save
 from sksurvtest.effects.medians import median_of
 from sksurvtest.presentation.sources import TESTS
 from sksurvtest.reading.arguments import read_sample
-from sksurvtest.report.bands import MultipliersInBins
+from sksurvtest.report.analysis.bands import MultipliersInBins
 from sksurvtest.tables.binning import bin_by_variance
 from tests.data import TEST_CLASSES, frame, load, small_samples, trial
 
@@ -119,7 +119,7 @@ def test_bands_are_adjusted_over_the_groups():
     band = SurvivalDifferenceBand(confidence_level=0.975)._fit_columns(
         y[groups != "AML-high"], groups[groups != "AML-high"], Settings(399)
     )
-    found = SurvivalReport(LogRankTest())._fit_columns(y, groups, Settings(400))._findings_.bands["AML-low"]
+    found = SurvivalReport(LogRankTest())._fit_columns(y, groups, Settings(400))._findings_.bands.by_group["AML-low"]
     assert found["upper"].tolist() == pytest.approx(band.band_["upper"].tolist(), abs=0.01)
 
 

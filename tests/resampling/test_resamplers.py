@@ -19,6 +19,7 @@ from sksurvtest import (
     SurvivalDifferenceBand,
     make_survival,
 )
+from sksurvtest.design.source import Source
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.resampling.membership import members_by_coins, members_by_keys
 from tests import plain
@@ -27,7 +28,7 @@ from tests.data import load, trial
 
 def draw(resampler, n, y, groups, **columns):
     observed = read_sample(y, groups, **columns).table()
-    return observed, resampler(1)._draws(observed).draw(np.random.default_rng(0), range(n))
+    return observed, resampler(1)._prepare(Source(observed))[0].draw(np.random.default_rng(0), range(n))
 
 
 @pytest.mark.parametrize(

@@ -231,7 +231,7 @@ def test_the_cache_starts_afresh_after_an_upgrade(tmp_path, monkeypatch):
     monkeypatch.setenv("USERPROFILE", str(tmp_path))
     before = cached_power(LogRankTest(), "~/cache")
     assert (tmp_path / "cache").is_dir()
-    monkeypatch.setattr(LogRankTest, "_limit_law", lambda self, table: np.zeros(1))
+    monkeypatch.setattr(LogRankTest, "_asymptotic_p_values", lambda self, table: np.zeros(1))
     assert cached_power(LogRankTest(), "~/cache") == before < 1
     monkeypatch.setattr("sksurvtest.simulation.replications.CODE_VERSION", "newer")
     assert cached_power(LogRankTest(), "~/cache") == 1

@@ -1,0 +1,161 @@
+"""Upper tails of the statistics' limit laws. Each is computed as a tail, so it stays accurate far out."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.storage import stored_tuple
+
+# A tail that underflows is reported as the smallest float, never as zero.
+SMALLEST_P_VALUE = float(np.finfo(float).tiny)
+
+
+def as_p_value(tail: float) -> float:
+    return min(max(float(tail), SMALLEST_P_VALUE), 1.0)
+
+
+def normal_tail(value: Array, two_sided: bool) -> Array:
+    """P(Z >= value), or P(|Z| >= value)."""
+    return special.ndtr(-value) * (2 if two_sided else 1)
+
+
+def chi_square_tail(value: Array, df: Array) -> Array:
+    """The chi-square tail; with no degrees of freedom there is no evidence."""
+    return np.where(df > 0, special.chdtrc(np.maximum(df, 1), value), 1.0)
+
+
+@stored_tuple
+class SmallSampleCorrection(NamedTuple):
+    """Allows for variances that come from few units, by Student's t. The default is the normal distribution."""
+
+    inflation: Any = 1.0  # of the standard errors, which a few heavy units make too small
+    df: Any = np.inf
+
+    def margin(self, confidence_level: float) -> Array:
+        """The standard errors on each side of a two-sided interval."""
+        share = (1 + confidence_level) / 2
+        return self.inflation * np.where(np.isinf(self.df), special.ndtri(share), special.stdtrit(self.df, share))
+
+    def tail(self, z: Array) -> Array:
+        z = z / self.inflation
+        return np.where(np.isinf(self.df), special.ndtr(-z), special.stdtr(self.df, -z))
+
+    def joint_tail(self, value: Array, df: Array) -> Array:
+        """That of a quadratic form in all the estimates: the chi-square's, or F's."""
+        value = value / np.mean(np.square(self.inflation))
+        if np.isinf(least := np.min(self.df)):
+            return chi_square_tail(value, df)
+        mean_square = value / np.maximum(df, 1)
+        return np.where(df > 0, special.fdtrc(np.maximum(df, 1), least, mean_square), 1.0)
+
+
+def brownian_supremum_tail(value: Array, two_sided: bool) -> Array:
+    """P(sup B >= value), or the same for |B|, where B is Brownian motion on [0, 1]."""
+    if not two_sided:
+        return 2 * special.ndtr(-value)
+    odd = 2 * np.arange(8) + 1
+    signs = (-1.0) ** np.arange(8)
+    bounded = np.maximum(value, 1e-3)[:, None]
+    by_reflection = 4 * special.ndtr(-odd * bounded) @ signs
+    by_eigenvalues = 1 - 4 / np.pi * np.exp(-((np.pi * odd / bounded) ** 2) / 8) @ (signs / odd)
+    return np.where(value < 1, by_eigenvalues, by_reflection)
+
+
+def bridge_supremum_tail(value: Array, end: Array, two_sided: bool) -> Array:
+    """P(sup B >= value), or the same for |B|, where B is a Brownian bridge watched on [0, end]."""
+    end = np.clip(end, 1e-300, 1 - 1e-16)
+    at_end = value / np.sqrt(end * (1 - end))
+    if not two_sided:
+        return special.ndtr(-at_end) + np.exp(-2 * value**2) * special.ndtr(at_end * (2 * end - 1))
+    orders = np.arange(1, 41)[:, None]
+    shift = 2 * orders * at_end * (1 - end)
+    images = np.exp(-2 * (orders * value) ** 2) * (special.ndtr(at_end - shift) - special.ndtr(-at_end - shift))
+    tail = 2 * special.ndtr(-at_end) - 2 * ((-1.0) ** orders * images).sum(axis=0)
+    # Below this the series is slow, and the tail is 1 to machine precision.
+    return np.where(value < 0.15 * np.sqrt(end), 1.0, tail)
+
+
+def brownian_square_integral_tail(value: Array) -> Array:
+    """P(the integral of B^2 over [0, 1] >= value), where B is Brownian motion."""
+    bounded = np.maximum(value, 1e-4)[:, None]
+    orders = np.arange(8)
+    # Cameron and Martin's series for the distribution function.
+    below = np.sqrt(2) * special.erfc((4 * orders + 1) / np.sqrt(8 * bounded)) @ special.binom(-0.5, orders)
+    # Smirnov's integrals between the zeros of the cosine, whose end singularities suit Chebyshev's rule.
+    nodes = 96
+    angles = (np.arange(nodes) + 0.5) * np.pi / nodes
+    roots = np.pi * (np.array([[1], [3]]) + np.cos(angles) / 2)
+    rule = np.array([[1], [-1]]) * np.pi / nodes * np.sin(angles) / (roots * np.sqrt(-np.cos(roots)))
+    tail = np.exp(-bounded * roots.ravel() ** 2 / 2) @ rule.ravel()
+    return np.where(value < 0.5, 1 - below, tail)
+
+
+def maximum_normal_tail(value: float, correlation: Array, two_sided: bool) -> float:
+    """P(max Z >= value), or the same for |Z|, where Z is normal and its correlation may be singular.
+
+    Z is a linear image of a standard normal vector. Given that vector's direction the event depends
+    on its length alone, a chi-square tail, which is averaged over a fixed, even set of directions.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    kept = np.flatnonzero(eigenvalues > 1e-10)[::-1]
+    loadings = eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])
+    projections = loadings @ _half_sphere(len(kept))
+    highest, lowest = projections.max(axis=0), projections.min(axis=0)
+    reach = np.maximum(highest, -lowest) if two_sided else np.concatenate([highest, -lowest])
+    crossing = reach[reach > 1e-12] if value > 0 else -reach[reach < -1e-12]
+    # The tail is smooth in the reach, so it is evaluated once for each narrow bin.
+    bins = (crossing * 1024).astype(np.intp)
+    counts = np.bincount(bins)
+    means = np.bincount(bins, crossing)[counts > 0] / counts[counts > 0]
+    tail = counts[counts > 0] @ special.chdtrc(len(kept), (value / means) ** 2) / len(reach)
+    single = float(normal_tail(np.asarray(value), two_sided))
+    return float(np.clip(tail if value > 0 else 1 - tail, single, min(single * len(correlation), 1)))
+
+
+@cache
+def _half_sphere(dimension: int) -> Array:
+    """(dimension, points): unit vectors that, with their opposites, cover the sphere evenly."""
+    if dimension == 1:
+        return np.ones((1, 1))
+    steps = (np.arange(4181) + 0.5) / 4181  # a Fibonacci number, for the golden-angle lattice
+    if dimension == 2:
+        return np.stack([np.cos(np.pi * steps), np.sin(np.pi * steps)])
+    if dimension == 3:
+        turns, radius = 2 * np.pi * 2584 * steps, np.sqrt(1 - steps**2)
+        return np.stack([radius * np.cos(turns), radius * np.sin(turns), steps])
+    from scipy.stats import qmc  # slow to import, and seldom needed
+
+    points = special.ndtri(qmc.Sobol(dimension, rng=0).random_base2(19).T + 2.0**-31)
+    return points / np.linalg.norm(points, axis=0)
+
+
+_GRID_POINTS = _PATHS = 10_000
+
+
+def partitioned_tail(value: float, first: float, last: float) -> float:
+    """P(sup B(t)^2 / t + (B(1) - B(t))^2 / (1 - t) >= value), over t from `first` to `last`.
+
+    The sum is B(1)^2 plus the square of an independent, standardized Brownian bridge. Only the bridge
+    is simulated, which gives a smooth tail that never reaches zero.
+    """
+    starts, maxima = _bridge_maxima()
+    low, high = np.maximum(np.searchsorted(starts, [first, last], side="right") - 1, 0)
+    return float(special.erfc(np.sqrt(np.maximum(value - maxima[low : high + 1].max(axis=0), 0) / 2)).mean())
+
+
+@cache
+def _bridge_maxima() -> tuple[Array, Array]:
+    """Where some short stretches of the grid start, and each path's largest squared value in each."""
+    generator = np.random.default_rng(0)
+    grid = np.arange(1, _GRID_POINTS) / _GRID_POINTS
+    # The standardized bridge is stationary in logit time, so that is where stretches are equally long.
+    starts = np.unique(np.searchsorted(grid, special.expit(np.linspace(-9.3, 9.2, 400))))
+    maxima = []
+    for _ in range(_PATHS // 50):
+        motion = generator.standard_normal((50, _GRID_POINTS)).cumsum(axis=1)
+        squares = (motion[:, :-1] - grid * motion[:, -1:]) ** 2 / (_GRID_POINTS * grid * (1 - grid))
+        maxima.append(np.maximum.reduceat(squares, starts, axis=1))
+    return grid[starts], np.concatenate(maxima).T.copy()

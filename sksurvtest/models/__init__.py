@@ -1,0 +1,1 @@
+"""Fitted models: Cox's partial likelihood, entropy balancing, and Turnbull's estimate."""
