@@ -255,7 +255,7 @@ def test_a_users_own_test_works_everywhere():
     assert EventRate().fit(*three).p_value_ < 0.01
     assert MultiTest([EventRate(), LogRankTest()], resampler=Bootstrap(199, 0)).fit(*three).p_value_ < 0.05
     assert PairwiseTest(EventRate()).fit(*three).summary()["reject"].tolist() == [False, True, True]
-    with pytest.raises(ValueError, match="no limit law"):
+    with pytest.raises(ValueError, match="no asymptotic distribution"):
         EventRate(resampler="asymptotic").fit(*three)
 
 

@@ -6,7 +6,7 @@ from sksurvtest.design.sample import Sample
 from sksurvtest.tables.risk_table import RiskTable
 
 ASKED_FOR = "It was asked for"
-NO_ASYMPTOTICS = "This test has no limit law that holds its level at usual sizes"
+NO_ASYMPTOTICS = "This test has no asymptotic distribution that holds its type I error at usual sizes"
 NEEDS_FOLLOW_UP = "The null law of this statistic depends on each group's follow-up, which this bootstrap keeps"
 TINY_GROUP = "A tiny group's follow-up differs from the others', which permutation ignores"
 TOO_FEW = "The data are too few for a large-sample law: {}"

@@ -48,3 +48,11 @@ def check_calibration(name: str, tags: Tags, calibration: str, sample: Sample) -
         raise ValueError(
             f"{name} has no linear form for MultiplierBootstrap. Use resampler='auto', or 'separate' in a MultiTest."
         )
+
+
+def no_asymptotics(name: str, tags: Tags, sample: Sample) -> str:
+    problem = f"{name} has no asymptotic distribution here"
+    forbidding = [part.name for part in sample.design.parts if "permutation" not in part.calibrations]
+    if forbidding and not tags.multipliers:
+        return Message(f"{problem}, and cannot be resampled with ", Name(forbidding[0]), ".")
+    return f"{problem}; use resampler='auto'."

@@ -8,7 +8,7 @@ import numpy as np
 
 from sksurvtest.calibration.choice import Plan, Settings, choose
 from sksurvtest.calibration.doubts import warn_if_out_of_reach, warn_of_doubts
-from sksurvtest.calibration.refusals import check_calibration, check_design
+from sksurvtest.calibration.refusals import check_calibration, check_design, no_asymptotics
 from sksurvtest.calibration.stopping import looks
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.distributions import as_p_value
@@ -73,7 +73,7 @@ def _without_resamples(method: Method, tags: Tags, plan: Plan, sample: Sample, t
     p_value = np.nan
     if plan.resampler is None:
         if (tail := method._simulated_p_value(in_the_limit) if asymptotic is None else asymptotic) is None:
-            raise ValueError(f"{name} has no limit law here; use resampler='auto'.")
+            raise ValueError(no_asymptotics(name, tags, sample))
         p_value = as_p_value(tail)
     if not _warn_of_no_information(method, sample, table):
         warn_of_doubts(name, tags, plan.calibration, sample, table)

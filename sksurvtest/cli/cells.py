@@ -73,6 +73,7 @@ class Column:
     labels: dict[str, str] = field(default_factory=dict)  # the text of each stored code, in their declared order
     is_labelled: pd.Series | None = None  # which cells show a label; None if the column has none
     is_single: bool = False  # stored in single precision
+    is_duration: bool = False  # stored as one, and read in days
     periods_in_year: int | None = None  # of dates that name only a week, a month, a quarter or a year
     offsets: pd.Series | None = None  # of dates: the days by which each one's time zone is ahead of UTC, or NaN
     whole_text: pd.Series | None = None  # that of all the file's rows, once some have been left out

@@ -137,13 +137,20 @@ def read_labels(column: Column) -> pd.Series:
             f'rows out with --where "{column.name}!={doubtful[0]}".'
         )
     _point_out_similar(column, cleaned)
-    declared = dict.fromkeys(label for label in map(tidy, column.labels.values()) if label in cleaned.values())
-    labels = sorted(set(cleaned.values()) - set(declared))
-    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce")
-    if column.numbers is not None:  # a duration does not read as the number that it is
-        numbers = numbers.fillna(column.numbers.groupby(column.text).first().reindex(labels).set_axis(numbers.index))
-    order = [labels[index] for index in numbers.argsort(kind="stable")] if numbers.notna().all() else labels
-    return column.text.map(cleaned).astype(pd.CategoricalDtype([*declared, *order])).rename(column.name)
+    order = _in_order(column, set(cleaned.values()))
+    return column.text.map(cleaned).astype(pd.CategoricalDtype(order)).rename(column.name)
+
+
+def _in_order(column: Column, labels: set[str]) -> list[str]:
+    declared = [label for label in dict.fromkeys(map(tidy, column.labels.values())) if label in labels]
+    others = sorted(labels - set(declared))
+    if others and column.numbers is not None:
+        # By the stored numbers, which a label or a duration does not show.
+        stored = column.numbers.groupby(column.each(tidy)).min()[[*declared, *others]]
+        if stored.notna().all():
+            return stored.sort_values(kind="stable").index.tolist()
+    numbers = pd.to_numeric(pd.Series(others, dtype=object), errors="coerce")
+    return declared + ([others[index] for index in numbers.argsort(kind="stable")] if numbers.notna().all() else others)
 
 
 def _point_out_similar(column: Column, cleaned: dict[str, str]) -> None:

@@ -19,7 +19,7 @@ from sksurvtest.cli.description import describe
 from sksurvtest.cli.faults import Fault, unread, usable_rows
 from sksurvtest.cli.files import read_table
 from sksurvtest.cli.numbers import with_numbers
-from sksurvtest.cli.outcomes import Outcomes, TimeScale, read_intervals, read_right_censored
+from sksurvtest.cli.outcomes import Outcomes, TimeScale, read_intervals, read_right_censored, with_events_at_entry
 from sksurvtest.cli.roles import AMOUNTS, TIMES, Roles, read_roles
 from sksurvtest.cli.selection import group_text, select_rows
 from sksurvtest.cli.subjects import check_spells, subject_numbers
@@ -75,6 +75,7 @@ def read_data(options: argparse.Namespace) -> Data:
     table = read_table(path, list(dict.fromkeys(roles.names())), options.encoding, options.sheet)
     cells = select_rows(table, _read_columns(table, roles, options), roles, options.where)
     outcomes = _read_outcomes(cells, roles, options)
+    cells = _with_cells_of_rows_before(cells, outcomes.rows_before, roles)
     values = outcomes.values | {role: cells[name].values for role in AMOUNTS for name in roles[role]}
     factors = pd.DataFrame({name: read_labels(cells[name]) for name in roles.names("group", "strata", "cluster")})
     faults = [*outcomes.faults, *_other_faults(cells, roles, factors)]
@@ -111,6 +112,14 @@ def read_data(options: argparse.Namespace) -> Data:
     return Data(source, numbers, groups, columns, design, factors.index, subgroups, provenance)
 
 
+def _with_cells_of_rows_before(cells: dict[str, Column], before: pd.Series | None, roles: Roles) -> dict[str, Column]:
+    """An event that is counted in the subject's row before needs no cells of its own, and shares that row's fate."""
+    if before is None:
+        return cells
+    own = roles.names("event", "origin", *TIMES)
+    return {name: column if name in own else column.take(before) for name, column in cells.items()}
+
+
 def _other_faults(cells: dict[str, Column], roles: Roles, factors: pd.DataFrame) -> Iterator[Fault]:
     for role, meaning in AMOUNTS.items():
         for name in roles[role]:
@@ -132,7 +141,19 @@ def _read_columns(table: Table, roles: Roles, options: argparse.Namespace) -> di
             columns[name] = as_measurement(columns[name], options.decimal, table.delimiter)
         else:  # it was given as a factor
             columns[name] = replace(columns[name], numbers=None)
-    return columns | {name: with_numbers(table[name], options.decimal, table.delimiter) for name in numeric}
+    columns |= {name: with_numbers(table[name], options.decimal, table.delimiter) for name in numeric}
+    durations = [name for name in roles.names(*TIMES) if columns[name].is_duration and name not in dates]
+    return columns | {name: _in_unit(columns[name], options.unit) for name in durations}
+
+
+def _in_unit(durations: Column, typed: str | None) -> Column:
+    """A file's durations have a length, so --unit must not merely name them."""
+    days_in = DAYS_IN | {"hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86_400}
+    if (unit := fold(read_unit(typed or "days")[0]).removesuffix("s") + "s") not in days_in:
+        raise ValueError(f"Column {durations.name!r} holds durations, so --unit must be one of {listing(days_in)}.")
+    return replace(
+        durations, numbers=durations.values if unit == "days" else (durations.values / days_in[unit]).round(9)
+    )
 
 
 def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Namespace) -> Outcomes:
@@ -141,21 +162,20 @@ def _read_outcomes(cells: dict[str, Column], roles: Roles, options: argparse.Nam
 
     for name in roles.names("origin", *TIMES) if roles["origin"] else []:
         point_out_placeholders(cells[name])
-    scale = TimeScale()
+    scale = TimeScale(has_entries=bool(roles["enter"]))
     if roles["origin"]:
         scale = TimeScale(column("origin"), DAYS_IN[read_unit(_unit(options))[0]])
     if roles["left"]:
         return read_intervals(column("left"), column("right"), scale)
     times = [cells[name] for name in roles["time"]]
-    return read_right_censored(
-        times, column("event"), column("enter"), _subjects(cells, roles), scale, _coding(options)
-    )
+    outcomes = read_right_censored(times, column("event"), column("enter"), scale, _coding(options))
+    return with_events_at_entry(outcomes, _subjects(cells, roles), bool(roles["id"])) if roles["enter"] else outcomes
 
 
 def _subjects(cells: dict[str, Column], roles: Roles) -> pd.Series | None:
     """A number for each subject with several rows. As in the library, a cluster may be one."""
     names = roles["id"] or roles["cluster"]
-    if not (names and roles["enter"]):
+    if not names:
         return None
     return pd.DataFrame({name: subject_numbers(cells[name]) for name in names}).groupby(names).ngroup()
 

@@ -114,7 +114,7 @@ def _period_numbers(days: pd.Series, periods_in_year: int) -> pd.Series:
 
 
 def _common_period(columns: Sequence[Column], readings: list[pd.DataFrame]) -> int | None:
-    """How many periods make a year, if some column has no days."""
+    """How many periods make a year, if some column has no days. The first column is the origin."""
     coarse = {}
     for column, cells in zip(columns, readings, strict=True):
         if column.periods_in_year or cells["periods_in_year"].notna().any():
@@ -122,8 +122,11 @@ def _common_period(columns: Sequence[Column], readings: list[pd.DataFrame]) -> i
     if not coarse:
         return None
     name = min(coarse, key=coarse.__getitem__)
+    periods = _PERIOD_NAMES[coarse[name]]
+    if len(columns) > 1 and list(coarse) == [columns[0].name]:  # rounding the others would only make false ties
+        warn(f"Column {name!r} has only {periods} and no days, so time is counted from the first day of each.")
+        return None
     if any(coarse.get(column.name) != coarse[name] for column in columns):
-        periods = _PERIOD_NAMES[coarse[name]]
         warn(f"Column {name!r} has only {periods} and no days, so all the times are counted in whole {periods}.")
     return coarse[name]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sksurvtest.cli.cells import Column, fold
 from sksurvtest.cli.codes import Coding, read_event
-from sksurvtest.cli.dates import days_between, is_date_or_period
+from sksurvtest.cli.dates import days_between, is_date, is_date_or_period
 from sksurvtest.cli.faults import CENSORED, COMPETING, EVENT, UNKNOWN, Fault, unread
 from sksurvtest.core.precision import TIE_TOLERANCE
 from sksurvtest.core.warnings import warn
@@ -28,6 +28,7 @@ class TimeScale(NamedTuple):
 
     origin: Column | None = None
     days_in_unit: float = 1.0
+    has_entries: bool = False
 
     def times(
         self, column: Column, meant: Any = np.False_, if_empty: str = "", may_be_meant: bool = False
@@ -35,7 +36,7 @@ class TimeScale(NamedTuple):
         """The times, and the faults of the cells that have none, but for those that are `meant` to have none."""
         lacking = column.values.isna() & ~meant
         if self.origin is None:
-            _check_not_dates(column)
+            _check_not_dates(column, self.has_entries)
             return column.values, unread(column, lacking, "a time of zero or more", if_empty, may_be_meant)
         days = days_between(self.origin, column)
         faults = unread(column, lacking, _A_DATE, if_empty, may_be_meant)
@@ -51,10 +52,14 @@ class Outcomes(NamedTuple):
     values: dict[str, pd.Series]  # by role
     status: pd.Series  # in words
     faults: list[Fault]
+    rows_before: pd.Series | None = None  # each row, or the one in which its event will be counted
 
 
-def _check_not_dates(column: Column) -> None:
+def _check_not_dates(column: Column, has_entries: bool) -> None:
     cells = column.present()[:100]
+    # From an entry to an exit, counts of months or years are a valid time scale: the calendar.
+    if has_entries and column.values.notna().any() and not any(map(is_date, cells)):
+        return
     dates = cells if column.periods_in_year else list(filter(is_date_or_period, cells))
     if 2 * len(dates) > len(cells):
         raise ValueError(
@@ -67,13 +72,12 @@ def read_right_censored(
     times: list[Column],
     event: Column,
     entry: Column | None,
-    subjects: pd.Series | None,
     scale: TimeScale,
     coding: Coding,
 ) -> Outcomes:
     events = read_event(event, coding)
     for column in times if scale.origin is None else []:
-        _check_not_dates(column)
+        _check_not_dates(column, scale.has_entries)
     exits, faults = scale.times(_first_filled(times, events.mask(events == 2)), if_empty=_NO_TIME)
     codes = pd.to_numeric(pd.Series(event.present(), dtype=object), errors="coerce").dropna()
     if seem_swapped(codes.to_numpy(), exits.dropna().to_numpy()):
@@ -82,7 +86,7 @@ def read_right_censored(
     values = {"time": exits, "event": events}
     if entry is not None:
         values["enter"], more = scale.times(entry, if_empty=_NO_ENTRY, may_be_meant=True)
-        faults += more + _events_at_entry(values["enter"], exits, events, subjects)
+        faults += more
     return Outcomes(
         values, events.map({1.0: EVENT, 0.0: CENSORED, 2.0: COMPETING}).fillna(UNKNOWN), faults + scale.faults()
     )
@@ -134,28 +138,27 @@ def _check_order(columns: list[Column], filled: pd.DataFrame, times: pd.Series, 
         )
 
 
-def _events_at_entry(
-    entries: pd.Series, exits: pd.Series, events: pd.Series, subjects: pd.Series | None
-) -> list[Fault]:
-    """Those that the fit will move to the subject's row before are no fault."""
+def with_events_at_entry(outcomes: Outcomes, subjects: pd.Series | None, are_identified: bool) -> Outcomes:
+    """Such an event is a fault, unless the fit will move it to the subject's row before."""
+    entries, exits, events = (outcomes.values[role] for role in ("enter", "time", "event"))
     rows = (events >= 1) & np.isclose(entries, exits, rtol=TIE_TOLERANCE, atol=0)
-    if subjects is not None:
+    if subjects is not None and rows.any():
         starts, stops, has_event = entries.to_numpy(), exits.to_numpy(), (events >= 1).to_numpy()
-        rows &= preceding_rows(subjects.to_numpy(), starts, stops, has_event, TIE_TOLERANCE) < 0
+        before = preceding_rows(subjects.to_numpy(), starts, stops, has_event, TIE_TOLERANCE)
+        outcomes = outcomes._replace(rows_before=rows.index.to_series().mask(before >= 0, rows.index[before]))
+        rows &= before < 0
     if not rows.any():
-        return []
+        return outcomes
     first = f"Row {rows.idxmax()} has its event at the time of its entry."
     advice = "If times are rounded and the event did come later, add half a unit of rounding to its time."
     # Without the subjects, any row that is censored at that time may be the one before.
-    if subjects is None and _may_continue_rows(entries, exits, events, rows):
+    if not are_identified and entries[rows].isin(exits[(events == 0) & (exits > entries)]).mean() > 0.5:
         advice = f"If it continues an earlier row, name the subject with --id, and the event is counted there. {advice}"
-        return [Fault(rows, first, advice, doubt="these rows may be the ends of subjects who were at risk before")]
-    advice = f"Such a row was never at risk, so it is safe to leave it out, as R does. {advice}"
-    return [Fault(rows, first, advice, harmless=True)]
-
-
-def _may_continue_rows(entries: pd.Series, exits: pd.Series, events: pd.Series, rows: pd.Series) -> bool:
-    return bool(entries[rows].isin(exits[(events == 0) & (exits > entries)]).mean() > 0.5)
+        fault = Fault(rows, first, advice, doubt="these rows may be the ends of subjects who were at risk before")
+    else:
+        advice = f"Such a row was never at risk, so it is safe to leave it out, as R does. {advice}"
+        fault = Fault(rows, first, advice, harmless=True)
+    return outcomes._replace(faults=[*outcomes.faults, fault])
 
 
 def read_intervals(left: Column, right: Column, scale: TimeScale) -> Outcomes:

@@ -102,6 +102,21 @@ class ChangingGroups(Part[Spells]):
         return rows.subject is not None and bool(np.count_nonzero(rows.subjects) > len(np.unique(rows.subject)))
 
 
+class ChangingStrata(Part[Spells]):
+    """Spells of one subject in different strata. Which it reaches may be an outcome, as with the number of events."""
+
+    name = "subjects who change strata"
+    serves = frozenset({"score", "effect"})
+    calibrations = frozenset({"asymptotic", "multiplier bootstrap"})
+    traits = Traits(why_resampled_so="Some subjects change strata over time")
+    methods = "Some subjects changed strata, and count in each for their time there."
+
+    def is_in(self, rows: Rows) -> bool:
+        if rows.subject is None or rows.stratum is None:
+            return False
+        return bool(((np.diff(rows.subject) == 0) & (np.diff(rows.stratum) != 0)).any())
+
+
 def _members(unit: Array, sizes: Array, counts: Array) -> Array:
     return counts.take(unit, axis=-1) * sizes
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.tags import CALIBRATIONS
-from sksurvtest.design.clusters import ChangingGroups, Clusters
+from sksurvtest.design.clusters import ChangingGroups, ChangingStrata, Clusters
 from sksurvtest.design.competing import CompetingEvents, NoCompetingEvents
 from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
 from sksurvtest.design.entry import DelayedEntry
@@ -29,6 +29,7 @@ PARTS: tuple[Part[Any], ...] = (
     NoCompetingEvents(),
     RelativeRisks(),
     Clusters(),
+    ChangingStrata(),
     ChangingGroups(),
 )
 

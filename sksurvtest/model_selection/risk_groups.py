@@ -163,7 +163,7 @@ class RiskGroupTest(Stored, BaseEstimator):
         return draw_survival(self._sample_, ax, Evidence(), (name, self._shown_), **options)
 
     def _record(self, y: Any, groups: Array) -> SampleWithRows:
-        if not np.ptp(groups):
+        if (groups == groups[0]).all():
             raise ValueError("The estimator puts every subject in the same risk group, so there is nothing to compare.")
         sample = read_sample(y, groups)
         if predicts_labels(self.estimator):

@@ -57,7 +57,7 @@ class _Scorer(Stored):
             counts = counts if is_count else counts / counts.mean()
             columns = {"sample_weight" if is_count else "probability_weight": counts}
         groups = risk if are_labels else assign_groups(risk, risk, self.n_groups, counts)
-        if not np.ptp(groups):
+        if (groups == groups[0]).all():
             return 0.0
         sample = read_sample(y, groups, **columns)
         strength = max(0.0, *(_strength(test, sample) for test in _both_directions(self.test)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core import thresholds
-from sksurvtest.core.arrays import Array
+from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.parameters import check_array_size, listing
 from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, warn
@@ -123,7 +123,7 @@ def _with_strata(sample: SampleWithRows, regressors: Regressors) -> tuple[list[s
 
 def _most_unlike(names: list[str], gaps: Array, weights: Array, some: Array) -> str:
     """The column in which some of the rows lie furthest from all."""
-    return names[(np.abs(gaps @ (weights * some)) / np.sqrt(gaps**2 @ weights)).argmax()]
+    return names[standardize(np.abs(gaps @ (weights * some)), gaps**2 @ weights).argmax()]
 
 
 def _no_overlap(label: object, name: str) -> str:

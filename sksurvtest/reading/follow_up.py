@@ -83,6 +83,8 @@ def join_spells(rows: Rows) -> Rows:
     slack = rows.tolerance * ordered.time[:-1]
     if not same.any() or (same & (gaps < -slack)).any():
         return replace(rows, subject=None)
+    if (is_idle := _idle_rows(rows, subject)).any():
+        return join_spells(rows[~is_idle])
     goes_on = same & (gaps <= slack) & ~ordered.event[:-1]
     if ordered.competing is not None and (same & (ordered.event | ordered.competing)[:-1]).any():
         if rows.subject is None:  # then the clusters are not subjects after all
@@ -98,6 +100,15 @@ def join_spells(rows: Rows) -> Rows:
     first_entry = pd.Series(joined.entry).groupby(joined.subject).transform("min").to_numpy()
     clusters = joined.subject if joined.cluster is None else joined.cluster
     return replace(joined, cluster=clusters, subject_entry=first_entry, group_entry=_entries_to_groups(joined))
+
+
+def _idle_rows(rows: Rows, subject: Array) -> Array:
+    """Rows of length 0 at the end of another row of the same subject. They would make an event seem to recur."""
+    is_empty = rows.entries == rows.time
+    if not is_empty.any():
+        return is_empty
+    ends = pd.MultiIndex.from_arrays([subject, rows.time])
+    return is_empty & ends.isin(ends[~is_empty]) & (rows.time > rows.entries.min())
 
 
 def _entries_to_groups(rows: Rows) -> Array:

@@ -13,7 +13,7 @@ Arguments = ParamSpec("Arguments")
 def read_only(value: Value) -> Value:
     """Every member of a battery reads the same arrays, so one that wrote into them would change the others' results."""
     if isinstance(value, np.ndarray):
-        value.setflags(False)  # by keyword it takes three times as long
+        value.setflags(write=False)
     return value
 
 

@@ -286,3 +286,44 @@ def test_no_part_of_a_csv_cell_is_a_formula(run):
     out = run(content, "--tests", "logrank", "--format", "csv")[1]
     assert '"x;\'=1+1"' in out
     assert pd.read_csv(io.StringIO(out))["statistic"][0] == SURVDIFF
+
+
+def test_partly_labelled_groups_follow_their_codes(logrank, tmp_path):
+    content = written(study(gaps=False), "sav", tmp_path, variable_value_labels={"site": {0: "None", 3: "Top"}})
+    assert [row["group"] for row in logrank(content, "--group", "site")["groups"]] == ["None", "1", "2", "Top"]
+
+
+def test_stored_durations_are_converted_to_the_unit(logrank, error):
+    content = KIDNEY.assign(time=pd.to_timedelta(KIDNEY["time"], "h")).to_parquet()
+    assert logrank(content, "--unit", "hours")["estimates"][1]["median"] == 18.5
+    assert "holds durations, so --unit must be one of" in error(content, "--unit", "cycles")
+
+
+@pytest.mark.parametrize(("frequency", "unit", "median"), [("M", "months", 37), ("Y", "years", 37), ("W", "weeks", 37)])
+def test_the_periods_of_pandas_are_dates(logrank, error, frequency, unit, median):
+    start = pd.period_range("1950-01", periods=119, freq=frequency)[np.arange(119) % 9]
+    content = KIDNEY.assign(start=start, time=start + (2 * KIDNEY["time"]).astype(int).to_numpy()).to_parquet()
+    assert "holds dates" in error(content)
+    assert logrank(content, "--origin", "start", "--unit", unit)["estimates"][1]["median"] == pytest.approx(median)
+
+
+def test_a_moment_that_is_shown_by_its_time_of_day(logrank, tmp_path):
+    table = KIDNEY.assign(start=1.9e12 + 0.0, time=1.9e12 + 86_400_000 * KIDNEY["time"])
+    content = with_formats(tmp_path, "dta", table, start="%tcHH:MM", time="%tcHH:MM")
+    assert logrank(content, "--origin", "start")["estimates"][1]["median"] == 18.5
+
+
+def test_calendar_months_are_a_time_scale_from_entry_to_exit(logrank, tmp_path):
+    table = KIDNEY.assign(start=600.0, time=600 + 2 * KIDNEY["time"])
+    content = with_formats(tmp_path, "dta", table, start="%tm", time="%tm")
+    assert logrank(content, "--enter", "start")["statistic"] == SURVDIFF
+
+
+def test_an_origin_without_days_leaves_the_other_dates_exact(logrank):
+    found = logrank(
+        "start,time,event,group\n" + "2020-01,2020-01-11,1,a\n2020-01,2020-01-21,1,b\n" * 2, "--origin", "start"
+    )
+    assert ([row["median"] for row in found["estimates"]], "from the first day" in found["warnings"]) == (
+        [10, 20],
+        True,
+    )

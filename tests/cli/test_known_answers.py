@@ -99,3 +99,11 @@ def test_the_age_scale_with_other_parts_of_a_design():
     assert test.contrasts_[["estimate", "std_error"]].iloc[0].tolist() == pytest.approx([1.3446, 0.05057], abs=5e-5)
     y = make_competing_risks(table["time"], table["event"] * (1 + (row % 50 == 0)), 1)
     assert 0 < HazardRatioTest().fit(y, table["group"], **design).confidence_interval_[0] < float("inf")
+
+
+def test_a_moved_event_needs_no_cells_of_its_own(logrank, error):
+    table = pd.read_csv(FILES / "empty_last_rows.csv")
+    table = table.assign(age=(table["id"] % 13).mask(table["start"] == table["time"]), centre=table["id"] % 9)
+    found = logrank(table.to_csv(index=False), "--enter", "start", "--id", "id", "--covariate", "age")
+    assert sum(group["n_events"] for group in found["groups"]) == 112
+    assert "safe" not in error(table.to_csv(index=False), "--enter", "start", "--cluster", "centre")

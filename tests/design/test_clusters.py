@@ -116,7 +116,7 @@ def test_a_cluster_for_every_row_is_a_robust_analysis():
     [
         (LogRankTest(), 40, "asymptotic", "enough effective clusters"),
         (LogRankTest(), 10, "permutation", "has 10 effective cluster"),
-        (RenyiTest(), 40, "permutation", "no limit law"),
+        (RenyiTest(), 40, "permutation", "no asymptotic distribution"),
         (MultiTest(), 40, "permutation", "move a cluster whole"),
     ],
 )

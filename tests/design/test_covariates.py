@@ -317,7 +317,7 @@ def test_the_report():
     ):
         assert words in report.conclusion_.split("\n")[0]
     page = pickle.loads(pickle.dumps(report)).to_html()
-    assert all(words in page for words in ("Hazard ratio, crude", "<h2>The covariates", "reweighted to everyone"))
+    assert all(words in page for words in ("Hazard ratio, crude", "<h2>The covariates", "reweighted to the same"))
 
     drawn = st.plot_survival(Y, GROUPS, covariates=X).ax_
     assert drawn.get_ylabel() == "Adjusted survival"

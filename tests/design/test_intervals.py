@@ -119,7 +119,7 @@ def test_turnbulls_curves_and_their_open_spans():
         (lambda: LogRankTest().fit(Y, GROUPS, time_enter=np.zeros(95)), "cannot be combined with time_enter"),
         (lambda: LogRankTest().fit(Y, GROUPS, follow_up=(None, 9)), "cannot be combined with follow_up"),
         (lambda: LogRankTest(resampler=Bootstrap()).fit(Y, GROUPS), "not valid with interval censoring"),
-        (lambda: RenyiTest(resampler="asymptotic").fit(Y, GROUPS), "no limit law here"),
+        (lambda: RenyiTest(resampler="asymptotic").fit(Y, GROUPS), "no asymptotic distribution here"),
         (lambda: plot_hazards(Y, GROUPS), "Interval censoring is not taken"),
     ],
 )

@@ -4,8 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sksurvtest import HazardRatioTest, LogRankTest, SurvivalReport, make_competing_risks, make_survival
-from tests.data import trial
+from sksurvtest import (
+    HazardRatioTest,
+    LogRankTest,
+    MultiTest,
+    Permutation,
+    SurvivalReport,
+    make_competing_risks,
+    make_survival,
+)
+from tests.data import frame, trial
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some subjects are followed beyond")
 
@@ -103,3 +111,38 @@ def test_follow_up_in_a_group_starts_on_joining_it():
     report = SurvivalReport(LogRankTest()).fit(make_survival(time, event), groups, time_enter=entry, clusters=clusters)
     assert report.summary()["median_follow_up"].to_dict() == {"before": 7, "exposed": 6}
     assert "edian follow-up was 10.0" in report.conclusion_
+
+
+def test_one_shared_number_does_not_link_centres():
+    (y, groups), patient = trial(1, (160, 160)), np.arange(320) % 160
+    columns = pd.DataFrame({"centre": patient // 20, "patient": np.where(patient == 159, 0, patient)})
+    assert error_of(y, groups, columns) == pytest.approx(error_of(y, groups, patient))
+
+
+def test_controls_that_link_all_the_sets_are_refused():
+    y, groups = trial(0, (30, 90))
+    rows = np.append(np.random.default_rng(0).integers(30, size=180), 30 + np.arange(90))
+    columns = pd.DataFrame({"set": np.tile(np.arange(90), 3), "id": rows})
+    with pytest.raises(ValueError, match="reused so often"):
+        error_of(y[rows], groups[rows], columns)
+
+
+def test_subjects_who_change_strata_are_not_permuted():
+    table = frame("cgd_infections")
+    y, design = (
+        make_survival(table["time"], table["event"]),
+        {"time_enter": table["entry"], "clusters": table["patient"]},
+    )
+    test = MultiTest().fit(y, table["group"], strata=table["number"], **design)
+    assert (test.calibration_, test.p_value_ < 0.02) == ("multiplier bootstrap", True)
+    with pytest.raises(ValueError, match="not valid with subjects who change strata"):
+        LogRankTest(resampler=Permutation()).fit(y, table["group"], strata=table["number"], **design)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_censored_row_of_length_0_after_a_death_adds_nothing():
+    y, groups = trial(2, (40, 40))
+    more = make_survival(np.tile(y["time"], 2), np.append(y["event"], np.zeros(80, bool)))
+    design = {"time_enter": np.append(np.zeros(80), y["time"]), "clusters": np.tile(np.arange(80), 2)}
+    test = HazardRatioTest().fit(more, np.append(groups, 1 - groups), **design)
+    assert test.group_summary_["n_samples"].tolist() == [40, 40]

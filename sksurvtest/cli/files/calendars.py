@@ -12,6 +12,7 @@ from sksurvtest.cli.cells import Column
 _DAY = 86_400
 # The most seconds from an epoch that still give a year of a few digits.
 _FARTHEST = 1e13
+_LONGEST_DURATION = 20 * 365 * _DAY
 
 
 class Calendar(NamedTuple):
@@ -61,9 +62,11 @@ def with_format(column: Column, program: str, shown_as: str | None) -> Column:
     for calendar in _CALENDARS[program]:
         if re.fullmatch(calendar.formats, name):
             seconds = column.numbers * calendar.seconds
-            return (
-                _with_durations(column, seconds) if calendar.epoch is None else _with_dates(column, seconds, calendar)
-            )
+            if calendar.epoch is not None:
+                return _with_dates(column, seconds, calendar)
+            if seconds.median() > _LONGEST_DURATION:  # a moment, of which only the time of day is shown
+                return _with_dates(column, seconds, _CALENDARS[program][0])
+            return _with_durations(column, seconds)
     return column
 
 
@@ -86,7 +89,7 @@ def _with_durations(column: Column, seconds: pd.Series) -> Column:
         fraction = f"{rest % 1:.6f}".rstrip("0")[1:].removesuffix(".")
         return f"{'-' * (length < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{rest // 1:02.0f}{fraction}"
 
-    return replace(_showing(column, seconds.dropna().map(as_clock)), numbers=seconds / _DAY)
+    return replace(_showing(column, seconds.dropna().map(as_clock)), numbers=seconds / _DAY, is_duration=True)
 
 
 def _with_dates(column: Column, seconds: pd.Series, calendar: Calendar) -> Column:

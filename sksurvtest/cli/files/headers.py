@@ -30,5 +30,5 @@ def header_names(cells: Sequence[str]) -> list[str]:
 def surplus_cells(row: int) -> ValueError:
     return ValueError(
         f"Row {row} has more cells than the header has names. Name every column, and put quotes around values that "
-        "contain the separator."
+        "contain the separator. From R, write the file with row.names = FALSE."
     )

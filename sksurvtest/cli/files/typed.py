@@ -1,10 +1,12 @@
 """The files of SAS, Stata and SPSS, and Parquet: their columns have types, and their codes may have labels."""
 
 import io
+import json
 import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -79,6 +81,9 @@ class _ParquetFile:
     def read(self, names: list[str]) -> list[Column]:
         stored, columns = self.file.read(names), []
         for name in names:
+            if (frequency := _period_frequency(stored.field(name))) is not None:
+                columns.append(_periods(name, stored[name], frequency))
+                continue
             try:
                 values = stored[name].to_pandas(integer_object_nulls=True)
             except (ValueError, OverflowError) as error:
@@ -86,6 +91,23 @@ class _ParquetFile:
             levels = values.cat.categories if getattr(values.dtype, "ordered", False) else []
             columns.append(_column(name, values, {level: as_cell(level) for level in levels}))
         return columns
+
+
+def _period_frequency(field: Any) -> str | None:
+    """That of a column of pandas's periods, which Arrow knows as a type only once pandas has told it."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return field.type.freq
+    about = field.metadata or {}
+    is_period = about.get(b"ARROW:extension:name") == b"pandas.period"
+    return json.loads(about[b"ARROW:extension:metadata"])["freq"] if is_period else None
+
+
+def _periods(name: str, stored: Any, frequency: str) -> Column:
+    ordinals = getattr(cells := stored.combine_chunks(), "storage", cells).fill_null(pd.NaT.value).to_numpy()
+    periods = pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
+    if frequency[0] in "YA":
+        return replace(_column(name, pd.Series(periods.year).where(periods.notna()), {}), periods_in_year=1)
+    return _column(name, pd.Series(periods if frequency[0] in "MQ" else periods.start_time), {})
 
 
 class _LabelledFile:
@@ -142,8 +164,8 @@ def _without_width(sas_format: str | None) -> str:
 
 def _column(name: str, values: pd.Series, labels: dict[Any, str]) -> Column:
     """`labels` are by the stored value, in their declared order."""
-    is_single = values.dtype == "f4"
-    if values.dtype.kind == "m":
+    is_single, is_duration = values.dtype == "f4", values.dtype.kind == "m"
+    if is_duration:
         values = values / pd.Timedelta(days=1)
     if values.dtype.kind == "f":
         values = pd.Series(as_doubles(values.to_numpy()))
@@ -163,7 +185,7 @@ def _column(name: str, values: pd.Series, labels: dict[Any, str]) -> Column:
     numbers = by_row([float(value) for value in distinct], np.nan) if are_numbers else None
     is_labelled = by_row([value in labels for value in distinct], False) if labels else None
     by_code = {as_code(as_cell(code)): label for code, label in labels.items()}
-    return Column(name, text, numbers, by_code, is_labelled, is_single)
+    return Column(name, text, numbers, by_code, is_labelled, is_single, is_duration)
 
 
 def _as_text(value: Any) -> str:

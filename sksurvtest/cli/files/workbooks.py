@@ -87,6 +87,8 @@ def _is_filled(value: Any, is_wanted: bool) -> bool:
 
 def _column(name: str, position: int, body: _Cells) -> Column:
     values = pd.Series([cells.get(position, "") for cells in body.values()], list(body), object)
+    text, is_duration = values.map(as_cell).astype(object), values.map(type).eq(datetime.timedelta)
+    values[is_duration] = [value / datetime.timedelta(days=1) for value in values[is_duration]]
     numbers = values.where([isinstance(value, int | float) for value in values]).astype(float)
     # Among 0s and 1s, a 0 is no cause for doubt.
     if (unsure := values.map(lambda value: value is _UNSURE_ZERO)).any() and numbers.nunique() > 2:
@@ -94,7 +96,7 @@ def _column(name: str, position: int, body: _Cells) -> Column:
             f"In column {name!r}, {unsure.sum()} formula(s) hold 0, as those do that were never calculated (see row "
             f"{unsure.idxmax()}). To be sure, open the workbook in Excel, and save it."
         )
-    return Column(name, values.map(as_cell).astype(object), numbers)
+    return Column(name, text, numbers, is_duration=bool(is_duration.any()))
 
 
 class _Workbook:
@@ -169,10 +171,8 @@ def _content(cell: Any) -> Any:
         return _NoValue(UNCALCULATED) if cell.data_type == "n" else ""
     if cell.data_type == "e":
         return _NoValue(cell.value)
-    if type(cell.value) in (int, float):
+    if type(cell.value) in (int, float, datetime.timedelta):
         return cell.value
-    if isinstance(cell.value, datetime.timedelta):
-        return cell.value / datetime.timedelta(days=1)
     return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), str(cell.value)).replace("\r\n", "\n")
 
 
