@@ -1,10 +1,13 @@
-"""Time the analyses with covariates or competing events beside each installed peer, and compare the answers."""
+"""Time the analyses with covariates or competing events, and the comparison of models, beside each installed peer."""
 
 import numpy as np
+from sksurv.metrics import concordance_index_censored
 
 import sksurvtest as st
 from benchmarks.other_designs import Adjusted, Competing
 from benchmarks.peers import Job, as_table, python_peer, r_peer, run_jobs
+from benchmarks.timing import trial
+from sksurvtest.model_selection import ModelComparison
 
 
 def lifelines_cox(y, groups, covariates):
@@ -51,5 +54,41 @@ JOBS += [
     ),
 ]
 
+
+class TwoModels:
+    """`ModelComparison` with the arguments that a job gives."""
+
+    def __init__(self, **parameters):
+        self.comparison = ModelComparison("precomputed", **parameters)
+
+    def fit(self, y, groups, covariates):
+        self.estimate_ = self.comparison.fit(covariates, y).scores_["estimate"].iloc[0]
+        return self
+
+
+def sksurv_concordance(y, groups, covariates):
+    return concordance_index_censored(y["event"], y["time"], covariates[:, 0])[0]
+
+
+CONCORDANCE = "concordance(Surv(time, event) ~ x0 + x1, d, reverse = TRUE)$concordance[1]"
+AUC = (
+    "Score(list(d$x0, d$x1), Hist(time, event) ~ 1, d, times = 1, metrics = 'auc', null.model = FALSE)$AUC$score$AUC[1]"
+)
+ACCURACY = [
+    Job(
+        f"{name} of two models, 100,000 rows",
+        lambda: trial(100_000),
+        TwoModels(**parameters),
+        target,
+        [peer._replace(attribute="estimate_", tolerance=1e-5)],
+        lambda: {"covariates": np.random.default_rng(1).random((100_000, 2))},
+    )
+    for name, parameters, target, peer in [
+        ("Harrell's C", {}, 1, r_peer("survival", CONCORDANCE)),
+        ("Harrell's C", {}, 1, python_peer("scikit-survival (one, with no interval)", "sksurv", sksurv_concordance)),
+        ("AUC", {"metric": "auc", "times": 1}, 5, r_peer("riskRegression", AUC)),
+    ]
+]
+
 if __name__ == "__main__":
-    run_jobs(__doc__, models=JOBS)
+    run_jobs(__doc__, models=JOBS, accuracy=ACCURACY)

@@ -15,7 +15,7 @@ from benchmarks.other_designs import Adjusted, Competing
 from benchmarks.report import markdown, parse_options, publish
 from benchmarks.timing import duration, peak_megabytes, seen_at_visits, timed, trial, verdict
 from sksurvtest.calibration.choice import RESAMPLERS, Settings
-from sksurvtest.model_selection import CutpointTest, make_score_func
+from sksurvtest.model_selection import CutpointTest, ModelComparison, make_score_func
 from sksurvtest.simulation import PiecewiseExponential, PowerStudy, Scenario, required_sample_size, scenarios
 
 TESTS = tests_at(0.5)
@@ -186,6 +186,18 @@ def competing_targets():
     yield "Fine and Gray's ratio, on those two sizes", measured, "20 times", ratios[1] <= 20 * ratios[0]
 
 
+def model_targets():
+    for metric in ("harrell", "uno", "auc", "brier"):
+        figures = []
+        for n_rows in (100_000, 1_000_000):
+            X, y = np.random.default_rng(1).random((n_rows, 2)), trial(n_rows)[0]
+            fit = partial(ModelComparison("precomputed", metric=metric, times=1).fit, X, y)
+            figures.append((timed(fit)[1], peak_megabytes(fit)))
+        (_, less), (seconds, peak) = figures
+        measured = f"{duration(seconds)}, {peak:.0f} MB; {peak / less:.1f} times the memory of a tenth of the rows"
+        yield f'Two models on 1,000,000 rows, `metric="{metric}"`', measured, "10 s", seconds <= 10
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -214,6 +226,7 @@ PARTS = {
     "costs": (targets, other_data_targets),
     "designs": (registry_targets,),
     "covariates": (covariate_targets, competing_targets),
+    "workflows": (model_targets,),
 }
 
 

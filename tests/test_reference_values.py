@@ -13,6 +13,7 @@ import pytest
 
 import sksurvtest
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.model_selection import ModelComparison
 from tests.data import frame, load
 
 with (Path(__file__).parent / "reference_values.csv").open() as file:
@@ -31,9 +32,13 @@ def argument(table, value):
     return table[value] if value in table else json.loads(value)
 
 
-@pytest.mark.filterwarnings("ignore:The no-crossings check", "ignore:The Yang-Prentice")
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(list(row.values())[:5]))
-def test_reference_value(row):
+def fit_to_predictions(row):
+    table, columns = frame(row["dataset"]), row["fit"].removeprefix("X=")
+    y = sksurvtest.make_survival(table["time"], table["event"])
+    return ModelComparison(**json.loads(row["params"])).fit(argument(table, columns), y)
+
+
+def fit_to_groups(row):
     test = getattr(sksurvtest, row["test"])(**{key: parse(value) for key, value in json.loads(row["params"]).items()})
     # The values do not depend on the resamples.
     if row["test"] == "SurvivalReport":
@@ -47,6 +52,12 @@ def test_reference_value(row):
     if "cause" in given:
         y = sksurvtest.make_competing_risks(table["time"], table["status"], given.pop("cause"), "censored")
     columns = {name: argument(table, value) for name, value in given.items()}
-    fitted = test._fit_columns(y, groups, Settings(n_resamples=1), **columns)
+    return test._fit_columns(y, groups, Settings(n_resamples=1), **columns)
+
+
+@pytest.mark.filterwarnings("ignore:The no-crossings check", "ignore:The Yang-Prentice")
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(list(row.values())[:5]))
+def test_reference_value(row):
+    fitted = fit_to_predictions(row) if row["test"] == "ModelComparison" else fit_to_groups(row)
     value = eval(f"fitted.{row['attribute']}", {"fitted": fitted})
     assert value == pytest.approx(float(row["value"]), abs=float(row["tolerance"]), rel=0)

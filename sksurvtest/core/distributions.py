@@ -1,16 +1,17 @@
 """Upper tails of the statistics' limit laws. Each is computed as a tail, so it stays accurate far out."""
 
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.storage import stored_tuple
 
 # A tail that underflows is reported as the smallest float, never as zero.
 SMALLEST_P_VALUE = float(np.finfo(float).tiny)
+_VARIABLES_AT_ONCE = 32
 
 
 def as_p_value(tail: float) -> float:
@@ -93,30 +94,60 @@ def brownian_square_integral_tail(value: Array) -> Array:
     return np.where(value < 0.5, 1 - below, tail)
 
 
-def maximum_normal_tail(value: float, correlation: Array, two_sided: bool) -> float:
-    """P(max Z >= value), or the same for |Z|, where Z is normal and its correlation may be singular.
+class MaximumOfNormals:
+    """The distribution of max Z, or of max |Z|, where Z is normal and its correlation may be singular.
 
-    Z is a linear image of a standard normal vector. Given that vector's direction the event depends
-    on its length alone, a chi-square tail, which is averaged over a fixed, even set of directions.
+    Z is a linear image of a standard normal vector. Given that vector's direction the event depends on its length
+    alone, a chi-square tail, which is averaged over a fixed, even set of directions: 2 ** `n_bits` of them.
     """
+
+    def __init__(self, correlation: Array, two_sided: bool, n_bits: int = 19) -> None:
+        loadings = normal_loadings(correlation)
+        self.size, self.rank = loadings.shape
+        self.two_sided = two_sided
+        directions = half_sphere(self.rank, n_bits)
+        highest, lowest = np.full(directions.shape[1], -np.inf), np.full(directions.shape[1], np.inf)
+        for start in range(0, self.size, _VARIABLES_AT_ONCE):
+            projections = loadings[start : start + _VARIABLES_AT_ONCE] @ directions
+            highest, lowest = np.maximum(highest, projections.max(axis=0)), np.minimum(lowest, projections.min(axis=0))
+        # The largest Z of a unit vector in each direction.
+        self.reach = np.maximum(highest, -lowest) if two_sided else np.concatenate([highest, -lowest])
+
+    @cached_property
+    def _upward(self) -> tuple[Array, Array]:
+        return _binned(self.reach[self.reach > 1e-12])
+
+    def tail(self, value: float) -> float:
+        """P(max >= value)."""
+        counts, means = self._upward if value > 0 else _binned(-self.reach[self.reach < -1e-12])
+        tail = counts @ special.chdtrc(self.rank, (value / means) ** 2) / len(self.reach)
+        single = float(normal_tail(np.asarray(value), self.two_sided))
+        return float(np.clip(tail if value > 0 else 1 - tail, single, min(single * self.size, 1)))
+
+    def critical_value(self, alpha: float) -> float:
+        """The value whose tail is alpha. It lies between that of one variable and Bonferroni's."""
+        single, bonferroni = -special.ndtri(alpha / (2 if self.two_sided else 1) / np.array([1, self.size]))
+        if self.tail(single) <= alpha * (1 + 1e-9):
+            return float(single)
+        return float(optimize.brentq(lambda value: self.tail(value) - alpha, single, bonferroni + 1e-6))
+
+
+def normal_loadings(correlation: Array) -> Array:
+    """(variables, rank): what turns independent normal variables into ones with this correlation, strongest first."""
     eigenvalues, eigenvectors = np.linalg.eigh(correlation)
     kept = np.flatnonzero(eigenvalues > 1e-10)[::-1]
-    loadings = eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])
-    projections = loadings @ _half_sphere(len(kept))
-    highest, lowest = projections.max(axis=0), projections.min(axis=0)
-    reach = np.maximum(highest, -lowest) if two_sided else np.concatenate([highest, -lowest])
-    crossing = reach[reach > 1e-12] if value > 0 else -reach[reach < -1e-12]
-    # The tail is smooth in the reach, so it is evaluated once for each narrow bin.
-    bins = (crossing * 1024).astype(np.intp)
+    return eigenvectors[:, kept] * np.sqrt(eigenvalues[kept])
+
+
+def _binned(reach: Array) -> tuple[Array, Array]:
+    """The counts and means of narrow bins. The tail is smooth in the reach, so it is evaluated once for each."""
+    bins = (reach * 1024).astype(np.intp)
     counts = np.bincount(bins)
-    means = np.bincount(bins, crossing)[counts > 0] / counts[counts > 0]
-    tail = counts[counts > 0] @ special.chdtrc(len(kept), (value / means) ** 2) / len(reach)
-    single = float(normal_tail(np.asarray(value), two_sided))
-    return float(np.clip(tail if value > 0 else 1 - tail, single, min(single * len(correlation), 1)))
+    return counts[counts > 0], np.bincount(bins, reach)[counts > 0] / counts[counts > 0]
 
 
-@cache
-def _half_sphere(dimension: int) -> Array:
+@lru_cache(maxsize=8)
+def half_sphere(dimension: int, n_bits: int) -> Array:
     """(dimension, points): unit vectors that, with their opposites, cover the sphere evenly."""
     if dimension == 1:
         return np.ones((1, 1))
@@ -128,7 +159,7 @@ def _half_sphere(dimension: int) -> Array:
         return np.stack([radius * np.cos(turns), radius * np.sin(turns), steps])
     from scipy.stats import qmc  # slow to import, and seldom needed
 
-    points = special.ndtri(qmc.Sobol(dimension, rng=0).random_base2(19).T + 2.0**-31)
+    points = special.ndtri(qmc.Sobol(dimension, rng=0).random_base2(n_bits).T + 2.0**-31)
     return points / np.linalg.norm(points, axis=0)
 
 

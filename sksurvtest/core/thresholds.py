@@ -114,6 +114,15 @@ UNMATCHED_SHARE, UNMATCHED_SUBJECTS = 0.05, 4
 # Multipliers miss how skewed a reweighted curve's first few steps are, so its band starts after so many events.
 EVENTS_BEFORE_AN_ADJUSTED_BAND = 5
 
+# Comparing models.
+
+# Folds share their training rows, which the influence functions miss. With no signal that doubles the variance.
+CROSS_VALIDATION_VARIANCE = 2
+# With fewer events by a time, or fewer subjects beyond it, a score's confidence interval covers too seldom.
+EVENTS_FOR_A_SCORE, CONTROLS_FOR_A_SCORE = 50, 20
+# Likewise with fewer effective clusters.
+CLUSTERS_FOR_A_SCORE = 10
+
 # Differences between curves.
 
 # With fewer at risk, or in a subgroup with fewer subjects, a difference between curves is far from normal.

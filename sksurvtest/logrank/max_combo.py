@@ -9,7 +9,7 @@ import pandas as pd
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.distributions import maximum_normal_tail, normal_tail
+from sksurvtest.core.distributions import MaximumOfNormals, normal_tail
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
@@ -77,7 +77,7 @@ class MaximumTest(BaseSurvivalTest):
             deviations = np.sqrt(covariance.diagonal()[varies])
             correlation = covariance[varies][:, varies] / deviations / deviations[:, None]
             two_sided = self.alternative == "two-sided"
-            p_values.append(maximum_normal_tail(value, correlation, two_sided) if varies.any() else 1.0)
+            p_values.append(MaximumOfNormals(correlation, two_sided).tail(value) if varies.any() else 1.0)
         return np.array(p_values)
 
     @property

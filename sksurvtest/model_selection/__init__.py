@@ -1,9 +1,17 @@
-"""The tests in scikit-learn workflows: validating risk groups, scoring models, screening and cutting features."""
+"""scikit-learn workflows: comparing models, validating risk groups, and screening and cutting features."""
 
 from sksurvtest.cutpoints.discretizer import CutpointDiscretizer
 from sksurvtest.cutpoints.threshold import CutpointTest
+from sksurvtest.model_selection.model_comparison import ModelComparison
 from sksurvtest.model_selection.risk_groups import RiskGroupTest
 from sksurvtest.model_selection.scorer import make_test_scorer
 from sksurvtest.model_selection.screening import make_score_func
 
-__all__ = ["CutpointDiscretizer", "CutpointTest", "RiskGroupTest", "make_score_func", "make_test_scorer"]
+__all__ = [
+    "CutpointDiscretizer",
+    "CutpointTest",
+    "ModelComparison",
+    "RiskGroupTest",
+    "make_score_func",
+    "make_test_scorer",
+]

@@ -1,9 +1,8 @@
-"""Risk groups from a cross-validation that can be repeated exactly."""
+"""A cross-validation that can be repeated exactly."""
 
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,46 +11,40 @@ from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags, indexable
+from sklearn.utils.validation import has_fit_parameter
 
+from sksurvtest.accuracy.scoring import Split
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.warnings import warn
-from sksurvtest.model_selection.predictions import assign_groups, predict_risk, predicts_labels, rank_clusters
 from sksurvtest.reading.clusters import read_clusters
 from sksurvtest.reading.outcomes import read_survival
 
 
 @dataclass(frozen=True)
 class Folds:
-    estimator: Any
     splitter: Any
     X: Any
     clusters: Array | None
 
-    def assign(self, n_groups: int, prediction: str, y: Array) -> Array:
-        """Each row's risk group, by a model and cut points that were fitted without it."""
+    def split(self, y: Array) -> list[Split]:
         clusters = {} if self.clusters is None else {"groups": self.clusters}
         # A copy, since a splitter that holds a generator would move on with every use.
-        folds = list(copy.deepcopy(self.splitter).split(self.X, read_survival(y)[1], **clusters))
-        if not np.array_equal(np.sort(np.concatenate([held_out for _, held_out in folds])), np.arange(len(y))):
+        pairs = copy.deepcopy(self.splitter).split(self.X, read_survival(y)[1], **clusters)
+        splits = [Split(np.asarray(train), np.asarray(held_out)) for train, held_out in pairs]
+        if not np.array_equal(np.sort(np.concatenate([split.held_out for split in splits])), np.arange(len(y))):
             raise ValueError("cv must put each row in exactly one test fold, as KFold does.")
-        groups = np.zeros(len(y), int)
-        for train, held_out in folds:
-            X = _safe_indexing(self.X, train, axis=1) if _takes_kernel(self.estimator) else self.X
-            nested = {} if self.clusters is None else dict.fromkeys(self._cluster_arguments, self.clusters[train])
-            model = clone(self.estimator).fit(_safe_indexing(X, train), y[train], **nested)
-            if predicts_labels(model):  # each fold numbers its clusters in its own way
-                groups[held_out] = rank_clusters(np.asarray(model.predict(X)), train, y)[held_out]
-            else:
-                risk = predict_risk(model, X, prediction)
-                groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
-        return groups
+        return splits
 
-    @cached_property
-    def _cluster_arguments(self) -> list[str]:
-        """The arguments of the estimator's fit by which a search within it gets the clusters."""
-        if get_config()["enable_metadata_routing"] and hasattr(self.estimator, "get_metadata_routing"):
-            return sorted(self.estimator.get_metadata_routing().consumes("fit", ["groups"]))
-        return list(_routes_to_splitters(self.estimator))
+    def fit(self, estimator: Any, y: Array, train: Array, weights: Array | None = None) -> tuple[Any, Any]:
+        """A copy of the estimator, fitted to the training rows; and the features of all rows, as it takes them."""
+        X = _safe_indexing(self.X, train, axis=1) if _takes_kernel(estimator) else self.X
+        further = {
+            route: column[train]
+            for name, column in (("groups", self.clusters), ("sample_weight", weights))
+            if column is not None
+            for route in routes_for(name, estimator)
+        }
+        return clone(estimator).fit(_safe_indexing(X, train), y[train], **further), X
 
     def permute(self, y: Array, generator: np.random.Generator) -> Array:
         if self.clusters is None:
@@ -64,18 +57,40 @@ class Folds:
         return permuted
 
 
-def make_folds(estimator: Any, cv: Any, X: Any, clusters: Any, seed: int) -> Folds:
-    """Fix every seed that is left open."""
-    (X,) = indexable(X)
-    if clusters is not None:
-        clusters, caution = read_clusters("groups", clusters, np.shape(X)[0])
-        if caution is not None:
-            warn(caution)
+def make_folds(cv: Any, X: Any, clusters: Array | None, seed: int) -> Folds:
+    """The seed serves a splitter that has none."""
     if np.isscalar(cv):
         if not isinstance(cv, int | np.integer):
             raise ValueError(f"cv must be a number of folds, a splitter or 'prefit'; got {cv!r}.")
         cv = (KFold if clusters is None else GroupKFold)(cv, shuffle=True)
-    return Folds(_with_seeds(estimator, seed), _seeded(check_cv(cv), seed), X, clusters)
+    return Folds(_seeded(check_cv(cv), seed), indexable(X)[0], clusters)
+
+
+def read_groups(groups: Any, n_rows: int) -> Array | None:
+    """scikit-learn's `groups`, which are clusters."""
+    if groups is None:
+        return None
+    clusters, caution = read_clusters("groups", groups, n_rows)
+    if caution is not None:
+        warn(caution)
+    return clusters
+
+
+def routes_for(name: str, estimator: Any) -> list[str]:
+    """The arguments of an estimator's fit that bring "groups" to a search in it, or "sample_weight" to its model."""
+    if get_config()["enable_metadata_routing"] and hasattr(estimator, "get_metadata_routing"):
+        return sorted(estimator.get_metadata_routing().consumes("fit", [name]))
+    return list(_routes_to_splitters(estimator) if name == "groups" else _routes_to_model(estimator))
+
+
+def _routes_to_model(estimator: Any) -> Iterator[str]:
+    if isinstance(estimator, Pipeline):
+        name, last = estimator.steps[-1]
+        yield from (f"{name}__{route}" for route in _routes_to_model(last))
+    elif has_fit_parameter(estimator, "sample_weight"):
+        yield "sample_weight"
+    elif hasattr(estimator, "estimator"):
+        yield from _routes_to_model(estimator.estimator)
 
 
 def _routes_to_splitters(estimator: Any) -> Iterator[str]:
@@ -90,12 +105,12 @@ def _routes_to_splitters(estimator: Any) -> Iterator[str]:
         yield from _routes_to_splitters(estimator.estimator)
 
 
-def _with_seeds(value: Any, seed: int) -> Any:
-    """A copy of an estimator, or of a search's grid of candidates."""
+def with_seeds(value: Any, seed: int) -> Any:
+    """A copy of an estimator, or of a search's grid of candidates, with every open seed fixed."""
     if isinstance(value, dict):
-        return {key: _with_seeds(own, seed) for key, own in value.items()}
+        return {key: with_seeds(own, seed) for key, own in value.items()}
     if isinstance(value, list):
-        return [_with_seeds(own, seed) for own in value]
+        return [with_seeds(own, seed) for own in value]
     if not hasattr(value, "get_params") or isinstance(value, type):
         return value
     estimator = clone(value)
@@ -105,12 +120,16 @@ def _with_seeds(value: Any, seed: int) -> Any:
         elif hasattr(own, "get_n_splits"):
             estimator.set_params(**{key: _seeded(own, seed)})
         elif key.endswith(("param_grid", "param_distributions")):
-            estimator.set_params(**{key: _with_seeds(own, seed)})
+            estimator.set_params(**{key: with_seeds(own, seed)})
     return estimator
 
 
+def lacks_seed(splitter: Any) -> bool:
+    return getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True)
+
+
 def _seeded(splitter: Any, seed: int) -> Any:
-    if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
+    if lacks_seed(splitter):
         splitter = copy.copy(splitter)
         splitter.random_state = seed
     return splitter

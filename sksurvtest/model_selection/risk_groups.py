@@ -19,7 +19,7 @@ from sksurvtest.core.progress import check_execution, run_tasks
 from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.model_selection.folds import Folds, make_folds
+from sksurvtest.model_selection.folds import Folds, make_folds, read_groups, with_seeds
 from sksurvtest.model_selection.predictions import (
     Prediction,
     assign_groups,
@@ -28,6 +28,7 @@ from sksurvtest.model_selection.predictions import (
     predict_labels,
     predict_risk,
     predicts_labels,
+    rank_clusters,
     resolve_test,
 )
 from sksurvtest.plotting.style import Display
@@ -187,8 +188,9 @@ class RiskGroupTest(Stored, BaseEstimator):
 
     def _fit_out_of_fold(self, test: Comparison, X: Any, y: Any, clusters: Any) -> None:
         seed = seed_from(self.random_state)
-        folds = make_folds(self.estimator, self.cv, X, clusters, int(child_generator(seed).integers(2**31)))
-        assign = partial(folds.assign, self.n_groups, self.prediction)
+        fixed = int(child_generator(seed).integers(2**31))
+        folds = make_folds(self.cv, X, read_groups(clusters, len(y)), fixed)
+        assign = partial(_out_of_fold_groups, with_seeds(self.estimator, fixed), folds, self.n_groups, self.prediction)
         observed = observe(test, self._record(y, assign(y)))
 
         work, numbers = partial(_permuted_statistics, folds, assign, test, y, seed), range(self.n_permutations)
@@ -217,6 +219,19 @@ class RiskGroupTest(Stored, BaseEstimator):
             smallest = weighted(p_values, shares).min(axis=0)
             self.statistic_, self.null_distribution_ = float(smallest[0]), smallest[1:]
         self._alternative_ = observed[0]._hypothesis() if len(observed) == 1 else "any"
+
+
+def _out_of_fold_groups(estimator: Any, folds: Folds, n_groups: int, prediction: str, y: Array) -> Array:
+    """Each row's risk group, by a model and cut points that were fitted without it."""
+    groups = np.zeros(len(y), int)
+    for train, held_out in folds.split(y):
+        model, X = folds.fit(estimator, y, train)
+        if predicts_labels(model):  # each fold numbers its clusters in its own way
+            groups[held_out] = rank_clusters(np.asarray(model.predict(X)), train, y)[held_out]
+        else:
+            risk = predict_risk(model, X, prediction)
+            groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
+    return groups
 
 
 def _permuted_statistics(

@@ -26,7 +26,7 @@ from sksurvtest.model_selection.predictions import (
     standardized_strength,
 )
 from sksurvtest.reading.arguments import read_sample
-from sksurvtest.reading.columns import as_column, as_numbers
+from sksurvtest.reading.columns import read_model_weights
 from sksurvtest.reading.outcomes import read_survival
 
 # The z of the log-rank test for trend at the two-sided 5% level.
@@ -49,11 +49,9 @@ class _Scorer(Stored):
             risk = predict_risk(estimator, X, self.prediction)
         columns: dict[str, Any] = {}
         if sample_weight is not None:
-            counts = as_numbers("sample_weight", as_column("sample_weight", sample_weight, len(y)))
-            if not (used := counts > 0).any():
-                raise ValueError("sample_weight is zero in every row.")
+            counts, is_count = read_model_weights(sample_weight, len(y))
+            used = counts > 0
             y, risk, counts = y[used], risk[used], counts[used]
-            is_count = (counts == np.round(counts)).all()
             counts = counts if is_count else counts / counts.mean()
             columns = {"sample_weight" if is_count else "probability_weight": counts}
         groups = risk if are_labels else assign_groups(risk, risk, self.n_groups, counts)

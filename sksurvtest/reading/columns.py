@@ -139,3 +139,11 @@ def read_weights(values: Any, n_rows: int) -> Array:
     weights = as_numbers("probability_weight", as_column("probability_weight", values, n_rows))
     refuse_rows("probability_weight", weights == 0, "zero", "Give positive weights, and leave out rows that have none.")
     return weights / weights.max()
+
+
+def read_model_weights(values: Any, n_rows: int) -> tuple[Array, bool]:
+    """scikit-learn's `sample_weight`, and whether it counts repeated rows. If not, it is a probability weight."""
+    weights = as_numbers("sample_weight", as_column("sample_weight", values, n_rows))
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row.")
+    return weights, bool((weights == np.round(weights)).all())

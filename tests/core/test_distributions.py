@@ -68,7 +68,7 @@ def equicorrelated_tail(value, size, rho, two_sided):
 def test_maximum_of_normals_against_quadrature(size, value, two_sided):
     correlation = np.full((size, size), 0.6) + 0.4 * np.eye(size)
     expected = equicorrelated_tail(value, size, 0.6, two_sided)
-    assert laws.maximum_normal_tail(value, correlation, two_sided) == pytest.approx(expected, abs=1e-4)
+    assert laws.MaximumOfNormals(correlation, two_sided).tail(value) == pytest.approx(expected, abs=1e-4)
 
 
 SINGULAR = np.array([[1, 0, 0], [0, 1, 0], [0.6, 0.8, 0], [0.48, 0.64, 0.6]])
@@ -76,7 +76,9 @@ SINGULAR = np.array([[1, 0, 0], [0, 1, 0], [0.6, 0.8, 0], [0.48, 0.64, 0.6]])
 
 def test_singular_maximum_against_simulation():
     largest = np.abs(np.random.default_rng(0).standard_normal((2_000_000, 3)) @ SINGULAR.T).max(axis=1)
-    assert laws.maximum_normal_tail(2.4, SINGULAR @ SINGULAR.T, True) == pytest.approx(np.mean(largest > 2.4), abs=5e-4)
+    assert laws.MaximumOfNormals(SINGULAR @ SINGULAR.T, True).tail(2.4) == pytest.approx(
+        np.mean(largest > 2.4), abs=5e-4
+    )
 
 
 @pytest.mark.parametrize(
@@ -86,7 +88,7 @@ def test_singular_maximum_against_simulation():
         (lambda q: laws.bridge_supremum_tail(q, np.array(0.4), True), 14),
         (lambda q: laws.bridge_supremum_tail(q, np.array(0.9), False), 14),
         (laws.brownian_square_integral_tail, 400),
-        (np.vectorize(lambda q: laws.maximum_normal_tail(q, SINGULAR @ SINGULAR.T, True)), 30),
+        (np.vectorize(lambda q: laws.MaximumOfNormals(SINGULAR @ SINGULAR.T, True).tail(q)), 30),
         (np.vectorize(lambda q: laws.partitioned_tail(q, 0.1, 0.9)), 900),
     ],
 )

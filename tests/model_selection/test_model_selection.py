@@ -34,6 +34,7 @@ from sksurvtest import (
     make_survival,
 )
 from sksurvtest.model_selection import RiskGroupTest, make_score_func, make_test_scorer
+from sksurvtest.model_selection.folds import with_seeds
 from tests.data import TEST_CLASSES, build, load, rejection_limit, trial
 
 
@@ -278,11 +279,9 @@ def test_a_permuted_fold_without_events():
 
 
 def test_a_searchs_candidates_are_seeded():
-    from sksurvtest.model_selection.folds import make_folds
-
     forest = RandomSurvivalForest(2)
     search = GridSearchCV(make_pipeline(forest), [{"randomsurvivalforest": [forest]}])
-    (candidate,) = make_folds(search, 2, np.zeros((4, 1)), None, 7).estimator.param_grid[0]["randomsurvivalforest"]
+    (candidate,) = with_seeds(search, 7).param_grid[0]["randomsurvivalforest"]
     assert (candidate.random_state, forest.random_state) == (7, None)
 
 

@@ -1,0 +1,1 @@
+"""How well predictions agree with censored outcomes, and each row's influence on that."""
