@@ -52,6 +52,13 @@ def time_table(scores: JointScores, names: list[Any], times: Array, confidence_l
     return pd.DataFrame({**labels, "time": times[at], **columns, **sides})
 
 
+def unbeaten(names: list[Any], contrasts: pd.DataFrame, higher_is_better: bool, alpha: float) -> list[Any]:
+    """The models that are not shown to be worse than another."""
+    losers = np.where((contrasts["estimate"] > 0) == higher_is_better, *_pairs(len(names)))
+    beaten = losers[contrasts["adjusted_p_value"] <= alpha]
+    return [name for model, name in enumerate(names) if model not in beaten]
+
+
 def _pairs(n_models: int) -> Array:
     return np.array(list(combinations(range(n_models), 2)), int).reshape(-1, 2).T
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sksurvtest.accuracy.metrics import Metric, Scores, incidence
+from sksurvtest.accuracy.metrics import METRICS, Metric, Scores, incidence
 from sksurvtest.accuracy.outcomes import ScoredRows
 from sksurvtest.core import thresholds
-from sksurvtest.core.arrays import Array, scatter
+from sksurvtest.core.arrays import Array, reverse_cumsum, scatter
 from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.core.parameters import check_array_size, show_time
 from sksurvtest.core.warnings import SmallSampleWarning, warn
@@ -46,13 +46,26 @@ class Scoring:
             size, f"{n_models} models at {n_times} time(s) on {n_rows:,} rows", "Give fewer models or times."
         )
         self._check_rows(np.arange(n_rows), "y", "")
+        splitter = "StratifiedKFold" if self.clusters is None else "StratifiedGroupKFold"
+        remedy = f" Or use fewer folds, or a splitter that spreads the events evenly, such as {splitter}."
         for number, split in enumerate(self.splits or [], 1):
-            remedy = " Or use fewer folds, or a splitter that spreads the events evenly, such as StratifiedKFold."
-            self._check_rows(split.held_out, f"test fold {number}", remedy)
+            self._check_apart(split)
+            self._check_rows(
+                split.held_out,
+                f"test fold {number} (with the row at position {split.held_out.min(initial=n_rows)})",
+                remedy,
+            )
         if self.clusters is not None and self._n_clusters() < 1 + 1e-9:
             raise ValueError("groups holds only one cluster, from which no variance can be estimated.")
         if shortage := self._shortage():
             warn(f"{shortage}, so the confidence intervals and p-values may not hold.", SmallSampleWarning)
+        elif self.metric is METRICS["uno"]:
+            self._warn_of_a_thin_tail()
+        if self.are_counts and self.clusters is None and self.rows.weights[self.rows.weights > 0].min() > 1:
+            warn(
+                "sample_weight holds whole numbers, so each row counts as that many independent subjects. If they are "
+                "survey or propensity weights, that makes the standard errors far too small: divide them by their sum."
+            )
 
     def run(self, predictions: list[Array]) -> JointScores:
         """From each model's (times, rows) predictions."""
@@ -106,6 +119,29 @@ class Scoring:
     def _n_subjects(self, flags: Array) -> float:
         weights = self.rows.weights[flags]
         return weights.sum() if self.are_counts else _effective_size(weights)
+
+    def _check_apart(self, split: Split) -> None:
+        if self.clusters is not None and np.isin(self.clusters[split.held_out], self.clusters[split.train]).any():
+            raise ValueError(
+                "cv puts rows of one of the groups in both a training and a test fold, which flatters flexible models. "
+                "Give a number of folds, GroupKFold or StratifiedGroupKFold."
+            )
+        if np.isin(split.held_out, split.train).any():
+            raise ValueError("cv puts a row in both the training and the test fold of one split.")
+
+    def _warn_of_a_thin_tail(self) -> None:
+        """Uno's C lets the last few subjects stand for all the pairs that would be left without censoring."""
+        rows = self._scored(np.arange(len(self.rows.cells)))[1]
+        left = reverse_cumsum(np.bincount(rows.cells, rows.weights if self.are_counts else None))
+        time = rows.grid.cell_times[np.count_nonzero(left >= thresholds.CONTROLS_FOR_A_SCORE) - 1]
+        share = (1 - incidence(rows, time).values) ** 2
+        if time < min(self.times[0], rows.grid.cell_times[len(left) - 1]) and share > thresholds.PAIRS_IN_A_THIN_TAIL:
+            warn(
+                f"Fewer than {thresholds.CONTROLS_FOR_A_SCORE} subjects are followed beyond time {show_time(time)}. "
+                "Uno's C gives their pairs so much weight that its confidence intervals and p-values may not hold. "
+                "Give an earlier time as times.",
+                SmallSampleWarning,
+            )
 
     def _check_rows(self, positions: Array, name: str, remedy: str) -> None:
         rows = self._scored(positions)[1]

@@ -72,7 +72,7 @@ def thin_start(table: RiskTable) -> Array:
     """(groups, times): where a risk set is tiny before it fills. The variance misses the chance of an event there."""
     at_risk = table.subjects.at_risk[0]
     later = np.maximum.accumulate(at_risk[:, ::-1], axis=-1)[:, ::-1]
-    return (at_risk < thresholds.THIN_RISK_SET) & (later > 2 * at_risk)
+    return (at_risk < thresholds.THIN_RISK_SET) & (later > thresholds.GROWING_RISK_SET * at_risk)
 
 
 @once_per_table

@@ -27,6 +27,8 @@ WALD = Needs(40, 7.5, 60)  # each group's variance comes from its own events
 EXTREME = Needs(100, 7.5, 1000)  # the statistic seeks out the times, or the weights, that suit the data
 # With left truncation, a variance misses the chance of an event in an early risk set smaller than this.
 THIN_RISK_SET = 10
+# A risk set is early, and not dwindling, if a later one is this many times as large.
+GROWING_RISK_SET = 2
 # One time has heavy ties if it has this share of the events, and this many. A sum of squares is then skewed.
 HEAVY_TIE_SHARE, HEAVY_TIE_EVENTS = 0.1, 5
 # With this many events expected in every group, the scores are normal even at the earliest cut.
@@ -120,10 +122,14 @@ EVENTS_BEFORE_AN_ADJUSTED_BAND = 5
 CROSS_VALIDATION_VARIANCE = 2
 # With fewer events by a time, or fewer subjects beyond it, a score's confidence interval covers too seldom.
 EVENTS_FOR_A_SCORE, CONTROLS_FOR_A_SCORE = 50, 20
-# Likewise with fewer effective clusters.
+# Uno's C fails likewise if, but for censoring, this share of the pairs would outlast all but that many subjects.
+PAIRS_IN_A_THIN_TAIL = 0.05
+# And any score does with fewer effective clusters.
 CLUSTERS_FOR_A_SCORE = 10
 
 # Differences between curves.
 
 # With fewer at risk, or in a subgroup with fewer subjects, a difference between curves is far from normal.
 AT_RISK_FOR_A_DIFFERENCE = 10
+# From this many events on, it is unlikely to be chance that all of a subgroup's are in one group.
+TELLING_EVENTS = 5

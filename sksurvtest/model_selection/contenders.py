@@ -19,16 +19,18 @@ from sksurvtest.reading.frames import as_pandas
 
 # A model returns a whole curve for each row, so only so many are held at once.
 _CURVES_AT_ONCE = 1000
+# A model that is fitted at each time apart may wobble, but its probability of the event does not fall this far.
+_FALL = 0.1
 _SEVERAL_TIMES = "Give X as a dict from each model's name to an array of shape (n_samples, n_times)."
 
 
 def name_estimators(estimators: Any) -> dict[Any, Any]:
-    """A model without a name gets that of its class, as in ``make_pipeline``."""
+    """A model without a name gets that of its class: ``CoxPHSurvivalAnalysis`` is "coxph"."""
     entries = list(estimators.items()) if isinstance(estimators, Mapping) else estimators
     entries = [entries] if hasattr(entries, "fit") else entries
     if not isinstance(entries, list | tuple) or not entries:
         raise ValueError(f"estimators must be a dict or a list of models, or 'precomputed'; got {estimators!r}.")
-    classes = [None if isinstance(entry, tuple) else type(_last_step(entry)).__name__.lower() for entry in entries]
+    classes = [None if isinstance(entry, tuple) else _default_name(entry) for entry in entries]
     named, counts = {}, Counter(classes)
     for position, (entry, kind) in enumerate(zip(entries, classes, strict=True)):
         name, estimator = entry if kind is None else (kind, entry)
@@ -44,6 +46,10 @@ def name_estimators(estimators: Any) -> dict[Any, Any]:
         _refuse_clusterer(name, estimator)
         named[name] = estimator
     return named
+
+
+def _default_name(estimator: Any) -> str:
+    return type(_last_step(estimator)).__name__.lower().removesuffix("survivalanalysis") or "model"
 
 
 def _last_step(estimator: Any) -> Any:
@@ -100,7 +106,7 @@ def _curves_at(name: Any, model: Any, X: Any, method: str, times: Array) -> Arra
         if times[-1] > (end := getattr(curves[0], "domain", (0, np.inf))[1]):
             raise ValueError(
                 f"times holds {show_time(times[-1])}, but {name!r} was fitted to rows whose follow-up ends at "
-                f"{show_time(end)}. Give earlier times."
+                f"{show_time(end)}. Give earlier times; or for the AUC, prediction='risk', which needs no curve."
             )
         values += [curve(times) for curve in curves]
     return np.array(values, float).reshape(-1, len(times)).T
@@ -156,4 +162,6 @@ def _checked(label: str, table: Array, metric: Metric) -> Array:
     if not metric.by_ranks:
         remedy = "The Brier score needs the probability of the event by each of times. For risks, use metric='auc'."
         refuse_rows(label, np.abs(table - 0.5).max(axis=1) > 0.5 + 1e-9, "outside 0 to 1", remedy)
+        remedy = "The Brier score needs the probability of the event: give 1 less a survival probability."
+        refuse_rows(label, table[:, -1] < table[:, 0] - _FALL, "lower at the last time than at the first", remedy)
     return table

@@ -37,7 +37,11 @@ class Folds:
 
     def fit(self, estimator: Any, y: Array, train: Array, weights: Array | None = None) -> tuple[Any, Any]:
         """A copy of the estimator, fitted to the training rows; and the features of all rows, as it takes them."""
-        X = _safe_indexing(self.X, train, axis=1) if _takes_kernel(estimator) else self.X
+        X = self.X
+        if _takes_kernel(estimator):
+            if np.shape(X) != (len(y), len(y)):
+                raise ValueError(f"A model with a precomputed kernel needs a square X; got shape {np.shape(X)}.")
+            X = _safe_indexing(X, train, axis=1)
         further = {
             route: column[train]
             for name, column in (("groups", self.clusters), ("sample_weight", weights))

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import _safe_indexing, check_consistent_length, indexable
 from sklearn.utils.validation import check_is_fitted
 
-from sksurvtest.accuracy.contrasts import contrast_table, score_table, time_table
+from sksurvtest.accuracy.contrasts import contrast_table, score_table, time_table, unbeaten
 from sksurvtest.accuracy.metrics import METRICS
 from sksurvtest.accuracy.outcomes import ScoredRows
 from sksurvtest.accuracy.scoring import JointScores, Scoring, Split
@@ -190,7 +190,7 @@ class ModelComparison(Stored, BaseEstimator):
             seed = int(child_generator(seed_from(self.random_state)).integers(2**31))
             if self._is_precomputed():
                 models = read_predictions(X, len(y), metric, len(times), self.prediction)
-                folds = self._folds(np.zeros((len(y), 1)), clusters, seed)
+                folds = self._folds(np.zeros((len(y), 1)), _as_scikit_learn_sorts(groups, clusters), seed)
             else:
                 check_consistent_length(X, y)
                 models, folds = name_estimators(self.estimators), self._folds(X, clusters, seed)
@@ -268,10 +268,10 @@ class ModelComparison(Stored, BaseEstimator):
         return times
 
     def _folds(self, X: Any, clusters: Array | None, seed: int) -> Folds | None:
-        named = self.cv if isinstance(self.cv, str) else None
+        named = "auto" if self.cv is None else self.cv if isinstance(self.cv, str) else None
         if named == "prefit" or (named == "auto" and self._is_precomputed()):
             return None
-        if self._is_precomputed() and (isinstance(self.cv, int | np.integer | None) or lacks_seed(self.cv)):
+        if self._is_precomputed() and (isinstance(self.cv, int | np.integer) or lacks_seed(self.cv)):
             raise ValueError(
                 f"cv={self.cv!r} would make other folds than those of the precomputed predictions. Give the seeded "
                 "splitter that made them, or a PredefinedSplit; or leave cv='auto' if no model has seen these rows."
@@ -309,15 +309,19 @@ class ModelComparison(Stored, BaseEstimator):
         tests = self.contrasts_ if len(names) > 1 else self._against_chance_
         self.p_value_, self.statistic_ = float(tests["adjusted_p_value"].min()), float(tests["z"].abs().max())
 
-        shown = self.contrasts_.loc[self.contrasts_["adjusted_p_value"] <= 1 - self.confidence_level, "estimate"]
-        later_wins = (shown > 0) == METRICS[self.metric].by_ranks
-        worse = {earlier if wins else later for (later, earlier), wins in later_wins.items()}
-        self.best_ = [name for name in names if name not in worse]
+        self.best_ = unbeaten(names, self.contrasts_, METRICS[self.metric].by_ranks, 1 - self.confidence_level)
         if perfect := [name for name, z in self._against_chance_["z"].items() if np.isinf(z)]:
             warn(
                 f"The score of {listing(perfect)} has no variance, so its confidence interval and p-value mean "
                 "nothing. If it is perfect, has the model seen these outcomes?"
             )
+
+
+def _as_scikit_learn_sorts(groups: Any, clusters: Array | None) -> Array | None:
+    """A splitter repeats its folds only if the clusters come in the same order, which is not a categorical's."""
+    if clusters is None or np.size(groups) != len(clusters):
+        return clusters
+    return np.unique(np.ravel(groups), return_inverse=True)[1]
 
 
 def _predict_prefitted(predict: Any, X: Any, task: tuple[Any, Any]) -> Array:

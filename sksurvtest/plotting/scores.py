@@ -37,7 +37,9 @@ def draw_scores(
     axes[0].set_xlabel(f"{measure} ({_direction(higher_is_better)}), with its {interval}")
     if not differences:
         axes[0].axvline(scores["null_value"].item(), linestyle="--", **GUIDE)
-        show_result(axes[0], ("Against chance", PValue(scores["p_value"].item())))
+        is_worse = (scores["z"].item() < 0) == higher_is_better
+        test = "Against chance" + ", than which it scores worse" * is_worse
+        show_result(axes[0], (test, PValue(scores["p_value"].item())))
         return Display(axes[0].figure, axes[0])
     _draw_intervals(axes[1], contrasts, differences, 1)
     axes[1].axvline(0, **GUIDE)
@@ -55,6 +57,7 @@ def _draw_intervals(ax: Any, table: pd.DataFrame, labels: list[Any], style: int)
     ax.hlines(places, table["ci_lower"], table["ci_upper"], color=marker_style(style)["color"], linewidth=1.2)
     ax.plot(table["estimate"], places, **marker_style(style), markersize=5)
     label_rows(ax, labels)
+    ax.locator_params(axis="x", nbins=4)
     look = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "va": "center", "fontsize": "small"}
     for place, row in enumerate(table.itertuples()):
         text = with_limits(row.estimate, row.ci_lower, row.ci_upper, lambda value: fixed(value, 3, null=0))

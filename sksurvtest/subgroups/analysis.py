@@ -29,8 +29,6 @@ from sksurvtest.reading.subgroups import MISSING
 from sksurvtest.subgroups.interaction import interaction
 from sksurvtest.subgroups.levels import among, estimate_level
 
-_TELLING_EVENTS = 5
-
 
 class SubgroupAnalysis(Comparison):
     """The effect in each subgroup, a test of whether it differs between them, and a forest plot.
@@ -219,7 +217,7 @@ def _common_tau(sample: SampleWithRows, columns: pd.DataFrame) -> float | None:
 def _warn_of_infinite_effects(effects: pd.DataFrame) -> None:
     """They may be the very levels that differ."""
     is_open = effects["ci_lower"].eq(0) | effects["ci_upper"].eq(np.inf)
-    tells = effects["n_events"] + effects["n_reference_events"] >= _TELLING_EVENTS
+    tells = effects["n_events"] + effects["n_reference_events"] >= thresholds.TELLING_EVENTS
     rows = effects[is_open & tells & ~effects["tested"] & (effects["level"] != MISSING)]
     if len(rows):
         warn(

@@ -11,6 +11,7 @@ from sklearn.cluster import KMeans
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import (
     GridSearchCV,
+    GroupKFold,
     KFold,
     LeaveOneGroupOut,
     LeaveOneOut,
@@ -132,7 +133,7 @@ def test_wrappers_change_nothing_and_identical_models_have_a_p_value_of_1(metric
     models = [model.fit(X[::2], DAYS[::2]) for model in (cox, search, make_pipeline(StandardScaler(), clone(search)))]
     found = ModelComparison([*models, FrozenEstimator(search)], metric=metric, times=TIMES, cv="prefit")
     found.fit(FEATURES[1::2], DAYS[1::2])  # each takes its own columns
-    assert found.best_ == [f"coxphsurvivalanalysis-{number}" for number in (1, 2, 3, 4)]
+    assert found.best_ == [f"coxph-{number}" for number in (1, 2, 3, 4)]
     assert found.p_value_ == found.by_time_["adjusted_p_value"].min() == 1
     assert not found.contrasts_[["estimate", "ci_lower", "ci_upper"]].any(axis=None)
 
@@ -205,6 +206,9 @@ def test_the_plot_shows_the_estimates(columns, times):
         (Precomputed(metric="brier", times=[3, 9]), X / 200, "a probability for each of the 2 times"),
         (Precomputed(), X.mask(X > 180), "missing in 1 row"),
         (Precomputed(), X[1:], "499 rows"),
+        (Precomputed(metric="brier", times=[3, 9]), {"S": np.tile([0.9, 0.5], (500, 1))}, "1 less a survival"),
+        (Precomputed(cv=[(np.arange(500), np.arange(500))]), X, "both the training and the test fold"),
+        (ModelComparison([FastKernelSurvivalSVM(kernel="precomputed")]), X, "square X"),
         (Precomputed(cv=5), X, "other folds"),
         (ModelComparison([IPCRidge()], cv=LeaveOneOut()), X, "no comparable pair in test fold 1"),
         (ModelComparison([IPCRidge()], metric="brier", times=9), X, "'ipcridge' predicts none"),
@@ -219,6 +223,17 @@ def test_bad_input(comparison, features, message):
     assert not hasattr(comparison, "scores_")
 
 
+def test_the_folds_must_keep_clusters_whole_and_are_those_of_scikit_learn():
+    labels = [f"c{number}" for number in range(40)]
+    groups = pd.Categorical(np.resize(labels, 500), labels)
+    with pytest.raises(ValueError, match="both a training and a test fold"):
+        Precomputed(cv=FOLDS).fit(X, DAYS, groups)
+    given, listed = (
+        Precomputed(cv=cv).fit(X, DAYS, groups) for cv in (GroupKFold(), list(GroupKFold().split(X, DAYS, groups)))
+    )
+    pd.testing.assert_frame_equal(given.summary(), listed.summary())
+
+
 def test_competing_events_are_refused():
     with pytest.raises(TypeError, match="Competing events"):
         Precomputed().fit(X, make_competing_risks(DAYS["lenfol"], np.arange(500) % 3, 1))
@@ -229,6 +244,10 @@ def test_warnings():
         Precomputed().fit(X[:100], make_survival(DAYS["lenfol"][:100], np.arange(100) < 49))
     with pytest.warns(SmallSampleWarning, match="followed beyond time 2180"):
         Precomputed(metric="auc", times=2180).fit(X, DAYS)
+    with pytest.warns(SmallSampleWarning, match="Uno's C gives their pairs"):
+        Precomputed(metric="uno").fit(X, DAYS)
+    with pytest.warns(UserWarning, match="survey"):
+        Precomputed().fit(X, DAYS, sample_weight=np.arange(100, 600))
     with pytest.warns(SmallSampleWarning, match="only 4 clusters"):
         Precomputed().fit(X, DAYS, np.arange(500) % 4)
     with pytest.warns(UserWarning, match="'leak' has no variance"):
