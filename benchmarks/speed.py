@@ -198,6 +198,18 @@ def model_targets():
         yield f'Two models on 1,000,000 rows, `metric="{metric}"`', measured, "10 s", seconds <= 10
 
 
+def screening_targets():
+    X, y = np.random.default_rng(0).normal(size=(500, 20_000)), trial(500)[0]
+    plain = timed(partial(make_score_func(), X, y))[1]
+    for kind, split in {"split at their medians": True, "by Cox's score test": False}.items():
+        seconds = timed(partial(make_score_func(covariates=range(5), split=split), X, y))[1]
+        measured = f"{duration(seconds)}, {seconds / plain:.1f} times the unadjusted screen"
+        yield f"20,000 features of 500 rows with five covariates, {kind}", measured, "5 times", seconds <= 5 * plain
+    competing = Competing("", (250, 250)).draw(np.random.default_rng(0))[0]
+    seconds = timed(partial(make_score_func(), X[:, :2000], competing))[1]
+    yield "2,000 such features with competing events, split at their medians", duration(seconds), "5 s", seconds <= 5
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -226,7 +238,7 @@ PARTS = {
     "costs": (targets, other_data_targets),
     "designs": (registry_targets,),
     "covariates": (covariate_targets, competing_targets),
-    "workflows": (model_targets,),
+    "workflows": (model_targets, screening_targets),
 }
 
 

@@ -43,6 +43,7 @@ COLUMNS = {
 }
 SOURCES = {name: f"{source.cited} {source.further}" for name, source in TESTS.items()} | {
     "MultiTest": "westfall1993",
+    "GroupingTest": "westfall1993",
     "ModelComparison": "harrell1996 uno2011 uno2007 graf1999",
     "FlemingHarrington": "harrington1982",
     "ModestWeight": "magirr2019",

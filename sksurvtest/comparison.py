@@ -56,7 +56,22 @@ def as_fitted(method: Method) -> Method:
     return present  # type: ignore[return-value]
 
 
-class Comparison(Stored, BaseEstimator, ABC):
+class Resampled(BaseEstimator):
+    """An estimator whose `resampler` is a name or an object."""
+
+    def set_params(self, **parameters: Any) -> Self:
+        """Set parameters, and those of an object among them as ``name__parameter``."""
+        for key, value in parameters.items():
+            name, _, own = key.rpartition("__")
+            if name == "resampler" and isinstance(held := parameters.get(name, getattr(self, name, None)), str):
+                raise ValueError(
+                    f"{key} cannot be set while resampler={held!r}, which has no parameters. Set a resampler, as in "
+                    f"resampler=Permutation({own}={value!r}); calibration_ names the one that a fit has used."
+                )
+        return super().set_params(**parameters)
+
+
+class Comparison(Stored, Resampled, ABC):
     """Anything that is fitted to groups of survival times: one test, or several together."""
 
     group_order: Any

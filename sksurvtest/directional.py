@@ -7,20 +7,13 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, quadratic_form, standardize
-from sksurvtest.core.distributions import chi_square_tail, normal_tail
+from sksurvtest.core.distributions import chi_square_tail, normal_tail, orient
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
-
-
-def orient(signed: Array, alternative: str) -> Array:
-    """Turn values that are positive when later groups survive longer into evidence for the alternative."""
-    if alternative == "two-sided":
-        return np.abs(signed)
-    return signed if alternative == "greater" else -signed
 
 
 class Form(NamedTuple):

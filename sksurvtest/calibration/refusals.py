@@ -1,9 +1,13 @@
 """What a test cannot honour is refused by name."""
 
+from collections.abc import Callable, Sequence
+
 from sksurvtest.core.messages import Message, Name
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.design.study import PARTS
+from sksurvtest.method import Method
+from sksurvtest.presentation.numbers import joined
 
 _SCORES = (
     "LogRankTest, TrendTest, RenyiTest, MaxComboTest, MultiDirectionLogRankTest, NeymanSmoothTest, "
@@ -56,3 +60,30 @@ def no_asymptotics(name: str, tags: Tags, sample: Sample) -> str:
     if forbidding and not tags.multipliers:
         return Message(f"{problem}, and cannot be resampled with ", Name(forbidding[0]), ".")
     return f"{problem}; use resampler='auto'."
+
+
+def check_all_members(methods: Sequence[Method], *checks: Callable[[str, Tags], None]) -> None:
+    """Refuse in one error all the members of a battery that fail any of the checks."""
+    refusals: dict[str, list[Method]] = {}
+    for method in methods:
+        if (refusal := _refusal("it", method, checks)) is not None:
+            refusals.setdefault(refusal, []).append(method)
+    parts = []
+    for alike in refusals.values():
+        name = names_of(alike)
+        parts += [" ", _refusal(f"Each of {name}" if " and " in name else name, alike[0], checks) or ""]
+    if parts:
+        raise ValueError(Message(*parts[1:]))
+
+
+def _refusal(name: str, method: Method, checks: Sequence[Callable[[str, Tags], None]]) -> Message | None:
+    try:
+        for check in checks:
+            check(name, method._tags())
+    except ValueError as error:
+        return Message(error)
+    return None
+
+
+def names_of(methods: Sequence[Method]) -> str:
+    return joined(dict.fromkeys(type(method).__name__ for method in methods))

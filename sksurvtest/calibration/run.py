@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sksurvtest.calibration.choice import Plan, Settings, choose
 from sksurvtest.calibration.doubts import warn_if_out_of_reach, warn_of_doubts
-from sksurvtest.calibration.refusals import check_calibration, check_design, no_asymptotics
+from sksurvtest.calibration.refusals import check_all_members, check_calibration, check_design, no_asymptotics
 from sksurvtest.calibration.stopping import looks
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.distributions import as_p_value
@@ -37,6 +38,9 @@ def calibrate(
     """
     table, declared = sample.table(), [method._tags() for method in methods]
     plan = choose(declared, requested, sample, table, settings, battery)
+    if battery:
+        of_calibration = partial(check_calibration, calibration=plan.calibration, sample=sample)
+        check_all_members(methods, partial(check_design, sample=sample), of_calibration)
     results = [_without_resamples(*own, plan, sample, table) for own in zip(methods, declared, strict=True)]
     if plan.resampler is None:
         return results

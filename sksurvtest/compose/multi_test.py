@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings, check_resampler
 from sksurvtest.calibration.reasons import ASKED_FOR
-from sksurvtest.calibration.refusals import check_takes_covariates
+from sksurvtest.calibration.refusals import check_all_members, check_takes_covariates, names_of
 from sksurvtest.calibration.run import calibrate
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.compose.corrections import CORRECTIONS, bonferroni, weighted, westfall_young
@@ -37,6 +37,7 @@ from sksurvtest.resampling.p_values import monte_carlo_error
 Members = dict[str, BaseSurvivalTest]
 
 _MAX_TO_STOP_EARLY = 4
+_ADJUSTMENTS = {"hazards": "Cox's model", "curves": "reweighting the groups", "own": "a regression of its own"}
 
 
 def default_battery() -> Members:
@@ -65,7 +66,7 @@ class MultiTest(Comparison):
     Parameters
     ----------
     tests : list of tests or of (name, test) pairs, optional
-        The members. Their parameters can be reached as ``name__parameter``.
+        The members. Their parameters can be reached as ``name__parameter``, and a named one can be set to "drop".
     resampler : "auto", "separate", "asymptotic" or a resampler, default="auto"
         It replaces the members' own calibration. "auto" is the conditional bootstrap when a member
         defaults to it, else the multiplier bootstrap when a member defaults to it and it suits
@@ -138,19 +139,20 @@ class MultiTest(Comparison):
         """The parameters; with `deep`, also each member by name, and its own as ``name__parameter``."""
         parameters = super().get_params(deep)
         try:
-            members = self._members() if deep else {}
+            members = self._entries() if deep else {}
         except (TypeError, ValueError):  # reported by fit, as for any other parameter
             members = {}
         for name, test in members.items():
             parameters[name] = test
-            parameters.update({f"{name}__{key}": value for key, value in test.get_params().items()})
+            if test != "drop":
+                parameters.update({f"{name}__{key}": value for key, value in test.get_params().items()})
         return parameters
 
     def set_params(self, **parameters: Any) -> Self:
-        """Set parameters, replace members by name, or set theirs as ``name__parameter``."""
+        """Set parameters, replace or "drop" members by name, or set theirs as ``name__parameter``."""
         self.tests = parameters.pop("tests", self.tests)
         if any(key.partition("__")[0] not in self._get_param_names() for key in parameters):
-            self.tests = [(name, parameters.pop(name, test)) for name, test in self._members().items()]
+            self.tests = [(name, parameters.pop(name, test)) for name, test in self._entries().items()]
         return super().set_params(**parameters)
 
     @property
@@ -212,16 +214,23 @@ class MultiTest(Comparison):
         return pd.Series(getattr(self, attribute), pd.Index(list(self.named_tests_), name="test"), name=name)
 
     def _members(self) -> Members:
+        if not (members := {name: test for name, test in self._entries().items() if test != "drop"}):
+            raise ValueError("Every member of tests is 'drop'. At least one must be a test.")
+        return members
+
+    def _entries(self) -> dict[str, Any]:
+        """The members by name, with those that are dropped."""
         if self.tests is None:
             return default_battery()
         entries = list(self.tests.items()) if isinstance(self.tests, dict) else self.tests
         if not isinstance(entries, list | tuple) or not entries:
             raise ValueError(f"tests must be a non-empty list of tests or (name, test) pairs; got {self.tests!r}.")
         unnamed = Counter(short_name(type(entry)) for entry in entries if not isinstance(entry, tuple))
-        members: Members = {}
+        members: dict[str, Any] = {}
         for position, entry in enumerate(entries):
             name, test = entry if isinstance(entry, tuple) and len(entry) == 2 else (short_name(type(entry)), entry)
-            if not isinstance(test, BaseSurvivalTest):
+            is_dropped = test is not entry and isinstance(test, str) and test == "drop"
+            if not (isinstance(test, BaseSurvivalTest) or is_dropped):
                 raise TypeError(f"tests must hold single tests, such as LogRankTest(); got {test!r}.")
             if test is entry and unnamed[name] > 1:
                 name += f"-{sum(short_name(type(earlier)) == name for earlier in entries[: position + 1])}"
@@ -247,8 +256,11 @@ class MultiTest(Comparison):
         if self.shares is None:
             return None
         names, shares = list(self._members()), self.shares
+        entries = list(self._entries())
+        if isinstance(shares, list | tuple | np.ndarray) and len(shares) == len(entries):
+            shares = dict(zip(entries, shares, strict=True))  # a dropped member may keep its share
         if hasattr(shares, "keys"):
-            shares = [shares[name] for name in names] if set(shares.keys()) == set(names) else []
+            shares = [shares[name] for name in names] if set(names) <= set(shares.keys()) <= set(entries) else []
         if isinstance(shares, str | set) or not hasattr(shares, "__len__") or len(shares) != len(names):
             raise ValueError(f"shares must give a number to each of {listing(names)}; got {self.shares!r}.")
         for share in shares:
@@ -329,13 +341,17 @@ def _adjusted_for_all(sample: SampleWithRows, tests: list[BaseSurvivalTest], sha
     """The sample as all the members adjust it. If they differ, each will do so for itself."""
     if not sample.rows.covariate_names:
         return sample
-    for test in tests:
-        check_takes_covariates(type(test).__name__, test._tags())
+    check_all_members(tests, check_takes_covariates)
     ways = {test._tags().adjustment for test in tests}
     if len(ways) > 1 and shared:
+        kinds = [
+            f"{names_of([test for test in tests if test._tags().adjustment == way])} by {words}"
+            for way, words in _ADJUSTMENTS.items()
+            if way in ways
+        ]
         raise ValueError(
-            "With covariates, tests of hazards use a model and tests of curves reweight the groups, so they cannot "
-            "share resamples. Use resampler='separate'."
+            f"The members adjust for covariates in different ways, so they cannot share resamples: {'; '.join(kinds)}. "
+            "Use resampler='separate'."
         )
     return adjusted(sample, ways.pop()) if len(ways) == 1 else sample
 

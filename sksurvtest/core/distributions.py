@@ -18,6 +18,13 @@ def as_p_value(tail: float) -> float:
     return min(max(float(tail), SMALLEST_P_VALUE), 1.0)
 
 
+def orient(signed: Array, alternative: str) -> Array:
+    """Turn values that are positive when later groups survive longer into evidence for the alternative."""
+    if alternative == "two-sided":
+        return np.abs(signed)
+    return signed if alternative == "greater" else -signed
+
+
 def normal_tail(value: Array, two_sided: bool) -> Array:
     """P(Z >= value), or P(|Z| >= value)."""
     return special.ndtr(-value) * (2 if two_sided else 1)

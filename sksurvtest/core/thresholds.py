@@ -44,6 +44,10 @@ CUTPOINT_EVENTS = 100
 TRUSTED_TAIL = 0.01
 # It holds to 1e-4 with this many times the subjects, and these events for an outnumbered group: a skewness below 0.07.
 FAR_TAIL_SUBJECTS, FAR_TAIL_OUTNUMBERED = 2.5, 200
+# That of a feature that is not split needs this many subjects in all, even if the feature is normal.
+FAR_TAIL_ROWS = 150
+# Residuals are drawn from among subjects of like risk: in at most so many bins, of enough subjects to show their tails.
+RISK_BINS, SUBJECTS_PER_RISK_BIN = 8, 60
 
 # Unequal follow-up.
 

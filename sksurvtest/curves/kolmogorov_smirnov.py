@@ -6,13 +6,12 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.distributions import bridge_supremum_tail
+from sksurvtest.core.distributions import bridge_supremum_tail, orient
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.thresholds import EARLY_SCORE
 from sksurvtest.design.sample import Sample
-from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable

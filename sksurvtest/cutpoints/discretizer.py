@@ -15,8 +15,8 @@ from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
 from sksurvtest.cutpoints.features import feature_blocks
 from sksurvtest.cutpoints.search import Search, above, check_search
-from sksurvtest.reading.arguments import read_sample
-from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.reading.arguments import read_ungrouped
+from sksurvtest.reading.outcomes import read_exact_outcomes
 from sksurvtest.tables.weights import Weight
 
 _FLOATS = [np.float64, np.float32]
@@ -60,7 +60,7 @@ class CutpointDiscretizer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         X : array-like of shape (n_samples, n_features)
             Numbers, none missing.
         y : structured array of shape (n_samples,)
-            Right-censored outcomes.
+            Right-censored outcomes, with or without competing events.
 
         Returns
         -------
@@ -71,8 +71,8 @@ class CutpointDiscretizer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
             if y is None:
                 raise ValueError("CutpointDiscretizer requires y to be passed, but the target y is None.")
             X = validate_data(self, X, dtype=_FLOATS)
-            check_consistent_length(X, read_survival(y)[0])
-            search = Search(read_sample(y, np.zeros(len(X), int), min_groups=1), self.weights, self.min_share)
+            check_consistent_length(X, read_exact_outcomes(y)[0])
+            search = Search(read_ungrouped(y), self.weights, self.min_share)
             self.cutpoints_ = np.concatenate([search.best_cuts(block)[0] for block in feature_blocks(X)], dtype=X.dtype)
         if (uncut := np.isinf(self.cutpoints_)).any():
             warn(

@@ -19,12 +19,15 @@ _VALUES_PER_BLOCK = 2**20
 _FEW_CUTS = 32
 
 
-def feature_blocks(X: Any) -> Iterator[Array]:
-    """A checked matrix, dense or sparse, as dense (features, rows) blocks."""
+def feature_blocks(X: Any, blank: Array | None = None) -> Iterator[Array]:
+    """A checked matrix, dense or sparse, as dense (features, rows) blocks. The `blank` features become 0."""
     step = max(_VALUES_PER_BLOCK // X.shape[0], 1)
     for start in range(0, X.shape[1], step):
         block = X[:, start : start + step]
-        yield np.ascontiguousarray((block.toarray() if sparse.issparse(block) else block).T, dtype=float)
+        block = np.array((block.toarray() if sparse.issparse(block) else block).T, dtype=float, order="C")
+        if blank is not None:
+            block[blank[start : start + step]] = 0
+        yield block
 
 
 class CutScreen:

@@ -16,6 +16,7 @@ from sksurvtest.core.progress import run_tasks
 from sksurvtest.core.thresholds import CUTPOINT_EVENTS, CUTPOINT_SLOW, CUTPOINT_TOO_SLOW
 from sksurvtest.cutpoints.search import Search, Thresholds
 from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.resampling.regrouping import shuffled_positions
 
 _BATCH_VALUES = 2**15
 _BATCHES_PER_TASK = 32
@@ -52,14 +53,14 @@ def permute(
     """The largest statistic in each permutation, or that at each cut. With strata it needs the rows' order."""
     check_array_size(search.n_subjects, "The subjects to permute", "Use resampler='asymptotic'.")
     everyone, places = search.everyone, None
-    cells = np.repeat(np.arange(everyone.counts.shape[1]), everyone.counts[0])
+    kinds = np.repeat(np.arange(len(search.counts)), search.counts)
     if everyone.n_strata > 1:
-        slots = np.repeat(search.cell_stratum[everyone.cells[order]], everyone.rows.counts[order].astype(np.intp))
+        slots = np.repeat(search.stratum[search.kinds[order]], everyone.rows.counts[order].astype(np.intp))
         places = np.argsort(np.argsort(slots, kind="stable"))
-    shuffle = partial(_shuffle, search.cell_stratum[cells], places)
-    size, count = max(_BATCH_VALUES // len(cells), 1), resampler.n_resamples
+    shuffle = partial(_shuffle, search.stratum[kinds], places)
+    size, count = max(_BATCH_VALUES // len(kinds), 1), resampler.n_resamples
     work = partial(
-        _run, search.scores[:, cells], thresholds, shuffle, size, seed_from(resampler.random_state), each_cut
+        _run, search.scores[:, kinds], thresholds, shuffle, size, seed_from(resampler.random_state), each_cut
     )
     tasks = [
         range(start, min(start + size * _BATCHES_PER_TASK, count))
@@ -70,17 +71,8 @@ def permute(
 
 
 def _shuffle(stratum: Array, places: Array | None, batch: int, generator: np.random.Generator) -> Array:
-    """Sorting keys of stratum, random bits and position shuffles within all the strata at once."""
-    position_bits, stratum_bits = len(stratum).bit_length(), int(stratum[-1]).bit_length()
-    fixed = np.arange(len(stratum), dtype=np.uint64)
-    if stratum_bits:
-        fixed |= stratum.astype(np.uint64) << np.uint64(64 - stratum_bits)
-    keys = generator.bit_generator.random_raw((batch, len(stratum)))
-    keys &= np.uint64(2 ** (64 - stratum_bits) - 2**position_bits)
-    keys |= fixed
-    keys.sort(axis=1)
-    keys &= np.uint64(2**position_bits - 1)
-    return keys.view(np.int64) if places is None else keys.view(np.int64)[:, places]
+    positions = shuffled_positions(stratum, batch, generator)
+    return positions if places is None else positions[:, places]
 
 
 def _run(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sksurvtest.core.arrays import Array, quadratic_form, ratio
+from sksurvtest.calibration.residual_tails import row_scores
+from sksurvtest.core.arrays import Array, distinct_rows, quadratic_form, ratio, scatter
 from sksurvtest.core.parameters import check_number
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.tables.scores import cell_scores
 from sksurvtest.tables.weights import Weight, check_weights, stack_weights
 
 # Beside the scores' total variance, less than this is rounding error.
@@ -60,18 +60,21 @@ class Search:
         self.everyone, self.n_subjects = everyone, int(everyone.sizes.sum())
         self.fewest = max(int(np.ceil(min_share * self.n_subjects - 1e-9)), 1)
         values = stack_weights(weights, table)
-        self.scores = cell_scores(values.swapaxes(0, 1), table)  # (weights, cells)
+        # Rows of one kind have one score. A competing event shares its cell with the censored, but scores otherwise.
+        examples, self.kinds = distinct_rows(everyone.cells, everyone.rows.any_event)
+        self.scores = row_scores(values.swapaxes(0, 1), everyone)[:, examples]  # (weights, kinds)
+        self.counts = np.bincount(self.kinds, everyone.rows.counts).astype(np.int64)
+        self.stratum = everyone.stratum_numbers[examples]
         self.sizes = strata.totals(everyone.counts[0])
         # Scores add up to zero in each stratum. A stratum of one has no variance.
-        products = self.scores[:, None] * self.scores * everyone.counts[0]
-        self.spread = ratio(strata.totals(products), self.sizes - 1.0)  # (weights, weights, strata)
-        self.cell_stratum = np.repeat(np.arange(len(self.sizes)), np.diff(strata.bounds))
+        products = scatter(self.scores[:, None] * self.scores * self.counts, self.stratum, len(self.sizes))
+        self.spread = ratio(products, self.sizes - 1.0)  # (weights, weights, strata)
         if not (table.pooled.tie_correction * values).any():
             raise ValueError("The subjects' scores do not vary, as when all who are at risk fail at the same time.")
 
     def profile(self, feature: Array) -> Profile:
         """The search of one feature, with a value for each row."""
-        stratum = self.cell_stratum[self.everyone.cells]
+        stratum = self.everyone.stratum_numbers
         order = np.lexsort((stratum, feature))
         values, stratum, counts = feature[order], stratum[order], self.everyone.rows.counts[order]
         below, is_last = np.cumsum(counts).astype(np.int64), np.append(values[1:] > values[:-1], False)
@@ -79,7 +82,7 @@ class Search:
         varies = covariance.trace() > _NEGLIGIBLE * (self.spread.trace() @ self.sizes)
         ends = np.flatnonzero(is_last & varies & (np.minimum(below, self.n_subjects - below) >= self.fewest))
         thresholds = Thresholds(below[ends], covariance[..., ends])
-        sums = np.cumsum(self.scores[:, self.everyone.cells[order]] * counts, axis=-1)[:, ends]
+        sums = np.cumsum(self.scores[:, self.kinds[order]] * counts, axis=-1)[:, ends]
         gaps = np.searchsorted(ends, np.arange(len(order)))
         between = np.bincount(gaps, self._variance_added(counts, stratum, gaps * len(self.sizes) + stratum).trace())
         own = thresholds.covariance.trace()
@@ -107,7 +110,7 @@ class Search:
         allowed = ordered[:, ranks.below - 1] < ordered[:, ranks.below]
         if not allowed.size:
             return np.full(len(features), np.inf), np.zeros(len(features)), allowed
-        sums = np.cumsum(self.scores[:, self.everyone.cells][:, order], axis=-1)[..., ranks.below - 1]
+        sums = np.cumsum(self.scores[:, self.kinds][:, order], axis=-1)[..., ranks.below - 1]
         statistics = np.where(allowed, ranks.statistics(sums.swapaxes(0, 1)), -1)
         best = ordered[np.arange(len(features)), ranks.below[first_largest(statistics)] - 1]
         return np.where(allowed.any(axis=1), best, np.inf), statistics.max(axis=1, initial=0), allowed

@@ -7,10 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from sksurvtest.comparison import all_or_nothing, as_fitted, remember_parameters
+from sksurvtest.comparison import Resampled, all_or_nothing, as_fitted, remember_parameters
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.distributions import as_p_value, chi_square_tail
 from sksurvtest.core.parameters import listing
@@ -22,17 +21,17 @@ from sksurvtest.plotting.cutpoint import draw_cutpoint
 from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import title
-from sksurvtest.reading.arguments import read_sample
+from sksurvtest.reading.arguments import read_ungrouped
 from sksurvtest.reading.columns import as_column, refuse_rows
 from sksurvtest.reading.frames import check_same_row_order
-from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.reading.outcomes import read_exact_outcomes
 from sksurvtest.resampling.p_values import critical_value, monte_carlo_error, resampled_p_values
 from sksurvtest.tables.weights import Weight
 
 _PLOT_LEVEL = 0.05
 
 
-class CutpointTest(Stored, BaseEstimator):
+class CutpointTest(Stored, Resampled):
     """Try every threshold of a biomarker or risk score, keep the best, and allow for having searched.
 
     These are maximally selected rank statistics. The p-value assumes that, under the null hypothesis,
@@ -95,7 +94,7 @@ class CutpointTest(Stored, BaseEstimator):
         Parameters
         ----------
         y : structured array of shape (n_samples,)
-            Right-censored outcomes, as for any test.
+            Right-censored outcomes. With competing events, the cut is for the cumulative incidence.
         feature : array-like of shape (n_samples,)
             Numbers, none missing.
         strata, sample_weight
@@ -109,11 +108,11 @@ class CutpointTest(Stored, BaseEstimator):
             self._check_all()
             if getattr(getattr(feature, "dtype", None), "names", None):
                 raise TypeError("feature is a structured array. Are the two swapped? The order is (y, feature).")
-            n_rows = len(read_survival(y)[0])
+            n_rows = len(read_exact_outcomes(y)[0])
             values = read_feature(feature, n_rows)
             check_same_row_order(feature=feature, strata=strata)
             check_same_row_order(feature=feature, sample_weight=sample_weight)
-            everyone = read_sample(y, np.zeros(n_rows, int), min_groups=1, strata=strata, sample_weight=sample_weight)
+            everyone = read_ungrouped(y, strata=strata, sample_weight=sample_weight)
             if sample_weight is not None:
                 values = values[np.asarray(as_column("sample_weight", sample_weight)) > 0]
             search = Search(everyone, self.weights, self.min_share)

@@ -130,6 +130,11 @@ class SampleWithRows(Sample):
             return self.known_cells
         return build_grid(self.rows.time, self.rows.event, self.rows.stratum, self.rows.tolerance)[1]
 
+    @property
+    def stratum_numbers(self) -> Array:
+        """Each row's stratum, numbered without gaps."""
+        return np.searchsorted(self.grid.cell_strata.bounds, self.cells, side="right") - 1
+
     @cached_property
     def design(self) -> Design:
         return Design.of(self.rows)
@@ -194,15 +199,17 @@ class SampleWithRows(Sample):
 
     def in_order(self) -> "SampleWithRows":
         """With its rows in the order of their cells, in which sums over them are quickest."""
-        if self.rows.subject is not None:
+        if self.rows.subject is not None or (np.diff(self.cells) >= 0).all():
             return self
-        order = np.argsort(self.cells)
+        return self.reordered(np.argsort(self.cells))
+
+    def reordered(self, order: Array) -> "SampleWithRows":
         return replace(self, rows=self.rows[order], known_cells=self.cells[order])
 
     def regroup(self, groups: Array, labels: Array | None = None) -> "SampleWithRows":
         """The same subjects in the groups numbered 0, 1, ..."""
         labels = np.arange(groups.max() + 1) if labels is None else labels
-        return _count(replace(self.rows, group=groups), labels, self.grid, self.cells, Origin())
+        return _count(replace(self.rows, group=groups), labels, self.grid, self.cells, self.origin)
 
     def select(self, groups: list[int]) -> "SampleWithRows":
         """The sample of some of the groups, in the order given."""

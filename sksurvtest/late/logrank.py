@@ -7,14 +7,14 @@ import pandas as pd
 
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.distributions import chi_square_tail, normal_tail
+from sksurvtest.core.distributions import chi_square_tail, normal_tail, orient
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative, as_days, check_option, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.thresholds import WALD
 from sksurvtest.curves.follow_up import check_within_follow_up, value_at
 from sksurvtest.design.sample import Sample
-from sksurvtest.directional import ChiSquareTest, orient
+from sksurvtest.directional import ChiSquareTest
 from sksurvtest.late.period import LateTest
 from sksurvtest.logrank.components import component_table
 from sksurvtest.presentation.claims import Scale, favoured, scale_of_weights

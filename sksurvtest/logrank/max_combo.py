@@ -9,12 +9,11 @@ import pandas as pd
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.distributions import MaximumOfNormals, normal_tail
+from sksurvtest.core.distributions import MaximumOfNormals, normal_tail, orient
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
-from sksurvtest.directional import orient
 from sksurvtest.logrank.components import component_evidence, component_table
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.tables.caching import once_per_table

@@ -6,12 +6,11 @@ import numpy as np
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.distributions import brownian_supremum_tail
+from sksurvtest.core.distributions import brownian_supremum_tail, orient
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
-from sksurvtest.directional import orient
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE

@@ -2,6 +2,7 @@
 
 from sksurvtest.cutpoints.discretizer import CutpointDiscretizer
 from sksurvtest.cutpoints.threshold import CutpointTest
+from sksurvtest.model_selection.grouping import GroupingTest
 from sksurvtest.model_selection.model_comparison import ModelComparison
 from sksurvtest.model_selection.risk_groups import RiskGroupTest
 from sksurvtest.model_selection.scorer import make_test_scorer
@@ -10,6 +11,7 @@ from sksurvtest.model_selection.screening import make_score_func
 __all__ = [
     "CutpointDiscretizer",
     "CutpointTest",
+    "GroupingTest",
     "ModelComparison",
     "RiskGroupTest",
     "make_score_func",

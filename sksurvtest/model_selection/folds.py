@@ -50,15 +50,32 @@ class Folds:
         }
         return clone(estimator).fit(_safe_indexing(X, train), y[train], **further), X
 
-    def permute(self, y: Array, generator: np.random.Generator) -> Array:
+    def permutation(self, stratum: Array, generator: np.random.Generator) -> Array:
+        """Whose outcome each row gets, from within its stratum."""
+        n_rows = len(stratum)
         if self.clusters is None:
-            return generator.permutation(y)
-        # Clusters of one size swap their outcomes whole, which are also shuffled within each.
-        sizes, turns = np.bincount(self.clusters)[self.clusters], generator.random(self.clusters.max() + 1)
-        shuffled = np.lexsort((generator.random(len(y)), turns[self.clusters], sizes))
-        permuted = y.copy()
-        permuted[np.lexsort((self.clusters, sizes))] = y[shuffled]
-        return permuted
+            shuffled = generator.permutation(n_rows)
+            shuffled, places = (
+                shuffled[np.argsort(stratum[shuffled], kind="stable")],
+                np.argsort(stratum, kind="stable"),
+            )
+        else:
+            # Clusters with the same rows in each stratum swap their outcomes whole, which are also shuffled within
+            # each.
+            kinds, turns = _kinds_of_cluster(self.clusters, stratum), generator.random(self.clusters.max() + 1)
+            shuffled = np.lexsort((generator.random(n_rows), stratum, turns[self.clusters], kinds))
+            places = np.lexsort((stratum, self.clusters, kinds))
+        sources = np.empty(n_rows, np.intp)
+        sources[places] = shuffled
+        return sources
+
+
+def _kinds_of_cluster(clusters: Array, stratum: Array) -> Array:
+    """For each row, a number that its cluster shares with those that have the same strata, as often."""
+    order = np.lexsort((stratum, clusters))
+    contents = [(len(own), *own) for own in np.split(stratum[order], np.cumsum(np.bincount(clusters))[:-1])]
+    numbers = {content: number for number, content in enumerate(sorted(set(contents)))}
+    return np.array([numbers[content] for content in contents])[clusters]
 
 
 def make_folds(cv: Any, X: Any, clusters: Array | None, seed: int) -> Folds:

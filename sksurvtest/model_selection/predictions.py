@@ -1,5 +1,6 @@
 """From a model's predictions to risk groups, and from those to uncalibrated statistics."""
 
+from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from sksurvtest.base import BaseSurvivalTest
-from sksurvtest.calibration.refusals import check_design
+from sksurvtest.calibration.refusals import check_all_members, check_design, check_takes_covariates
 from sksurvtest.comparison import Comparison, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array, ratio, standardize
@@ -18,6 +19,7 @@ from sksurvtest.core.tags import MAX_GROUPS
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest
+from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.reading.outcomes import read_survival
 from sksurvtest.resampling.halving import count_cells
 from sksurvtest.tables.grid import build_grid
@@ -31,12 +33,12 @@ _WRAPPED = ("best_estimator_", "final_estimator_", "estimator_", "estimator", "b
 _AVERAGES = ("MeanEstimator", "MeanRankEstimator")
 
 
-def resolve_test(test: Any, n_groups: int = 2) -> Comparison:
+def resolve_test(test: Any, n_groups: int = 2, any_kind: bool = False) -> Comparison:
     """Check a test of groups that the data will define; None stands for the log-rank test."""
     test = LogRankTest() if test is None else test
     check_test(test)
     check_integer("n_groups", n_groups, 2, MAX_GROUPS)
-    if not isinstance(test, BaseSurvivalTest | MultiTest):
+    if not (any_kind or isinstance(test, BaseSurvivalTest | MultiTest)):
         raise TypeError(f"test must be a single test or a MultiTest; got {test!r}.")
     if test._group_order() is not None:
         raise ValueError("test must have no group_order: the groups are numbered from the lowest values up.")
@@ -70,14 +72,13 @@ def predicts_labels(estimator: Any) -> bool:
     return str(kind).lower().replace("_", "") in ("clusterer", "densityestimator")
 
 
-def predict_labels(estimator: Any, X: Any, test: Comparison, prediction: str) -> Array:
-    """A clusterer's own groups, for a test that does not depend on how they are numbered."""
+def check_unordered(estimator: Any, test: Comparison, prediction: str) -> None:
+    """A clusterer's own groups need a test that does not depend on how they are numbered."""
     name = type(estimator[-1] if isinstance(estimator, Pipeline) else estimator).__name__
     if prediction != "auto":
         raise ValueError(f"{name} predicts the labels of clusters, not a {prediction}. Leave prediction='auto'.")
     if test._tags().ordered:
         raise ValueError(f"{name} predicts the labels of clusters, which have no order. Use a two-sided test.")
-    return np.asarray(estimator.predict(X))
 
 
 def rank_clusters(labels: Array, train: Array, y: Array) -> Array:
@@ -121,8 +122,8 @@ def _predicts_risk(estimator: Any) -> bool:
     return True
 
 
-def assign_groups(risk: Array, reference: Array, n_groups: int, counts: Array | None = None) -> Array:
-    """Number the groups from the lowest risk up, cutting at quantiles of the reference risks."""
+def quantile_cuts(reference: Array, n_groups: int, counts: Array | None = None) -> Array:
+    """The cut points at quantiles of some risks. ``searchsorted`` then numbers the groups from the lowest risk up."""
     shares = np.arange(1, n_groups) / n_groups
     if counts is None:
         cuts = np.quantile(reference, shares)
@@ -133,15 +134,24 @@ def assign_groups(risk: Array, reference: Array, n_groups: int, counts: Array | 
     # A cut at the largest value would leave nobody above it, as with a binary predictor that is mostly 1.
     top = reference.max()
     cuts[cuts >= top] = reference.max(where=reference < top, initial=reference.min())
-    return np.searchsorted(cuts, risk)
+    return cuts
 
 
 def observe(test: Comparison, sample: SampleWithRows) -> list[BaseSurvivalTest]:
     """Copies of the test's members that hold their statistics, with no p-value and no warning about one."""
-    table, copies = sample.table(), clone(members(test))
+    copies = clone(members(test))
     with collected_warnings():
+        sample = ready_for(copies, sample)
+        table = sample.table()
         for member in copies:
-            member._record(sample)
-            check_design(type(member).__name__, member._tags(), sample)
-            member._observe(sample, table)
+            own = adjusted(sample, member._tags().adjustment)
+            member._record(own)
+            member._observe(own, table if own is sample else own.table())
     return copies
+
+
+def ready_for(tests: list[BaseSurvivalTest], sample: SampleWithRows) -> SampleWithRows:
+    """Refuse what the tests do not take. If all adjust by Cox's model, fit it, since it serves any grouping."""
+    checks = [check_takes_covariates] if sample.rows.covariate_names else []
+    check_all_members(tests, *checks, partial(check_design, sample=sample))
+    return adjusted(sample, "hazards") if all(test._tags().adjustment == "hazards" for test in tests) else sample

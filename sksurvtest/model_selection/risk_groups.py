@@ -9,35 +9,28 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
+from sksurvtest.base import BaseSurvivalTest
+from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, all_or_nothing
 from sksurvtest.compose.corrections import weighted, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.parameters import Progress, check_integer, child_generator, seed_from
+from sksurvtest.core.parameters import Progress, check_integer, child_generator, listing, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
 from sksurvtest.core.storage import Stored
-from sksurvtest.core.warnings import warn
+from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.folds import Folds, make_folds, read_groups, with_seeds
-from sksurvtest.model_selection.predictions import (
-    Prediction,
-    assign_groups,
-    check_prediction,
-    observe,
-    predict_labels,
-    predict_risk,
-    predicts_labels,
-    rank_clusters,
-    resolve_test,
-)
+from sksurvtest.model_selection.predictions import Prediction, check_unordered, observe, predicts_labels, resolve_test
+from sksurvtest.model_selection.risk_rule import Cutting, read_cutting
 from sksurvtest.plotting.style import Display
 from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.frames import check_same_row_order
-from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.reading.outcomes import read_exact_outcomes, read_survival
 from sksurvtest.resampling.p_values import monte_carlo_error
 from sksurvtest.resampling.resampler import MAX_RESAMPLES
 
@@ -58,13 +51,14 @@ class RiskGroupTest(Stored, BaseEstimator):
         such as ``KMeans``, are its clusters; in cross-validation they are numbered by their risk in the training rows.
     test : a test or MultiTest, optional
         Its statistic compares the groups, which are numbered from the lowest risk up; so
-        ``alternative="less"`` asks whether higher risk means shorter survival. By default the log-rank test.
+        ``alternative="less"`` asks whether higher risk means shorter survival. By default the log-rank test. With
+        ``cv="prefit"`` it may also be a :class:`~sksurvtest.PairwiseTest` or a :class:`~sksurvtest.SurvivalReport`.
     n_groups : int, default=2
-        The groups are cut at quantiles of the predicted risk.
+        The groups are cut at quantiles of the predicted risk, unless `cutpoints` are given.
     cv : int, splitter or "prefit", default=5
-        The number of shuffled folds, or a splitter that tests each row once; it gets the event flags
-        as its target. "prefit" takes `estimator` as fitted on other data, cuts at quantiles of its
-        predictions here, and uses the test's own calibration.
+        The number of shuffled folds, or a splitter that tests each row once; it gets the event flags as its target.
+        "prefit" is external validation: it takes `estimator` as fitted on other data, and uses the test's own
+        calibration. To validate a published rule, give its `cutpoints` too; quantiles would be those of the new cohort.
     n_permutations : int, default=199
         How often the cross-validation is repeated.
     random_state : int, numpy.random.Generator or None, default=None
@@ -73,6 +67,9 @@ class RiskGroupTest(Stored, BaseEstimator):
         As for :class:`Permutation`.
     prediction : {"auto", "risk", "time"}, default="auto"
         As for :func:`make_test_scorer`.
+    cutpoints : float or list of float, optional
+        Thresholds of the predicted risk, fixed in advance. A risk above a threshold is in the higher group. For a model
+        that predicts a time, the risk is minus that time.
 
     Attributes
     ----------
@@ -80,10 +77,21 @@ class RiskGroupTest(Stored, BaseEstimator):
         The test's statistic (for a battery, the smallest p-value) and its valid p-value.
     risk_groups_ : ndarray of shape (n_samples,)
         Each row's group.
+    cutpoints_ : ndarray
+        The thresholds that `predict` uses; None for a clusterer. After cross-validation they are those of a last fit to
+        all the rows.
+    test_ : a fitted test
+        `test`, fitted to the risk groups, with its estimates, such as their hazard ratio. After cross-validation its
+        own p-values are too small and its confidence intervals too narrow, since it takes the groups as fixed.
     group_summary_ : DataFrame
         The counts of each group.
     calibration_, calibration_reason_, null_distribution_, p_value_se_
         As for :class:`BaseSurvivalTest`.
+
+    See Also
+    --------
+    GroupingTest : For groups that were made without the outcomes, such as clusters.
+    ModelComparison : Compares the accuracy of several models.
 
     Examples
     --------
@@ -108,6 +116,7 @@ class RiskGroupTest(Stored, BaseEstimator):
         *,
         progress: Progress = "auto",
         prediction: Prediction = "auto",
+        cutpoints: Any = None,
     ) -> None:
         self.estimator = estimator
         self.test = test
@@ -118,8 +127,9 @@ class RiskGroupTest(Stored, BaseEstimator):
         self.n_jobs = n_jobs
         self.progress = progress
         self.prediction = prediction
+        self.cutpoints = cutpoints
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, groups: Any = None, *, strata: Any = None, covariates: Any = None) -> Self:
         """Assign the risk groups, and compare their outcomes.
 
         Parameters
@@ -127,30 +137,48 @@ class RiskGroupTest(Stored, BaseEstimator):
         X : array-like or sparse matrix
             The features, or a precomputed kernel.
         y : structured array of shape (n_samples,)
-            The outcomes.
+            The outcomes. With ``cv="prefit"`` they may have competing events.
         groups : array-like of shape (n_samples,), optional
             Clusters, such as patients or centres, for a splitter like ``GroupKFold``, also in a search within
             `estimator`. Outcomes are then permuted within clusters, and between whole clusters of one size.
+        strata, covariates : array-like, optional
+            As for :meth:`sksurvtest.BaseSurvivalTest.fit`. The test then asks whether the risk groups add anything to
+            these, such as stage and age. Outcomes are permuted within strata, together with their covariates.
 
         Returns
         -------
         self
         """
         with all_or_nothing(self):
-            test = resolve_test(self.test, self.n_groups)
+            is_prefit = isinstance(self.cv, str) and self.cv == "prefit"
+            cutting = read_cutting(self.n_groups, self.cutpoints, self.prediction, self.estimator)
+            test = resolve_test(self.test, cutting.n_groups, any_kind=True)
+            if not (is_prefit or isinstance(test, BaseSurvivalTest | MultiTest)):
+                raise TypeError(
+                    f"In cross-validation, test must be a single test or a MultiTest: the p-values that {test!r} shows "
+                    "would not be valid. It is taken with cv='prefit', on rows that the model has not seen."
+                )
             check_integer("n_permutations", self.n_permutations, 1, MAX_RESAMPLES)
             check_execution(self.n_jobs, self.progress)
-            read_survival(y)
-            check_prediction(self.prediction)
+            (read_exact_outcomes if is_prefit else read_survival)(y)
             check_consistent_length(X, y)
-            check_same_row_order(X=X, groups=groups)
-            if isinstance(self.cv, str) and self.cv == "prefit":
-                if groups is not None:
-                    raise ValueError("groups has no use with cv='prefit', which makes no folds.")
-                self._fit_held_out(test, X, y)
+            columns = {"strata": strata, "covariates": covariates}
+            check_same_row_order(X=X, groups=groups, **columns)
+            if not is_prefit:
+                self._fit_out_of_fold(test, cutting, X, y, groups, columns)
+            elif groups is None:
+                self._fit_held_out(test, cutting, X, y, columns)
             else:
-                self._fit_out_of_fold(test, X, y, groups)
+                raise ValueError("groups has no use with cv='prefit', which makes no folds.")
+            self.cutpoints_ = self._rule_.cutpoints
         return self
+
+    def predict(self, X: Any) -> Array:
+        """The risk group of new subjects: by the prefitted model, or by one that was fitted to all the rows."""
+        check_is_fitted(self)
+        if not hasattr(self, "_rule_"):
+            raise ValueError("This test was fitted by a version that kept no model. Fit it again, to predict.")
+        return self._rule_.groups(X)
 
     def summary(self) -> pd.DataFrame:
         """The result as a one-row table."""
@@ -163,39 +191,56 @@ class RiskGroupTest(Stored, BaseEstimator):
         name = "Clusters" if predicts_labels(self.estimator) else "Risk groups, 0 the lowest"
         return draw_survival(self._sample_, ax, Evidence(), (name, self._shown_), **options)
 
-    def _record(self, y: Any, groups: Array) -> SampleWithRows:
+    def _record(self, y: Any, groups: Array, cutting: Cutting, columns: dict[str, Any]) -> SampleWithRows:
         if (groups == groups[0]).all():
-            raise ValueError("The estimator puts every subject in the same risk group, so there is nothing to compare.")
-        sample = read_sample(y, groups)
+            advice = "" if cutting.cutpoints is None else " Are cutpoints on the scale of its predicted risk?"
+            raise ValueError(
+                f"The estimator puts every subject in the same risk group, so there is nothing to compare.{advice}"
+            )
+        sample, n_groups = read_sample(y, groups, **columns), cutting.n_groups
         if predicts_labels(self.estimator):
-            if self.n_groups not in (2, len(sample.labels)):
-                warn(f"n_groups={self.n_groups} has no effect: the groups are the {len(sample.labels)} clusters.")
-        elif len(sample.labels) < self.n_groups:
-            warn(f"Tied predictions leave only {len(sample.labels)} of the n_groups={self.n_groups} risk groups.")
+            if n_groups not in (2, len(sample.labels)):
+                warn(f"n_groups={n_groups} has no effect: the groups are the {len(sample.labels)} clusters.")
+        elif len(sample.labels) < n_groups and cutting.cutpoints is None:
+            warn(f"Tied predictions leave only {len(sample.labels)} of the n_groups={n_groups} risk groups.")
+        elif len(sample.labels) < n_groups:
+            warn(f"The cutpoints leave nobody in risk group(s) {listing(np.setdiff1d(range(n_groups), groups))}.")
         self.risk_groups_, self.group_summary_, self._sample_ = groups, sample.group_summary(), sample.without_rows()
         return sample
 
-    def _fit_held_out(self, test: Comparison, X: Any, y: Any) -> None:
+    def _fit_held_out(self, test: Comparison, cutting: Cutting, X: Any, y: Any, columns: dict[str, Any]) -> None:
         if predicts_labels(self.estimator):
-            self._record(y, predict_labels(self.estimator, X, test, self.prediction))
-        else:
-            risk = predict_risk(self.estimator, X, self.prediction)
-            self._record(y, assign_groups(risk, risk, self.n_groups))
-        fitted = clone(test).fit(y, self.risk_groups_)
+            check_unordered(self.estimator, test, self.prediction)
+        self._rule_, groups = cutting.rule(self.estimator, X)
+        self._record(y, groups, cutting, columns)
+        self.test_ = fitted = clone(test).fit(y, groups, **columns)
         for name in _RESULTS & vars(fitted).keys():
             setattr(self, name, getattr(fitted, name))
         self._alternative_, self._shown_ = fitted._overall()["alternative"].item(), fitted._p_value()
 
-    def _fit_out_of_fold(self, test: Comparison, X: Any, y: Any, clusters: Any) -> None:
+    def _fit_out_of_fold(
+        self, test: Comparison, cutting: Cutting, X: Any, y: Any, clusters: Any, columns: dict[str, Any]
+    ) -> None:
         seed = seed_from(self.random_state)
         fixed = int(child_generator(seed).integers(2**31))
-        folds = make_folds(self.cv, X, read_groups(clusters, len(y)), fixed)
-        assign = partial(_out_of_fold_groups, with_seeds(self.estimator, fixed), folds, self.n_groups, self.prediction)
-        observed = observe(test, self._record(y, assign(y)))
+        folds, estimator = (
+            make_folds(self.cv, X, read_groups(clusters, len(y)), fixed),
+            with_seeds(self.estimator, fixed),
+        )
+        assign = partial(cutting.out_of_fold_groups, estimator, folds)
+        sample = self._record(y, assign(y), cutting, columns)
+        observed = observe(test, sample)
+        self._rule_ = cutting.rule(*folds.fit(estimator, y, np.arange(len(y))), y)[0]
+        self.test_ = clone(test)
+        with collected_warnings():  # they are about a p-value that is not the result
+            self.test_._fit_sample(sample, Settings())
 
-        work, numbers = partial(_permuted_statistics, folds, assign, test, y, seed), range(self.n_permutations)
+        work, numbers = partial(_permuted_statistics, folds, assign, test, y, sample, seed), range(self.n_permutations)
         sizes = [1] * len(numbers)
         null = list(run_tasks(work, numbers, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="permutations"))
+        self._rank(test, observed, null)
+
+    def _rank(self, test: Comparison, observed: list[BaseSurvivalTest], null: list[list[Array] | None]) -> None:
         if n_failed := sum(statistics is None for statistics in null):
             warn(
                 f"The model or the test failed in {n_failed} permutation(s), as when a fold has no events. "
@@ -221,26 +266,16 @@ class RiskGroupTest(Stored, BaseEstimator):
         self._alternative_ = observed[0]._hypothesis() if len(observed) == 1 else "any"
 
 
-def _out_of_fold_groups(estimator: Any, folds: Folds, n_groups: int, prediction: str, y: Array) -> Array:
-    """Each row's risk group, by a model and cut points that were fitted without it."""
-    groups = np.zeros(len(y), int)
-    for train, held_out in folds.split(y):
-        model, X = folds.fit(estimator, y, train)
-        if predicts_labels(model):  # each fold numbers its clusters in its own way
-            groups[held_out] = rank_clusters(np.asarray(model.predict(X)), train, y)[held_out]
-        else:
-            risk = predict_risk(model, X, prediction)
-            groups[held_out] = assign_groups(risk[held_out], risk[train], n_groups)
-    return groups
-
-
 def _permuted_statistics(
-    folds: Folds, assign: Any, test: Comparison, y: Array, seed: int, number: int
+    folds: Folds, assign: Any, test: Comparison, y: Array, sample: SampleWithRows, seed: int, number: int
 ) -> list[Array] | None:
     """Each member's statistics on permuted outcomes; empty if all share one group, None if anything fails."""
-    y = folds.permute(y, child_generator(seed, number))
+    sources = folds.permutation(sample.stratum_numbers, child_generator(seed, number))
     try:
-        groups = assign(y)
-        return [member._observed_ for member in observe(test, read_sample(y, groups))] if np.ptp(groups) else []
+        with collected_warnings():  # the data have raised those that matter
+            labels, groups = np.unique(assign(y[sources]), return_inverse=True)
+        if len(labels) == 1:
+            return []
+        return [member._observed_ for member in observe(test, sample.reordered(sources).regroup(groups, labels))]
     except (ValueError, ArithmeticError):
         return None

@@ -16,18 +16,18 @@ from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest, TrendTest
 from sksurvtest.model_selection.predictions import (
     Prediction,
-    assign_groups,
     check_prediction,
+    check_unordered,
     observe,
-    predict_labels,
     predict_risk,
     predicts_labels,
+    quantile_cuts,
     resolve_test,
     standardized_strength,
 )
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.columns import read_model_weights
-from sksurvtest.reading.outcomes import read_survival
+from sksurvtest.reading.outcomes import read_exact_outcomes
 
 # The z of the log-rank test for trend at the two-sided 5% level.
 _CLEARLY_REVERSED = 1.96
@@ -41,10 +41,11 @@ class _Scorer(Stored):
     weight_request: bool | str | None = None
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-        read_survival(y)
+        read_exact_outcomes(y)
         are_labels, counts = predicts_labels(estimator), None
         if are_labels:
-            risk = predict_labels(estimator, X, self.test, self.prediction)
+            check_unordered(estimator, self.test, self.prediction)
+            risk = np.asarray(estimator.predict(X))
         else:
             risk = predict_risk(estimator, X, self.prediction)
         columns: dict[str, Any] = {}
@@ -54,7 +55,7 @@ class _Scorer(Stored):
             y, risk, counts = y[used], risk[used], counts[used]
             counts = counts if is_count else counts / counts.mean()
             columns = {"sample_weight" if is_count else "probability_weight": counts}
-        groups = risk if are_labels else assign_groups(risk, risk, self.n_groups, counts)
+        groups = risk if are_labels else np.searchsorted(quantile_cuts(risk, self.n_groups, counts), risk)
         if (groups == groups[0]).all():
             return 0.0
         sample = read_sample(y, groups, **columns)

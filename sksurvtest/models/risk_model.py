@@ -54,6 +54,17 @@ class RiskModel:
         slopes -= _products(shares, hazards * self.totals, self.point.means[0, 1:])
         return slopes @ self._whitener
 
+    def score_variances(self, weight: Array, features: Array) -> Array:
+        """Those of the weighted scores of (features, rows) values, less what the covariates explain."""
+        spells, hazard = self.spells, weight[0, 0] ** 2 * self.baseline * self._ties
+        risks = self.risks * spells.rows.weights
+        means = ratio(spells.over_risk_sets(features * risks), self.totals)
+        squares = (features * features) @ (spells.while_at_risk(hazard) * risks)
+        slopes = self.slopes(weight, features[:, None], means[:, None])[:, 0, 0]
+        variances = squares - (means * means) @ (hazard * self.totals) - np.vecdot(slopes, slopes)
+        # Only rounding error is left of a feature that follows from the covariates and strata.
+        return variances * (variances > 1e-9 * squares)
+
     def slopes_by_time(self) -> Array:
         """(groups, times, covariates): the same for the data, at each time."""
         spells, slopes = self.spells, []
@@ -74,7 +85,7 @@ class RiskModel:
 def _products(by_group: Array, by_weight: Array, by_covariate: Array) -> Array:
     """(batch, weights, groups, covariates): the sums of the products of three arrays over their last axis."""
     n_batch, n_groups, length = by_group.shape
-    if len(by_weight) > 1 or n_batch * n_groups < len(by_covariate):
+    if len(by_weight) > 1 or not 0 < len(by_covariate) <= n_batch * n_groups:
         return (by_weight[:, :, None] * by_group[:, None]) @ by_covariate.T
     # Permutations share their weights, and then one matrix product serves them all.
     sums = by_group.reshape(-1, length) @ (by_weight[0, :, None] * by_covariate).reshape(-1, length).T

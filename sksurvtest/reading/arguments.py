@@ -19,7 +19,7 @@ from sksurvtest.reading.covariates import read_covariates
 from sksurvtest.reading.follow_up import join_spells, move_events_at_entry, read_entry, read_follow_up, restrict
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.labels import check_text_order, encode_labels, read_labels
-from sksurvtest.reading.outcomes import read_outcomes, tolerance_of
+from sksurvtest.reading.outcomes import read_exact_outcomes, read_outcomes, tolerance_of
 from sksurvtest.reading.subgroups import read_subgroups
 
 
@@ -77,7 +77,10 @@ def _within(follow_up: Any, rows: Rows, labels: Array, origin: Origin) -> tuple[
 def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[Rows, Array | None, list[str | None]]:
     """The rows, which still have their groups' labels; the labels of the strata; and any cautions."""
     if getattr(getattr(groups, "dtype", None), "names", None):
-        raise TypeError("groups is a structured array. Are y and groups swapped? The order is (y, groups).")
+        raise TypeError(
+            "groups is a structured array. Are y and groups swapped? The order is (y, groups). For fit(X, y), as at "
+            "the end of a Pipeline, use sksurvtest.model_selection.GroupingTest(test=...)."
+        )
     time, event, right, competing = read_outcomes(y)
     n_rows, given = len(time), {name: value for name, value in arguments.items() if value is not None}
     others = [name for name in given if name not in ("strata", "sample_weight")]
@@ -124,3 +127,8 @@ def check_grouping(labels: Array, sizes: Array, min_groups: int) -> None:
             f"(the limit is {MAX_GROUPS}), and {n_single} occur once. Bin it first, at cuts that are chosen without "
             "looking at the outcomes; CutpointTest pays for a search."
         )
+
+
+def read_ungrouped(y: Any, **columns: Any) -> SampleWithRows:
+    """Everyone as one group, for those who will try many groupings of the same rows."""
+    return read_sample(y, np.zeros(len(read_exact_outcomes(y)[0]), int), min_groups=1, **columns)

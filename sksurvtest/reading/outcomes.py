@@ -138,8 +138,9 @@ def read_survival(y: Any) -> tuple[Array, Array]:
         raise TypeError("Interval censoring is not taken here; it is by the log-rank family and by plot_survival.")
     if fields == _COMPETING:
         raise TypeError(
-            "Competing events are not taken here; they are by the log-rank family, the tests of effects and "
-            "plot_survival. For the cause-specific hazard, give make_survival(y['time'], y['event'])."
+            "Competing events are not taken here; they are by the log-rank family, the tests of effects, "
+            "plot_survival, screening and prefitted risk groups. "
+            "For the cause-specific hazard, give make_survival(y['time'], y['event'])."
         )
     flags = [field for field in fields if y.dtype[field].kind == "b"]
     if len(fields) != 2 or len(flags) != 1:
@@ -190,6 +191,12 @@ def read_outcomes(y: Any) -> tuple[Array, Array, Array | None, Array | None]:
         raise ValueError("y has no rows.")
     y = make_interval_survival(y["left"], y["right"])
     return y["left"], np.isfinite(y["right"]), y["right"], None
+
+
+def read_exact_outcomes(y: Any) -> tuple[Array, Array]:
+    """The times and event flags, where competing events are taken too."""
+    has_competing = getattr(getattr(y, "dtype", None), "names", None) == _COMPETING
+    return read_outcomes(y)[:2] if has_competing else read_survival(y)
 
 
 def tolerance_of(y: Array) -> float:

@@ -26,7 +26,7 @@ from sksurvtest.tables.risk_table import RiskTable
 MAX_RESAMPLES = 10_000_000
 # Counts in one batch: few enough that its working arrays stay in the processor's cache.
 _BATCH_COUNTS = 2**17
-_MAX_BATCHES_PER_TASK = 64
+MAX_BATCHES_PER_TASK = 64
 
 
 @cache
@@ -127,7 +127,7 @@ class Resampler(Stored, BaseEstimator, ABC):
         return draws.exact
 
     def _run_stage(self, work: Callable[[Any], list[Tally]], batches: list[range], tallies: Sequence[Tally]) -> None:
-        step = min(-(-len(batches) // effective_n_jobs(self.n_jobs)), _MAX_BATCHES_PER_TASK)
+        step = min(-(-len(batches) // effective_n_jobs(self.n_jobs)), MAX_BATCHES_PER_TASK)
         tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
         sizes = [task[-1].stop - task[0].start for task in tasks]
         for results in run_tasks(work, tasks, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="resamples"):

@@ -263,11 +263,11 @@ def test_clusters_stay_together_in_folds_and_permutations(cv):
         def fit(self, X, outcomes):
             trained_on.append(len(set(X[:, 1])))
             origins = centres[np.argmax(outcomes["time"][:, None] == y["time"], axis=1)]
-            assert len(set(zip(X[:, 1], origins, strict=True))) == len(set(origins)) == 4
+            assert len(set(zip(X[:, 1], origins, strict=True))) == len(set(origins)) == (4 if len(X) < 60 else 6)
             return self
 
     test = RiskGroupTest(Spy(), cv=cv, n_permutations=3).fit(np.column_stack([np.arange(60) % 7, centres]), y, centres)
-    assert (trained_on, len(set(test.null_distribution_))) == ([4] * 12, 3)
+    assert (trained_on, len(set(test.null_distribution_))) == ([4] * 3 + [6] + [4] * 9, 3)
 
 
 @pytest.mark.filterwarnings("ignore:.*converge")
