@@ -107,10 +107,17 @@ class Scoring:
         return derivatives * (np.sqrt(self.rows.weights) if self.are_counts else self.rows.weights)
 
     def _correction(self) -> SmallSampleCorrection:
-        if self.clusters is None:
-            return SmallSampleCorrection()
-        n_clusters = self._n_clusters()
-        return SmallSampleCorrection(np.sqrt(n_clusters / (n_clusters - 1)), n_clusters - 1)
+        inflation, df = 1.0, np.inf
+        if self.metric.integral:
+            # The variance rests mostly on the cases or on the controls, whichever are fewer, and each fold uses one up.
+            sides = (self.rows.has_event_by(self.times[0]), self.rows.is_followed_beyond(self.times[-1]))
+            if (fewer := min(map(self._n_subjects, sides))) < thresholds.EVENTS_FOR_A_SCORE:
+                left = max(fewer - len(self.splits or [None]), 1)
+                inflation, df = np.sqrt(fewer / left), 2 * left
+        if self.clusters is not None:
+            n_clusters = self._n_clusters()
+            inflation, df = max(inflation, np.sqrt(n_clusters / (n_clusters - 1))), min(df, n_clusters - 1)
+        return SmallSampleCorrection(inflation, df)
 
     def _n_clusters(self) -> float:
         assert self.clusters is not None
