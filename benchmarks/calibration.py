@@ -6,7 +6,7 @@ import pandas as pd
 import sksurvtest as st
 from benchmarks.figures import draw_levels
 from benchmarks.levels import Design, both_levels, measure, misses
-from benchmarks.report import DOCS, markdown, parse_options, publish
+from benchmarks.report import DOCS, chosen, markdown, parse_options, publish, with_the_others
 
 UNEQUAL = (1.2, 8)
 DESIGNS = [
@@ -49,6 +49,9 @@ def tests_at(time):
         "MultiDirection": st.MultiDirectionLogRankTest(),
         "NeymanSmooth": st.NeymanSmoothTest(),
         "NeymanSmooth, bic": st.NeymanSmoothTest("bic"),
+        "Kernel": st.KernelLogRankTest(),
+        "Scale, levene": st.ScaleTest(),
+        "Scale, shen-le": st.ScaleTest("shen-le"),
         "TwoStage": st.TwoStageTest(),
         "TwoStage, two crossings": st.TwoStageTest(n_crossings=2),
         "YangPrentice": st.YangPrenticeTest(),
@@ -57,6 +60,9 @@ def tests_at(time):
         "KolmogorovSmirnov": st.KolmogorovSmirnovTest(),
         "CramerVonMises": st.CramerVonMisesTest(),
         "RMST": st.RMSTTest(),
+        "RMST, window": st.RMSTTest(start=time / 2),
+        "AverageHazardRatio": st.AverageHazardRatioTest(),
+        "HazardRatioBand": st.HazardRatioBand(),
         "FixedTime": st.FixedTimeTest(time),
         "HazardRatio": st.HazardRatioTest(),
         "ProportionalHazards": st.ProportionalHazardsTest(),
@@ -128,12 +134,12 @@ def publish_levels(cells, options):
 
 
 def main():
-    options = parse_options(__doc__, replications=2000, parts=["levels", "replaced"])
+    options = parse_options(__doc__, replications=2000, parts=["levels", "replaced"], by_test=True)
     if "levels" in options.only:
-        cells = measure(
-            [(design, tests_at(design.time)) for design in [*DESIGNS, *FRESH]], options.replications, options
+        work = [(design, chosen(tests_at(design.time), options)) for design in [*DESIGNS, *FRESH]]
+        publish_levels(
+            with_the_others(measure(work, options.replications, options), "calibration.csv", options), options
         )
-        publish_levels(cells, options)
     if "replaced" in options.only:
         cells = measure([(design, REPLACED) for design in REPLACED_IN], options.replications, options)
         table = cells.assign(text=both_levels(cells)).pivot(index="test", columns="design", values="text")

@@ -9,7 +9,7 @@ import sksurvtest as st
 from benchmarks.figures import draw_power
 from benchmarks.published_shapes import PUBLISHED
 from benchmarks.random_shapes import random_shapes
-from benchmarks.report import DOCS, markdown, parse_options, publish, study_options
+from benchmarks.report import DOCS, chosen, markdown, parse_options, publish, study_options, with_the_others
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.simulation import PowerStudy, scenarios
 
@@ -28,6 +28,8 @@ TESTS = {
     "MultiDirection": st.MultiDirectionLogRankTest(),
     "NeymanSmooth": st.NeymanSmoothTest(),
     "NeymanSmooth, bic": st.NeymanSmoothTest("bic"),
+    "Kernel": st.KernelLogRankTest(),
+    "Scale": st.ScaleTest(),
     "TwoStage": st.TwoStageTest(),
     "YangPrentice": st.YangPrenticeTest(resampler=st.Permutation(99)),  # it refits its model in each resample
     "LinWang": st.LinWangTest(),
@@ -99,13 +101,15 @@ def stopping(options):
 
 
 def main():
-    options = parse_options(__doc__, replications=2000, parts=["random", "power", "stopping"])
+    options = parse_options(__doc__, replications=2000, parts=["random", "power", "stopping"], by_test=True)
     warnings.simplefilter("ignore")
     if "random" in options.only:
         publish(options, "choosing.md", "random", against_random_shapes(options))
     if "power" in options.only:
-        studies = {name: PowerStudy(TESTS, shapes, **study_options(options)).run() for name, shapes in SHAPES.items()}
+        tests = chosen(TESTS, options)
+        studies = {name: PowerStudy(tests, shapes, **study_options(options)).run() for name, shapes in SHAPES.items()}
         cells = pd.concat((study.results_.assign(shapes=name) for name, study in studies.items()), ignore_index=True)
+        cells = with_the_others(cells, "power.csv", options)
         if options.write:
             columns = ["shapes", "scenario", "test", "power", "ci_lower", "ci_upper", "n_replications", "n_failed"]
             cells[columns].round(4).to_csv(DOCS / "power.csv", index=False)

@@ -5,7 +5,8 @@ from scipy.stats import expon, uniform
 
 from sksurvtest.simulation import PiecewiseExponential, Scenario
 
-SEED, N_SHAPES, MOST_STEPS = 2026, 100, 3
+# No test or default was chosen on the shapes of this seed.
+SEED, N_SHAPES, MOST_STEPS = 2027, 100, 3
 # The root mean square of the log ratio. A test that knew the shape would have a power of about 80%.
 SIZE = 0.45
 MEAN_FOLLOW_UP = 2

@@ -4,14 +4,20 @@ import argparse
 import re
 from pathlib import Path
 
+import pandas as pd
+
 DOCS = Path(__file__).parent.parent / "docs"
 
 
-def parse_options(description, replications=None, parts=None):
+def parse_options(description, replications=None, parts=None, by_test=False):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--write", action="store_true", help="put the tables into their pages in docs/")
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    if by_test:
+        parser.add_argument(
+            "--tests", nargs="+", help="simulate only these, and take the others from the CSV file in docs/"
+        )
     if replications:
         parser.add_argument("--replications", type=int, default=replications)
         parser.add_argument("--jobs", type=int, default=-1)
@@ -44,3 +50,15 @@ def publish(options, page, name, text):
     print(f"\n{name}\n\n{text}", flush=True)
     if options.write:
         (DOCS / page).write_text(with_part((DOCS / page).read_text("utf-8"), name, text), "utf-8")
+
+
+def chosen(tests, options):
+    return {name: test for name, test in tests.items() if options.tests is None or name in options.tests}
+
+
+def with_the_others(cells, file, options):
+    """No test's trials depend on which others are run, so those that were not can keep their figures."""
+    if options.tests is None:
+        return cells
+    kept = pd.read_csv(DOCS / file)
+    return pd.concat([kept[~kept["test"].isin(options.tests)], cells], ignore_index=True)

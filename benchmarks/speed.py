@@ -19,6 +19,7 @@ from sksurvtest.model_selection import CutpointTest, ModelComparison, make_score
 from sksurvtest.simulation import PiecewiseExponential, PowerStudy, Scenario, required_sample_size, scenarios
 
 TESTS = tests_at(0.5)
+DELAYED = Scenario([expon(scale=12), PiecewiseExponential([1 / 12, 0.5 / 12], [4])], accrual=12, study_end=36)
 # The others cost about as much as one of these.
 GROWTH = ["MultiTest()", "LogRank", "Partitioned", "MaxCombo", "NeymanSmooth", "YangPrentice", "LinXu", "RMST"]
 GROWTH += ["HazardRatio", "SurvivalDifferenceBand", "LateCombination, max", "PseudoValueRegression", "IntegratedEL"]
@@ -79,8 +80,7 @@ def targets():
         work = f"Power study on a limit law, 100 rows: trials a second for {kind}"
         yield work, f"{own.min():,.0f} ({own.idxmin()}) to {own.max():,.0f}", f"{goal:,}", own.min() >= goal
 
-    delayed = [expon(scale=12), PiecewiseExponential([1 / 12, 0.5 / 12], [4])]
-    plan = partial(required_sample_size, st.MultiTest(), Scenario(delayed, accrual=12, study_end=36), random_state=0)
+    plan = partial(required_sample_size, st.MultiTest(), DELAYED, random_state=0)
     seconds = timed(plan, 10)[1]
     yield "Sample size for the default battery, with about 180 subjects", duration(seconds), "8 s", seconds <= 8
 
@@ -210,6 +210,18 @@ def screening_targets():
     yield "2,000 such features with competing events, split at their medians", duration(seconds), "5 s", seconds <= 5
 
 
+def kernel_targets():
+    kernel, battery = (fit_time(test, trial(2000)) for test in (st.KernelLogRankTest(), st.MultiTest()))
+    measured = f"{duration(kernel)}; the battery takes {battery / kernel:.0f} times as long"
+    yield "Kernel log-rank test, 2,000 rows", measured, "50 times", battery >= 50 * kernel
+    plan = partial(required_sample_size, st.KernelLogRankTest(), DELAYED, random_state=0)
+    seconds = timed(plan, 4)[1]
+    yield "Sample size for the kernel test, with a delayed effect", duration(seconds), "2 s", seconds <= 2
+    X, y = np.random.default_rng(0).normal(size=(500, 20_000)), trial(500)[0]
+    seconds = timed(partial(make_score_func(st.KernelLogRankTest()), X, y))[1]
+    yield "Screening 20,000 features of 500 rows by the kernel test", duration(seconds), "10 s", seconds <= 10
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -238,6 +250,7 @@ PARTS = {
     "costs": (targets, other_data_targets),
     "designs": (registry_targets,),
     "covariates": (covariate_targets, competing_targets),
+    "kernel": (kernel_targets,),
     "workflows": (model_targets, screening_targets),
 }
 

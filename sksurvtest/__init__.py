@@ -21,10 +21,13 @@ from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.kolmogorov_smirnov import KolmogorovSmirnovTest
 from sksurvtest.curves.lin_xu import LinXuTest
 from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.effects.average_ratio import AverageHazardRatioTest
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.effects.proportional import ProportionalHazardsTest
+from sksurvtest.effects.ratio_band import HazardRatioBand
+from sksurvtest.late.combination import LateCombinationTest
 from sksurvtest.late.jackknife import pseudo_values
-from sksurvtest.late.logrank import LateCombinationTest, LateLogRankTest
+from sksurvtest.late.logrank import LateLogRankTest
 from sksurvtest.late.pseudo_value import PseudoValueTest
 from sksurvtest.late.regression import PseudoValueRegressionTest
 from sksurvtest.late.weighted_kaplan_meier import WeightedKaplanMeierTest
@@ -32,10 +35,12 @@ from sksurvtest.likelihood.no_crossings import NoCrossingsTest
 from sksurvtest.likelihood.overall import IntegratedELTest, SupremumELTest
 from sksurvtest.likelihood.pointwise import PointwiseELTest
 from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoothTest
+from sksurvtest.logrank.kernel import KernelLogRankTest
 from sksurvtest.logrank.lin_wang import LinWangTest
 from sksurvtest.logrank.max_combo import MaxComboTest
 from sksurvtest.logrank.partitioned import PartitionedLogRankTest
 from sksurvtest.logrank.renyi import RenyiTest
+from sksurvtest.logrank.scale import ScaleTest
 from sksurvtest.logrank.two_stage import TwoStageTest
 from sksurvtest.logrank.weighted import LogRankTest, TrendTest
 from sksurvtest.logrank.yang_prentice import YangPrenticeTest
@@ -54,6 +59,7 @@ support_earlier_releases()
 
 
 __all__ = [
+    "AverageHazardRatioTest",
     "BaseSurvivalTest",
     "Bootstrap",
     "CensoringWarning",
@@ -61,9 +67,11 @@ __all__ = [
     "CramerVonMisesTest",
     "FixedTimeTest",
     "FlemingHarrington",
+    "HazardRatioBand",
     "HazardRatioTest",
     "ImbalanceWarning",
     "IntegratedELTest",
+    "KernelLogRankTest",
     "KolmogorovSmirnovTest",
     "LateCombinationTest",
     "LateLogRankTest",
@@ -89,6 +97,7 @@ __all__ = [
     "RedundantCovariateWarning",
     "RenyiTest",
     "RiskTable",
+    "ScaleTest",
     "SmallSampleWarning",
     "SubgroupAnalysis",
     "SupremumELTest",

@@ -119,6 +119,8 @@ REFUSALS = {
     "LateLogRankTest": "No usable event follows t0",
     "PseudoValueRegressionTest": "has no finite value",
     "SurvivalDifferenceBand": "A curve has no variance",
+    "AverageHazardRatioTest": "Nobody in group 1 fails first",
+    "HazardRatioBand": "0, infinite or undefined",
     **dict.fromkeys(["IntegratedELTest", "SupremumELTest", "PointwiseELTest", "NoCrossingsTest"], "never has survival"),
 }
 

@@ -77,13 +77,13 @@ def _ignored_follow_up(name: str, tags: Tags, calibration: str, table: RiskTable
 
 def _doubtful_scores(name: str, tags: Tags, calibration: str, sample: Sample, table: RiskTable) -> str | None:
     cause = sample.design.traits.doubt_of_scores
-    if calibration != "asymptotic" or tags.family != "score" or not cause or table.has_sandwich:
+    if calibration != "asymptotic" or not tags.is_of_scores or not cause or table.has_sandwich:
         return None
     return f"{_UNRELIABLE.format(name, cause)} Use resampler=MultiplierBootstrap()."
 
 
 def _outlasted(name: str, tags: Tags, source: Source) -> str | None:
-    if tags.family != "score" or tags.needs == EARLY_SCORE:
+    if not tags.is_of_scores or tags.needs == EARLY_SCORE:
         return None
     cause = source.doubt_if_follow_up_differs()
     if cause is None or not facts.follow_up_differs(source.table):

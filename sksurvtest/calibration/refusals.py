@@ -11,12 +11,18 @@ from sksurvtest.presentation.numbers import joined
 
 _SCORES = (
     "LogRankTest, TrendTest, RenyiTest, MaxComboTest, MultiDirectionLogRankTest, NeymanSmoothTest, "
-    "PartitionedLogRankTest, TwoStageTest"
+    "PartitionedLogRankTest, TwoStageTest, KernelLogRankTest"
 )
-_EFFECTS = "RMSTTest, FixedTimeTest, HazardRatioTest, ProportionalHazardsTest"
-_FAMILIES = {"score": _SCORES, "late score": "LateLogRankTest", "effect": f"{_EFFECTS}, SurvivalDifferenceBand"}
+_EFFECTS = "RMSTTest, FixedTimeTest, HazardRatioTest, AverageHazardRatioTest, HazardRatioBand, ProportionalHazardsTest"
+_LATE = "LateLogRankTest, LateCombinationTest"
+_FAMILIES = {
+    "score": _SCORES,
+    "late score": "LateLogRankTest",
+    "late curve": "LateCombinationTest",
+    "effect": f"{_EFFECTS}, SurvivalDifferenceBand",
+}
 TAKERS = {
-    "strata": f"{_SCORES}, YangPrenticeTest, LinWangTest, LateLogRankTest, {_EFFECTS} and MultiTest()",
+    "strata": f"{_SCORES}, YangPrenticeTest, LinWangTest, {_LATE}, {_EFFECTS} and MultiTest()",
     **{
         part.name: ", ".join(tests for family, tests in _FAMILIES.items() if family in part.serves) + " and MultiTest()"
         for part in PARTS
@@ -47,7 +53,9 @@ def check_calibration(name: str, tags: Tags, calibration: str, sample: Sample) -
         causes = [first, *(Message(" and ", other) for other in others)]
         raise ValueError(Message(f"The {calibration} is not valid with ", *causes, ". Use resampler='auto'."))
     if calibration != "asymptotic" and not tags.resamples:
-        raise ValueError(f"{name} is asymptotic only: use no resampler, and 'separate' in a MultiTest.")
+        raise ValueError(
+            f"{name} is asymptotic only, as is any test with a margin: use no resampler, and 'separate' in a MultiTest."
+        )
     if calibration == "multiplier bootstrap" and not tags.multipliers:
         raise ValueError(
             f"{name} has no linear form for MultiplierBootstrap. Use resampler='auto', or 'separate' in a MultiTest."

@@ -40,7 +40,8 @@ def calibrate(
     plan = choose(declared, requested, sample, table, settings, battery)
     if battery:
         of_calibration = partial(check_calibration, calibration=plan.calibration, sample=sample)
-        check_all_members(methods, partial(check_design, sample=sample), of_calibration)
+        check_all_members(methods, partial(check_design, sample=sample))
+        check_all_members(methods, of_calibration)
     results = [_without_resamples(*own, plan, sample, table) for own in zip(methods, declared, strict=True)]
     if plan.resampler is None:
         return results

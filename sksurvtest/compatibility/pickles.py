@@ -19,6 +19,8 @@ from sksurvtest.core.storage import register_upgrade
 from sksurvtest.curves.estimates import EstimateTest, Spread, two_sided_p_values
 from sksurvtest.design.sample import Origin, Sample, SampleWithRows, tabulate
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
+from sksurvtest.late import logrank as late_logrank
+from sksurvtest.late.combination import LateCombinationTest
 from sksurvtest.layout.rows import Model, Rows
 from sksurvtest.logrank.two_stage import TwoStageTest
 from sksurvtest.presentation.p_values import PValue
@@ -108,6 +110,7 @@ def open_old_pickles() -> None:
     for name, members in _OLD_NAMES.items():
         module = sys.modules[f"sksurvtest.{name}"] = ModuleType(f"sksurvtest.{name}")
         vars(module).update(members)
+    vars(late_logrank)["LateCombinationTest"] = LateCombinationTest  # that module is still there
     register_upgrade(_upgrade)
 
 

@@ -18,10 +18,13 @@ from sksurvtest.calibration.refusals import check_all_members, check_takes_covar
 from sksurvtest.calibration.run import calibrate
 from sksurvtest.comparison import Comparison, as_fitted
 from sksurvtest.compose.corrections import CORRECTIONS, bonferroni, weighted, westfall_young
+from sksurvtest.compose.joint_effects import joint_contrasts
 from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.evidence import Evidence
+from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import check_flag, check_number, check_option, check_probability, listing
 from sksurvtest.core.tags import Tags
+from sksurvtest.curves.estimates import EffectTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.logrank.directions import MultiDirectionLogRankTest, NeymanSmoothTest
 from sksurvtest.logrank.partitioned import PartitionedLogRankTest
@@ -37,7 +40,12 @@ from sksurvtest.resampling.p_values import monte_carlo_error
 Members = dict[str, BaseSurvivalTest]
 
 _MAX_TO_STOP_EARLY = 4
-_ADJUSTMENTS = {"hazards": "Cox's model", "curves": "reweighting the groups", "own": "a regression of its own"}
+_LATE_MODEL = "Cox's model of the events after its t0"
+_ADJUSTMENTS: dict[Any, str] = {
+    "hazards": "Cox's model",
+    "curves": "reweighting the groups",
+    "own": "a regression of its own",
+}
 
 
 def default_battery() -> Members:
@@ -95,6 +103,10 @@ class MultiTest(Comparison):
         By member.
     named_tests_ : Bunch
         The fitted members.
+    contrasts_ : DataFrame
+        If every member estimates an effect, a row for each member and later group: its ``estimate`` and ``std_error``,
+        and confidence limits ``ci_lower`` and ``ci_upper`` that all hold together with probability 1 - `alpha`. They
+        are two-sided and asymptotic, and treat the members alike whatever their `shares`.
     calibration_, correction_, calibration_reason_ : str
         What was used, and why.
     null_distribution_ : ndarray
@@ -153,6 +165,9 @@ class MultiTest(Comparison):
         self.tests = parameters.pop("tests", self.tests)
         if any(key.partition("__")[0] not in self._get_param_names() for key in parameters):
             self.tests = [(name, parameters.pop(name, test)) for name, test in self._entries().items()]
+            for name, _, own in (key.partition("__") for key in parameters):
+                if own and dict(self.tests).get(name) == "drop":
+                    raise ValueError(f"The member {name!r} is 'drop', so it has no {own}. Set {name} to a test first.")
         return super().set_params(**parameters)
 
     @property
@@ -169,6 +184,13 @@ class MultiTest(Comparison):
         if not hasattr(self, "_correlation_"):
             raise AttributeError(f"null_correlation_ needs shared resamples, not resampler={self.calibration_!r}.")
         return pd.DataFrame(self._correlation_, self.p_values_.index, self.p_values_.index)
+
+    @property
+    @as_fitted
+    def contrasts_(self) -> pd.DataFrame:
+        if others := [name for name, test in self.named_tests_.items() if not isinstance(test, EffectTest)]:
+            raise AttributeError(f"contrasts_ needs every member to estimate an effect, but {listing(others)} do not.")
+        return joint_contrasts(self.named_tests_, 1 - self.alpha)
 
     @as_fitted
     def summary(self) -> pd.DataFrame:
@@ -315,10 +337,18 @@ class MultiTest(Comparison):
             self.asymptotic_p_value_ = float(bonferroni(np.array([bound or 1 for bound in bounds]), shares).min())
 
     def _fit_apart(self, tests: list[BaseSurvivalTest], sample: SampleWithRows, settings: Settings) -> Array:
+        errors = []
         for test in tests:
             if self.resampler == "asymptotic":
                 test.set_params(resampler="asymptotic")
-            test._fit_sample(sample, settings)
+            try:
+                test._fit_sample(sample, settings)
+            except ValueError as error:
+                errors.append(error)
+        if len(errors) > 1:
+            raise ValueError(Message(errors[0], *(Message(" ", error) for error in errors[1:]))) from errors[0]
+        if errors:
+            raise errors[0]
         self.calibration_, self.calibration_reason_ = self.resampler, f"{ASKED_FOR}."
         return np.array([[test.p_value_] for test in tests])
 
@@ -344,11 +374,8 @@ def _adjusted_for_all(sample: SampleWithRows, tests: list[BaseSurvivalTest], sha
     check_all_members(tests, check_takes_covariates)
     ways = {test._tags().adjustment for test in tests}
     if len(ways) > 1 and shared:
-        kinds = [
-            f"{names_of([test for test in tests if test._tags().adjustment == way])} by {words}"
-            for way, words in _ADJUSTMENTS.items()
-            if way in ways
-        ]
+        alike = {way: [test for test in tests if test._tags().adjustment == way] for way in ways}
+        kinds = sorted(f"{names_of(own)} by {_ADJUSTMENTS.get(way, _LATE_MODEL)}" for way, own in alike.items())
         raise ValueError(
             f"The members adjust for covariates in different ways, so they cannot share resamples: {'; '.join(kinds)}. "
             "Use resampler='separate'."

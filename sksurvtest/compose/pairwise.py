@@ -16,7 +16,7 @@ from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import check_option, check_probability, listing, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
-from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.plotting.results import draw_p_values
 from sksurvtest.plotting.style import Display
@@ -113,7 +113,7 @@ class PairwiseTest(Comparison):
             pair: member.tau_
             for pair, test in self.tests_.items()
             for member in (test.named_tests_.values() if isinstance(test, MultiTest) else [test])
-            if isinstance(member, RMSTTest) and member.tau is None
+            if isinstance(member, UpToTau) and member.tau is None
         }
         return taus if len(set(taus.values())) > 1 else {}
 

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from sksurvtest.core.arrays import Array
+from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.storage import stored_tuple
 
 # A tail that underflows is reported as the smallest float, never as zero.
 SMALLEST_P_VALUE = float(np.finfo(float).tiny)
 _VARIABLES_AT_ONCE = 32
+_CONTOUR_NODES, _CONTOUR_STEP = 88, 0.1
 
 
 def as_p_value(tail: float) -> float:
@@ -99,6 +100,34 @@ def brownian_square_integral_tail(value: Array) -> Array:
     rule = np.array([[1], [-1]]) * np.pi / nodes * np.sin(angles) / (roots * np.sqrt(-np.cos(roots)))
     tail = np.exp(-bounded * roots.ravel() ** 2 / 2) @ rule.ravel()
     return np.where(value < 0.5, 1 - below, tail)
+
+
+def weighted_chi_square_tail(value: Array, weights: Array) -> Array:
+    """(batch,): P(the sum of the (batch, terms) weights times independent chi-squares of one df >= value).
+
+    The moment generating function is inverted along a parabola through its saddlepoint. There the integrand is smooth
+    and hardly changes sign, so the relative error stays small however far out the value is.
+    """
+    largest = weights.max(axis=1)
+    doubled = 2 * ratio(np.maximum(weights, 0), largest[:, None])
+    value = np.maximum(ratio(value, largest), 1e-12)
+    # The saddlepoint of exp(K(s) - s value) / s lies between 0 and the first pole, which is at a half.
+    low, high = np.zeros(len(value)), np.full(len(value), 0.5)
+    for _ in range(20):
+        centre = (low + high) / 2
+        slopes = doubled / (1 - doubled * centre[:, None])
+        is_past = slopes.sum(axis=1) / 2 > value + 1 / centre
+        low, high = np.where(is_past, low, centre), np.where(is_past, centre, high)
+    curvature = np.vecdot(slopes, slopes) / 2 + centre**-2
+    bend = (slopes**3).sum(axis=1) / 6 / curvature
+    angles = (np.arange(_CONTOUR_NODES) + 0.5) * _CONTOUR_STEP
+    heights, steps = (own(angles) / np.sqrt(curvature)[:, None] for own in (np.sinh, np.cosh))
+    path = centre[:, None] + 1j * heights + bend[:, None] * heights**2
+    exponent = -path * value[:, None]
+    for own in doubled.T:
+        exponent -= np.log(1 - own[:, None] * path) / 2
+    terms = np.exp(exponent) / path * (1j + 2 * bend[:, None] * heights) * steps
+    return np.where(largest > 0, np.clip(terms.imag.sum(axis=1) * _CONTOUR_STEP / np.pi, 0, 1), 1.0)
 
 
 class MaximumOfNormals:

@@ -8,7 +8,7 @@ from sksurvtest.core.storage import Stored
 
 @dataclass(frozen=True)
 class Process(Stored):
-    """A step function of time, drawn beneath the survival curves."""
+    """A function of time, usually of steps, drawn beneath the survival curves."""
 
     label: str
     times: Array
@@ -16,6 +16,7 @@ class Process(Stored):
     bands: dict[str, tuple[Array, Array]] = field(default_factory=dict)  # by line
     threshold: Array | float | None = None
     is_ratio: bool = False
+    is_smooth: bool = False  # its points are joined by straight lines
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,18 @@ Calibration: TypeAlias = Literal[
 CALIBRATIONS: frozenset[str] = frozenset(get_args(Calibration))
 
 # What a statistic reads of the table. Each part of a design says which of these it serves.
-Family: TypeAlias = Literal["score", "late score", "effect", "other"]
+Family: TypeAlias = Literal["score", "late score", "late curve", "effect", "other"]
+SCORE_FAMILIES = ("score", "late score")
+
+
+class LateHazards(NamedTuple):
+    """Cox's model of the events after a time alone, since before it the groups may differ."""
+
+    start: float
+
+
 # How covariates are allowed for: by Cox's model, by reweighting the groups, or by a model of the test's own.
-Adjustment: TypeAlias = Literal["hazards", "curves", "own"]
+Adjustment: TypeAlias = Literal["hazards", "curves", "own"] | LateHazards
 
 
 class Tags(NamedTuple):
@@ -49,6 +58,10 @@ class Tags(NamedTuple):
     costly: bool = False  # a resample of the subjects costs a hundred times the usual
     trusts_censoring: bool = False  # it is biased if follow-up differs between the groups
     trusts_ties: bool = False  # it takes a run of tied events in one group for evidence
+
+    @property
+    def is_of_scores(self) -> bool:
+        return self.family in SCORE_FAMILIES
 
     @property
     def adjustment(self) -> Adjustment | None:

@@ -22,6 +22,7 @@ class Needs(NamedTuple):
 
 STEADY = Needs(5, 1, 35)  # the statistic is all but symmetric, unless the sizes are lopsided
 EARLY_SCORE = Needs(20, 1, 5)  # the variance is pooled, and the weights do not rise
+KERNEL = Needs(20, 1, 60)  # the variance is pooled, and each stretch of time counts by its own variance
 SCORE = Needs(40, 1, 60)  # the variance is pooled, but a few late events may count for much
 WALD = Needs(40, 7.5, 60)  # each group's variance comes from its own events
 EXTREME = Needs(100, 7.5, 1000)  # the statistic seeks out the times, or the weights, that suit the data
@@ -119,6 +120,15 @@ MISFIT_RATIO = 1.1
 UNMATCHED_SHARE, UNMATCHED_SUBJECTS = 0.05, 4
 # Multipliers miss how skewed a reweighted curve's first few steps are, so its band starts after so many events.
 EVENTS_BEFORE_AN_ADJUSTED_BAND = 5
+
+# A smooth hazard ratio.
+
+# Each of its terms needs this many events in each group, as well as the usual number in all.
+GROUP_EVENTS_PER_TERM = 3
+# The band leaves out this share of the events at each end. With them, a steep ratio was covered in under 85% of trials.
+EVENTS_OUTSIDE_A_RATIO_BAND = 0.025
+# A log ratio with this variance has run off towards infinity, so a term is dropped.
+VARIANCE_OF_A_LOST_RATIO = 100
 
 # Comparing models.
 

@@ -11,7 +11,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative, as_days, check_option, check_time, show_time
 from sksurvtest.core.tags import Tags
-from sksurvtest.curves.estimates import EstimateTest
+from sksurvtest.curves.estimates import EstimateTest, Measure
 from sksurvtest.curves.follow_up import (
     check_after_landmark,
     check_curves_exist,
@@ -20,8 +20,9 @@ from sksurvtest.curves.follow_up import (
     value_at,
 )
 from sksurvtest.design.sample import Sample
+from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.questions import Question
-from sksurvtest.presentation.words import words_for
+from sksurvtest.presentation.words import Words, words_for
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
@@ -65,6 +66,10 @@ class FixedTimeTest(EstimateTest):
         Of the intervals, which are always two-sided, normal, on the scale of survival, and cut off at its bounds.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+    margin : float, optional
+        The value of `estimate_` under the null hypothesis, such as -0.1 for ten percentage points. With
+        ``alternative="greater"`` that is a test of the second group's non-inferiority. The p-value is then asymptotic,
+        and there must be two groups. It is a difference in survival, so the test is on the identity scale.
 
     Attributes
     ----------
@@ -103,12 +108,23 @@ class FixedTimeTest(EstimateTest):
         confidence_level: float = 0.95,
         resampler: Any = "auto",
         group_order: Any = None,
+        margin: float | None = None,
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.time = time
         self.transform = transform
         self.alternative = alternative
         self.confidence_level = confidence_level
+        self.margin = margin
+
+    def _measure(self) -> Measure:
+        return Measure("curve", False, True)
+
+    def _effect_name(self, words: Words, clock: Clock) -> str:
+        return f"{words.gain} {words.curve} at {clock.chosen(self._question().end)}"
+
+    def _transform(self) -> _Transform:
+        return _TRANSFORMS["identity" if self._has_margin() else self.transform]
 
     def _tags(self) -> Tags:
         return super()._tags()._replace(period=(-np.inf, as_days(self.time)), horizon=as_days(self.time))
@@ -117,12 +133,14 @@ class FixedTimeTest(EstimateTest):
         super()._check_parameters()
         check_time("time", self.time)
         check_option("transform", self.transform, _TRANSFORMS)
+        if self._has_margin() and self.transform not in ("cloglog", "identity"):
+            raise ValueError(f"margin is a difference in survival, which transform={self.transform!r} cannot test.")
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         check_after_landmark("time", self.time, sample)
         check_curves_exist(table.grid.snap(self.time), sample, table)
         check_within_follow_up("time", self.time, table)
-        allows = _TRANSFORMS[self.transform].allows
+        allows = self._transform().allows
         survival = self._group_estimates(table)[0][0]
         self._check_variances(sample, table)
         if allows(survival).all() or not np.ptp(survival):
@@ -152,7 +170,7 @@ class FixedTimeTest(EstimateTest):
         return np.where(survival > 1 - 1e-11, 1, survival), slopes
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
-        transform = _TRANSFORMS[self.transform]
+        transform = self._transform()
         survival = self._values(table.data)[0]
         finite = transform.allows(survival).all(axis=1, keepdims=True)
         argument = np.where(finite, survival, 0.5)

@@ -8,23 +8,18 @@ import pandas as pd
 from sksurvtest.core.arrays import Array, divisor_of, ratio
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative, as_days, check_option, check_time, show_time
-from sksurvtest.core.tags import Tags
-from sksurvtest.core.warnings import warn
-from sksurvtest.curves.estimates import EstimateTest, as_ratios
-from sksurvtest.curves.follow_up import (
-    check_after_landmark,
-    check_curves_exist,
-    check_within_follow_up,
-    strata_are_matched_sets,
-)
+from sksurvtest.curves.estimates import EstimateTest, Measure
+from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import Sample
-from sksurvtest.presentation.questions import Question
+from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.questions import Question, period_of
+from sksurvtest.presentation.words import Words
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
 
 
-class RMSTTest(EstimateTest):
-    """Compare restricted mean survival times: the areas under the curves up to a time tau.
+class RMSTTest(UpToTau, EstimateTest):
+    """Compare restricted mean survival times (RMST): the areas under the curves up to a time tau.
 
     With strata, each group's means are averaged by the strata's shares of all the subjects. Areas
     start at time 0, also after a landmark or a delayed entry: they are then mean times of those who got that far.
@@ -41,6 +36,13 @@ class RMSTTest(EstimateTest):
         Of the intervals, which are always two-sided and from the normal limit; with weights or clusters, Student's.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+    start : float, default=0
+        Where the areas begin: the window mean survival time. Unlike the landmark of `follow_up`, it counts all the
+        subjects, so those who fail before `start` add nothing to their group's mean.
+    margin : float, optional
+        The value of `estimate_` under the null hypothesis, such as -90 for 90 days lost. With ``alternative="greater"``
+        that is a test of the second group's non-inferiority. The p-value is then asymptotic, and there must be two
+        groups.
 
     Attributes
     ----------
@@ -90,52 +92,42 @@ class RMSTTest(EstimateTest):
         confidence_level: float = 0.95,
         resampler: Any = "auto",
         group_order: Any = None,
+        start: float = 0,
+        margin: float | None = None,
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.tau = tau
         self.contrast = contrast
         self.alternative = alternative
         self.confidence_level = confidence_level
+        self.start = start
+        self.margin = margin
 
-    def _tags(self) -> Tags:
-        if self.tau is None:
-            return super()._tags()._replace(horizon=0)
-        return super()._tags()._replace(period=(-np.inf, as_days(self.tau)), horizon=as_days(self.tau))
+    def _measure(self) -> Measure:
+        return Measure("mean ratio", True, True) if self.contrast == "ratio" else Measure("mean", False, True)
 
     def _check_parameters(self) -> None:
-        super()._check_parameters()
         check_option("contrast", self.contrast, ("difference", "ratio"))
-        if self.tau is not None:
-            check_time("tau", self.tau, ends="()")
+        super()._check_parameters()
+        check_time("start", self.start)
+        if self.tau is not None and as_days(self.start) >= as_days(self.tau):
+            raise ValueError(f"start={show_time(self.start)} must be before tau={show_time(self.tau)}.")
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
-        check_curves_exist(self._tau(table).item(), sample, table)
-        if self.tau is not None:
-            check_within_follow_up("tau", self.tau, table)
-            check_after_landmark("tau", self.tau, sample)
-        elif strata_are_matched_sets(table):
-            warn(
-                f"The default tau is only {show_time(self._tau(table).item())}, where the first of these small strata "
-                "ends. If they are matched sets, give them as clusters."
-            )
-        vanishes = self._values(table)[0][0] == 0
-        if self._tau(table).item() == 0 or (self.contrast == "ratio" and vanishes.any()):
+        super()._check_data(sample, table)
+        tau, vanishes = self._tau(table).item(), self._values(table)[0][0] == 0
+        if tau <= table.grid.snap(self.start) or (self.contrast == "ratio" and vanishes.any()):
             raise ValueError(
-                f"Group {sample.label(table.last_times.argmin())} has no follow-up after time 0, so there is "
-                f"no restricted mean to take a {self.contrast} with."
+                f"Group {sample.label(table.last_times.argmin())} has no follow-up after time {show_time(self.start)}, "
+                f"so there is no restricted mean to take a {self.contrast} with."
             )
         self._check_variances(sample, table)
-
-    def _tau(self, table: RiskTable) -> Array:
-        if self.tau is None:
-            return table.last_times.min(axis=1)[:, None, None]
-        return np.full((1, 1, 1), table.grid.snap(self.tau))
 
     @once_per_table
     def _widths(self, table: RiskTable) -> Array:
         """Those of the steps, in units of tau."""
         tau = self._tau(table)
-        starts = np.minimum(table.times, tau)
+        starts = np.minimum(np.maximum(table.times, as_days(self.start)) if self.start else table.times, tau)
         widths = table.grid.strata.following(starts, np.inf)
         np.minimum(widths, tau, out=widths)
         widths -= starts
@@ -144,15 +136,12 @@ class RMSTTest(EstimateTest):
 
     @once_per_table
     def _values(self, table: RiskTable) -> tuple[Array, Array]:
-        widths = self._widths(table)
-        areas = np.maximum(1 - widths.sum(axis=-1), 0) + np.vecdot(table.survival, widths)
+        widths, window = self._widths(table), 1 - ratio(as_days(self.start), self._unit(table))
+        areas = np.maximum(window - widths.sum(axis=-1), 0) + np.vecdot(table.survival, widths)
         return areas * (areas > 1e-14), table.grid.strata.reverse_cumsum(table.survival * widths)
 
     def _unit(self, table: RiskTable) -> Array:
         return self._tau(table)[..., 0]
-
-    def _effect_slopes(self, values: Array) -> Array:
-        return ratio(1, values) if self.contrast == "ratio" else super()._effect_slopes(values)
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         areas, signal = self._values(table.data)[0], np.vecdot(table.survival_signal, self._widths(table.data))
@@ -161,33 +150,24 @@ class RMSTTest(EstimateTest):
             signal = table.transformed_signal(np.log(np.where(areas > 0, areas, 1)), slopes, signal)
         return self._differences(signal, slopes, table)
 
-    def _describe(self, sample: Sample, table: RiskTable) -> None:
-        super()._describe(sample, table)
-        self.tau_ = self._tau(table).item()
-
     @property
     def rmst_(self) -> pd.Series:
         return self.group_estimates_["estimate"].rename("rmst")
 
-    def _on_normal_scale(self, estimates: Array) -> Array:
-        return np.log(estimates) if self.contrast == "ratio" else estimates
-
-    def _shown(self, effects: Array) -> Array:
-        return as_ratios(effects) if self.contrast == "ratio" else effects
-
-    def _lack_of_information(self, table: RiskTable) -> str | None:
-        if table.times.min() < self.tau_:
-            return super()._lack_of_information(table)
-        origin = " (by default the earliest of the groups' last times)" if self.tau is None else ""
-        return f"no event precedes tau={show_time(self.tau_)}{origin}. Give a later tau, or use LogRankTest"
+    def _effect_name(self, words: Words, clock: Clock) -> str:
+        period = period_of(self._question(), clock)
+        if self.contrast == "ratio":
+            return f"ratio of {'mean time without the event' if words.is_incidence else words.mean}{period}"
+        return f"{words.gain} {words.mean}{period}"
 
     def _question(self) -> Question:
-        return super()._question()._replace(topic="mean", end=self.tau_)
+        return super()._question()._replace(topic="mean", start=float(as_days(self.start)))
 
     def _estimates(self) -> dict[str, Any]:
         return {**super()._estimates(), "tau": self.tau_}
 
     def _evidence(self, table: RiskTable) -> Evidence:
         # With strata, the area between the pooled curves is not the estimate.
-        area = (float(self._sample_.starts.max()), self.tau_) if self._sample_.n_strata == 1 else None
+        start = float(max(self._sample_.starts.max(), as_days(self.start)))
+        area = (start, self.tau_) if self._sample_.n_strata == 1 else None
         return Evidence(marks={"tau": self.tau_}, area=area)

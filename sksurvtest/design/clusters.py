@@ -21,7 +21,6 @@ from sksurvtest.tables.risk_table import RiskTable
 
 class Clusters(Part[Spells]):
     name = "clusters"
-    serves = frozenset({"score", "effect"})
     calibrations = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
     # Each resample has a sandwich of its own, which is dear. In return it needs only a few cuts, and so few bins.
     traits = Traits(bins=48, bins_from=2000, unit="effective cluster", variance=" and a sandwich variance")
@@ -51,7 +50,7 @@ class Clusters(Part[Spells]):
 
     def doubt_of_permutation(self, tags: Tags, table: RiskTable, layout: Spells) -> str | None:
         """A group of few large clusters would mostly be given small ones, whose scores have far lighter tails."""
-        if tags.family != "score":
+        if tags.family == "effect":
             return None
         counts = _n_clusters(layout.rows)
         sizes, few = table.subjects.sizes.ravel() / counts, table.effective_sizes.ravel() < thresholds.FEW_CLUSTERS
@@ -93,7 +92,6 @@ class ChangingGroups(Part[Spells]):
     """Spells of one subject in different groups. Which comes first is not left to chance."""
 
     name = "subjects who change groups"
-    serves = frozenset({"score", "effect"})
     calibrations = frozenset({"asymptotic", "multiplier bootstrap"})
     traits = Traits(why_resampled_so="Some subjects change groups over time")
     methods = "Some subjects changed groups, and count in each for their time there."
@@ -106,7 +104,6 @@ class ChangingStrata(Part[Spells]):
     """Spells of one subject in different strata. Which it reaches may be an outcome, as with the number of events."""
 
     name = "subjects who change strata"
-    serves = frozenset({"score", "effect"})
     calibrations = frozenset({"asymptotic", "multiplier bootstrap"})
     traits = Traits(why_resampled_so="Some subjects change strata over time")
     methods = "Some subjects changed strata, and count in each for their time there."

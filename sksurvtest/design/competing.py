@@ -19,7 +19,7 @@ class NoCompetingEvents(Part[Spells]):
     """They were allowed for, but none occurred. The results are the ordinary ones, in the words of incidence."""
 
     name = "an outcome of competing risks"
-    serves = frozenset({"score", "effect"})
+    serves = frozenset({"score", "late score", "effect"})
     traits = Traits(is_incidence=True)
     methods = "No competing event occurred."
 

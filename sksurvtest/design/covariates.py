@@ -22,7 +22,7 @@ class RelativeRisks(Part[Spells]):
     """Each group has its share of the risk in place of its number at risk. The pooled table stays as it was."""
 
     name = "covariates"
-    serves = frozenset({"score", "effect"})
+    serves = frozenset({"score", "late score", "effect"})
     calibrations = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
     traits = Traits(
         adjusts=True, why_scores_are_permuted="Permuting whole rows does not rely on the model of the covariates"

@@ -57,7 +57,7 @@ class Part(Generic[Layout]):
     """One way in which a study differs from an ordinary trial. It holds no data: those are in the rows."""
 
     name: str  # as in a message
-    serves: frozenset[Family] = frozenset({"score", "late score", "effect"})
+    serves: frozenset[Family] = frozenset({"score", "late score", "late curve", "effect"})
     calibrations = CALIBRATIONS
     traits = Traits()
     methods = ""  # its sentence in a methods paragraph, with keys of the bibliography in braces

@@ -14,6 +14,8 @@ from sksurvtest.design.entry import undefined_curve
 from sksurvtest.design.intervals import Intervals
 from sksurvtest.design.source import Source
 from sksurvtest.design.study import Design, Study
+from sksurvtest.influence.functions import Influences, robust_influences
+from sksurvtest.influence.modelled import model_influences
 from sksurvtest.layout.rows import Rows
 from sksurvtest.layout.spells import lay_out_spells
 from sksurvtest.tables.grid import Grid, build_grid, build_grid_with_groups, needs_no_order
@@ -81,6 +83,14 @@ class Sample(Stored):
     def label(self, group: Any) -> str:
         """One group's label, for a message."""
         return listing([self.labels[group]])
+
+    def with_counted_rows(self) -> "SampleWithRows":
+        """With a row for the subjects of each group and cell, if it has forgotten its own."""
+        groups, cells = np.nonzero(self.counts)
+        stratum = None if self.grid.stratum is None else self.grid.stratum[cells]
+        outcomes = self.grid.cell_times[cells], self.grid.is_event[cells]
+        rows = Rows(*outcomes, groups, stratum, self.counts[groups, cells] * 1.0, tolerance=self.grid.tolerance)
+        return SampleWithRows(self.labels, self.grid, self.counts, rows, cells, origin=self.origin)
 
     def without_strata(self) -> "Sample":
         if self.grid.stratum is None:
@@ -170,6 +180,13 @@ class SampleWithRows(Sample):
         if self.rows.subject is None:
             return super().n_subjects
         return int(self.rows.counts[np.unique(self.rows.subject, return_index=True)[1]].sum())
+
+    def with_counted_rows(self) -> "SampleWithRows":
+        return self
+
+    def influences(self, table: RiskTable) -> Influences:
+        """Each row's influence functions on this sample's table, also where its variances do not come from them."""
+        return robust_influences(table) or model_influences(table) or Influences.of(self.study.spells, None)
 
     def without_rows(self) -> Sample:
         if self.design.parts or self.rows.covariates is not None:

@@ -17,7 +17,7 @@ class IntervalCensoring(Part[Intervals]):
     """The hypergeometric variance ignores the spreading of a row, so it serves only to standardize."""
 
     name = "interval censoring"
-    serves = frozenset({"score"})
+    serves = frozenset({"score", "late score"})
     calibrations = frozenset({"asymptotic", "permutation", "multiplier bootstrap"})
     traits = Traits(
         exact_times=False,

@@ -24,7 +24,6 @@ def influences_of(layout: Spells, members: Array | None) -> Influences:
 
 class ProbabilityWeights(Part[Spells]):
     name = "probability_weight"
-    serves = frozenset({"score", "effect"})
     calibrations = frozenset({"asymptotic", "multiplier bootstrap"})
     traits = Traits(
         unit="effective subject",
@@ -59,6 +58,10 @@ class ProbabilityWeights(Part[Spells]):
         return RiskTable(table.grid, counts, None, risk_sets, variances)
 
     def caution(self, table: RiskTable, rows: Rows, labels: Array, cap: float) -> str | None:
+        return self.dominance(table, rows, labels)
+
+    def dominance(self, table: RiskTable, rows: Rows, labels: Array) -> str | None:
+        """A caution if a few weights decide some group's curve."""
         sizes, effective = np.bincount(rows.group, rows.subjects), _effective_sizes(rows)
         largest = np.zeros(len(labels))
         np.maximum.at(largest, rows.group, rows.weights)

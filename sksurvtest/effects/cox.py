@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.optimize import brentq
@@ -17,6 +18,8 @@ from sksurvtest.influence.modelled import model_influences
 from sksurvtest.models.partial_likelihood import Likelihood, Maximum, RowLikelihood, maximise
 from sksurvtest.tables.risk_table import RiskTable
 
+Ties: TypeAlias = Literal["auto", "efron", "breslow"]
+
 # Of a log ratio over a covariate's range. A finite one never comes near this, and an infinite one stops far beyond.
 VAST_VARIANCE = 1e5
 
@@ -25,16 +28,22 @@ def _only(values: Array, kept: Array) -> Array:
     return values if kept.all() else values * kept
 
 
-def _likelihood(table: RiskTable, chosen: Array, among: Array) -> Likelihood:
-    """That of the chosen event times and of the groups `among`, (batch, groups). Weights and competing events get
-    Breslow's ties.
-    """
-    robust, modelled = robust_influences(table), model_influences(table)
-    efron = robust is None or not (robust.spells.rows.is_weighted or robust.spells.rows.has_competing_events)
+def uses_efron(ties: Ties, table: RiskTable) -> bool:
+    """Unless told otherwise, weights and competing events get Breslow's rule."""
+    robust = robust_influences(table)
+    is_plain = robust is None or not (robust.spells.rows.is_weighted or robust.spells.rows.has_competing_events)
+    return ties == "efron" or (ties == "auto" and is_plain)
+
+
+def _likelihood(table: RiskTable, chosen: Array, among: Array, ties: Ties) -> Likelihood:
+    """That of the chosen event times and of the groups `among`, (batch, groups)."""
+    modelled, n_failing = model_influences(table), None
+    if uses_efron(ties, table):
+        n_failing = _only(_only(table.subjects.events, chosen), among[..., None]).sum(axis=1)
     if modelled is None:
         events, at_risk = (_only(own, among[..., None]) for own in (_only(table.events, chosen), table.at_risk))
-        return Likelihood(events, at_risk, efron)
-    return RowLikelihood(modelled.spells, modelled.members * modelled.weights * among[..., None], chosen, efron)
+        return Likelihood(events, at_risk, n_failing)
+    return RowLikelihood(modelled.spells, modelled.members * modelled.weights * among[..., None], chosen, n_failing)
 
 
 def _start(table: RiskTable, n_ratios: int) -> Array:
@@ -68,6 +77,7 @@ class CoxFit:
     among: list[Array]
     maximum: Maximum
     limits: Array  # (batch, ratios): 0 if finite; else plus or minus infinity, or NaN if the data do not tell
+    ties: Ties
 
     @property
     def log_ratios(self) -> Array:
@@ -124,12 +134,12 @@ class CoxFit:
         return SmallSampleCorrection(inflation * np.sqrt(np.maximum(excess, 1)), df)
 
 
-def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:
+def fit_cox(table: RiskTable, periods: Sequence[Array] = (), ties: Ties = "auto") -> CoxFit:
     """Each period is a choice of event times. By default there is one, of them all."""
     periods = periods or [np.ones(table._n_times, bool)]
     by_period = [_limits(table, chosen) for chosen in periods]
     among, limits = [own == 0 for own in by_period], np.hstack([own[:, 1:] for own in by_period])
-    likelihoods = [_likelihood(table, *own) for own in zip(periods, among, strict=True)]
+    likelihoods = [_likelihood(table, *own, ties) for own in zip(periods, among, strict=True)]
     start = _start(table, limits.shape[1])
     free = np.ones(start.shape, bool)
     free[:, : limits.shape[1]] = limits == 0
@@ -139,16 +149,17 @@ def fit_cox(table: RiskTable, periods: Sequence[Array] = ()) -> CoxFit:
     if model_influences(table) is not None:  # a group and the covariates may only together foretell the events
         variances = maximum.inverse_information.diagonal(axis1=1, axis2=2)[:, : limits.shape[1]]
         limits[((variances > VAST_VARIANCE) | maximum.stalled[:, None]) & (limits == 0)] = np.nan
-    return CoxFit(table, likelihoods, among, maximum, limits)
+    return CoxFit(table, likelihoods, among, maximum, limits, ties)
 
 
 class Pair:
     """One group and the first alone, for when their ratio is not finite and Wald's method breaks down."""
 
-    def __init__(self, table: RiskTable, chosen: Array, group: int) -> None:
+    def __init__(self, fit: CoxFit, chosen: Array, group: int) -> None:
+        table = fit.table
         self.table, self.slot = table, group - 1
         self.among = np.isin(np.arange(table.n_groups), [0, group])[None]
-        self.likelihood = _likelihood(table, chosen, self.among)
+        self.likelihood = _likelihood(table, chosen, self.among, fit.ties)
         self.effective_share = (table.effective_sizes / table.sizes)[self.among].min()
 
     def _held_at(self, log_ratio: float) -> Maximum:
@@ -156,9 +167,9 @@ class Pair:
         start[0, self.slot] = log_ratio
         return maximise([self.likelihood], start, np.arange(start.size)[None] >= self.table.n_groups - 1)
 
-    def score_z(self) -> Array:
-        """That of the score test for a ratio of 1."""
-        maximum = self._held_at(0)
+    def score_z(self, log_ratio: float) -> Array:
+        """That of the score test for this ratio; positive if the group's is higher."""
+        maximum = self._held_at(log_ratio)
         (point,), (slots,) = maximum.points, maximum.slots
         information, score = self.likelihood.information(point), self.likelihood.score(point)[0, self.slot]
         # The group's score, less what the covariates' scores explain of it.

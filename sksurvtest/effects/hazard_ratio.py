@@ -1,7 +1,7 @@
 """Hazard ratios, overall and by period."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,25 +10,26 @@ from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.core.evidence import Evidence, Process
-from sksurvtest.core.parameters import Alternative, check_probability, listing, show_time
+from sksurvtest.core.parameters import Alternative, check_option, listing, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.thresholds import EARLY_SCORE
 from sksurvtest.core.warnings import MisfitWarning, warn
 from sksurvtest.curves.estimates import (
     EffectTest,
+    Measure,
     NormalEffects,
     as_ratios,
-    effect_columns,
     effect_table,
+    ratio_columns,
     two_sided_p_values,
 )
 from sksurvtest.design.sample import Sample
-from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, fit_cox
-from sksurvtest.influence.functions import robust_influences
+from sksurvtest.effects.cox import VAST_VARIANCE, CoxFit, Pair, Ties, fit_cox
+from sksurvtest.influence.functions import Influences, robust_influences
 from sksurvtest.influence.modelled import model_influences
-from sksurvtest.presentation.claims import Scale
+from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
-from sksurvtest.presentation.words import words_for
+from sksurvtest.presentation.words import Words, words_for
 from sksurvtest.reading.columns import read_times
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -36,15 +37,20 @@ from sksurvtest.tables.scores import weighted_scores
 
 
 @once_per_table
-def overall_fit(table: RiskTable) -> CoxFit:
-    return fit_cox(table)
+def overall_fit(ties: Ties, table: RiskTable) -> CoxFit:
+    return fit_cox(table, ties=ties)
 
 
 def _ratios(
-    index: pd.Index, logs: Array, errors: Array, confidence_level: float, correction: SmallSampleCorrection
+    index: pd.Index,
+    logs: Array,
+    errors: Array,
+    confidence_level: float,
+    correction: SmallSampleCorrection,
+    null: float = 0.0,
 ) -> pd.DataFrame:
     """A positive z means a lower hazard."""
-    effects = effect_table(index, logs, errors, confidence_level, correction, as_ratios)
+    effects = effect_table(index, logs, errors, confidence_level, correction, as_ratios, null)
     effects["z"] = 0.0 - effects["z"].to_numpy()
     return effects
 
@@ -53,15 +59,17 @@ def _errors(fit: CoxFit) -> Array:
     return np.sqrt(np.maximum(fit.covariance()[0].diagonal(), 0))
 
 
-def ratio_table(labels: Array, fit: CoxFit, periods: list[Array], confidence_level: float) -> pd.DataFrame:
+def ratio_table(
+    labels: Array, fit: CoxFit, periods: list[Array], confidence_level: float, null: float = 0.0
+) -> pd.DataFrame:
     """Each later group's hazard ratio to the first, in each period in turn."""
     index, ratios = pd.Index(np.tile(labels[1:], len(periods)), name="group"), slice(fit.limits.size)
-    effects = _ratios(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.correction(ratios))
+    effects = _ratios(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.correction(ratios), null)
     for row in np.flatnonzero(fit.limits[0]).tolist():
         period, later = divmod(row, len(labels) - 1)
-        limit, pair = fit.limits[0, row], Pair(fit.table, periods[period], later + 1)
+        limit, pair = fit.limits[0, row], Pair(fit, periods[period], later + 1)
         ends = [-np.inf, np.inf] if np.isnan(limit) else sorted([limit, pair.other_limit(limit, confidence_level)])
-        z, (estimate, lower, upper) = 0.0 - pair.score_z(), as_ratios(np.array([limit, *ends]))
+        z, (estimate, lower, upper) = 0.0 - pair.score_z(null), as_ratios(np.array([limit, *ends]))
         effects.iloc[row] = [estimate, np.inf, lower, upper, z, two_sided_p_values(z)]
     return effects
 
@@ -88,9 +96,9 @@ class HazardRatioTest(EffectTest):
     """Each group's hazard ratio to the reference, from Cox's model, overall and by period.
 
     If hazards are not proportional, the overall ratio is an average that depends on the follow-up: see
-    :class:`ProportionalHazardsTest`. Ties are Efron's; with probability weights they are Breslow's. With
+    :class:`ProportionalHazardsTest`. With
     weights or clusters the variance is the sandwich. With covariates, the ratio compares subjects who have the same.
-    With competing events it is Fine and Gray's ratio of subdistribution hazards, with Breslow's ties and the sandwich.
+    With competing events it is Fine and Gray's ratio of subdistribution hazards, with the sandwich variance.
 
     Parameters
     ----------
@@ -104,6 +112,12 @@ class HazardRatioTest(EffectTest):
         that is open on that side, and a warning.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+    ties : {"auto", "efron", "breslow"}, default="auto"
+        The rule for tied events. "auto" is Efron's, as in R; but with probability weights or competing events it is
+        Breslow's. "breslow" matches the default of SAS and Stata.
+    margin : float, optional
+        The value of `estimate_` under the null hypothesis, such as 1.3. With ``alternative="greater"`` that is a test
+        of the second group's non-inferiority. The p-value is then asymptotic, and there must be two groups.
 
     Attributes
     ----------
@@ -147,11 +161,21 @@ class HazardRatioTest(EffectTest):
         confidence_level: float = 0.95,
         resampler: Any = "auto",
         group_order: Any = None,
+        ties: Ties = "auto",
+        margin: float | None = None,
     ) -> None:
         super().__init__(resampler=resampler, group_order=group_order)
         self.breaks = breaks
         self.alternative = alternative
         self.confidence_level = confidence_level
+        self.ties = ties
+        self.margin = margin
+
+    def _measure(self) -> Measure:
+        return Measure("hazard ratio", True, False)  # the estimate has the sign of the log-rank score
+
+    def _effect_name(self, words: Words, clock: Clock) -> str:
+        return words.ratio
 
     def _tags(self) -> Tags:
         takes = super()._tags()._replace(strata=True, family="effect", covariates="hazards", multipliers=False)
@@ -162,7 +186,8 @@ class HazardRatioTest(EffectTest):
         return read_times("breaks", np.atleast_1d(self.breaks))
 
     def _check_parameters(self) -> None:
-        check_probability("confidence_level", self.confidence_level)
+        super()._check_parameters()
+        check_option("ties", self.ties, get_args(Ties))
         if (np.diff(self._breaks()) <= 0).any():
             raise ValueError(f"breaks must increase; got {listing(self._breaks())}.")
 
@@ -172,20 +197,23 @@ class HazardRatioTest(EffectTest):
                 raise ValueError(f"breaks leaves no event from {show_time(start)} to {show_time(stop)}. Use fewer.")
 
     def _is_regular(self, table: RiskTable) -> Array:
-        return (overall_fit(table).limits == 0).all(axis=1)
+        return (overall_fit(self.ties, table).limits == 0).all(axis=1)
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
-        fit, later = overall_fit(table), table.n_groups - 1
-        contrasts, covariance = -fit.log_ratios, fit.covariance()[:, :later, :later]
+        fit, later = overall_fit(self.ties, table), table.n_groups - 1
+        contrasts, covariance = self._null() - fit.log_ratios, fit.covariance()[:, :later, :later]
         if (finite := (fit.limits == 0).all(axis=1)).all():
             return contrasts, covariance
+        if self._has_margin() and len(finite) == 1:
+            z = Pair(fit, np.ones(table._n_times, bool), 1).score_z(self._null()).reshape(1, 1)
+            return -z, (z != 0)[None] * 1.0
         scores, of_scores = weighted_scores(np.ones((1, 1, table._n_times)), table)
         return np.where(finite[:, None], contrasts, scores), np.where(finite[:, None, None], covariance, of_scores)
 
     def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
         if robust_influences(table) is None and model_influences(table) is None:
             return super()._asymptotic_p_values(table)
-        fit = overall_fit(table)
+        fit = overall_fit(self.ties, table)
         correction = (
             SmallSampleCorrection(1.0, table.variance_df)
             if fit.limits.any()
@@ -195,15 +223,15 @@ class HazardRatioTest(EffectTest):
 
     def _describe(self, sample: Sample, table: RiskTable) -> None:
         super()._describe(sample, table)
-        if (odd := overall_fit(table).limits[0] != 0).any() and self.df_:
+        if (odd := overall_fit(self.ties, table).limits[0] != 0).any() and self.df_:
             cause = "one group has no event while the other is at risk"
             if model_influences(table) is not None:
                 cause += ", or the groups and covariates together foretell the events"
             warn(
                 f"The hazard ratio of group(s) {listing(sample.labels[1:][odd])} is 0, infinite or undefined, since "
-                f"{cause}. The statistic is the log-rank test's."
+                f"{cause}. The statistic is the {'score' if self._has_margin() else 'log-rank'} test's."
             )
-        if overall_fit(table).misfit is not None:
+        if overall_fit(self.ties, table).misfit is not None:
             warn(
                 "The events vary more than the model of the covariates allows, so the groups' intervals and p-values "
                 "use the sandwich variance, and are wider than their std_error gives. Strata, or a transform of a "
@@ -211,11 +239,17 @@ class HazardRatioTest(EffectTest):
                 MisfitWarning,
             )
         if model_influences(table) is not None:  # the model is too dear to fit again at each look
-            self._covariate_ratios_ = _covariate_ratios(overall_fit(table), self.confidence_level)
+            self._covariate_ratios_ = _covariate_ratios(overall_fit(self.ties, table), self.confidence_level)
             self._contrasts_ = self._overall_ratios(table)
 
     def _overall_ratios(self, table: RiskTable) -> pd.DataFrame:
-        return ratio_table(self.groups_, overall_fit(table), [np.ones(table._n_times, bool)], self.confidence_level)
+        return ratio_table(
+            self.groups_,
+            overall_fit(self.ties, table),
+            [np.ones(table._n_times, bool)],
+            self.confidence_level,
+            self._null(),
+        )
 
     @property
     @as_fitted
@@ -239,27 +273,26 @@ class HazardRatioTest(EffectTest):
         starts, stops, chosen = map(list, zip(*_periods(breaks, table), strict=True))
         events = (np.array(chosen) @ table.subjects.events[0].T).astype(np.int64)
         columns = {"start": np.repeat(starts, table.n_groups - 1), "stop": np.repeat(stops, table.n_groups - 1)}
-        ratios = ratio_table(self.groups_, fit_cox(table, chosen), chosen, self.confidence_level).reset_index()
+        ratios = ratio_table(
+            self.groups_, fit_cox(table, chosen, self.ties), chosen, self.confidence_level
+        ).reset_index()
         return pd.DataFrame({**columns, "n_events": (events[:, :1] + events[:, 1:]).ravel()}).join(ratios)
 
     def _normal_effects(self, table: RiskTable) -> NormalEffects:
-        fit = overall_fit(table)
+        fit = overall_fit(self.ties, table)
         ratios = slice(fit.limits.size)
         if (rows := robust_influences(table)) is None:
             strengths, directions = np.linalg.eigh(fit.covariance()[0, ratios, ratios])
             errors = directions * np.sqrt(np.maximum(strengths, 0))
         else:
-            errors = fit.influences(rows)[0, ratios]
+            errors = self._effect_influences(rows, table)
         return NormalEffects((fit.log_ratios + fit.limits)[0], errors, fit.correction(ratios))
 
-    def _scale(self) -> Scale:
-        return "survival"  # the estimate has the sign of the log-rank score
+    def _effect_influences(self, influences: Influences, table: RiskTable) -> Array:
+        return overall_fit(self.ties, table).influences(influences)[0, : table.n_groups - 1]
 
     def _estimates(self) -> dict[str, Any]:
-        effects = self.contrasts_
-        ratios = np.append(1, effects["estimate"].fillna(1))
-        best = self.groups_[ratios.argmin()] if (ratios != 1).any() else "neither"
-        return {**effect_columns(effects), "favours": best}
+        return ratio_columns(self.contrasts_, self.groups_)
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return Evidence(ratio_process(self.periods_, self._sample_))

@@ -16,6 +16,12 @@ from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
 
 
+def elapsed_share(sample: Sample, table: RiskTable) -> Array:
+    """1 - S(t-) at each event time, where S is the pooled curve without strata."""
+    pooled = sample.without_strata().table().subjects.pooled
+    return 1 - pooled.survival_before[0, 0, np.searchsorted(pooled.times, table.times)]
+
+
 class ProportionalHazardsTest(BaseSurvivalTest):
     """Grambsch and Therneau's test that the hazard ratios stay constant over time.
 
@@ -53,13 +59,12 @@ class ProportionalHazardsTest(BaseSurvivalTest):
         return takes._replace(usual="asymptotic", needs=STEADY._replace(subjects=20), any_split=False)
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
-        pooled = sample.without_strata().table().subjects.pooled
-        elapsed = 1 - pooled.survival_before[0, 0, np.searchsorted(pooled.times, table.times)]
+        elapsed = elapsed_share(sample, table)
         self._elapsed_ = elapsed - elapsed.mean()
 
     @once_per_table
     def _form(self, table: RiskTable) -> tuple[Array, Array, SmallSampleCorrection]:
-        fit, elapsed, correction = overall_fit(table), self._elapsed_, SmallSampleCorrection()
+        fit, elapsed, correction = overall_fit("auto", table), self._elapsed_, SmallSampleCorrection()
         (likelihood,), (point,), groups = fit.periods, fit.maximum.points, slice(table.n_groups - 1)
         cross, change = (likelihood.information(point, elapsed**power)[:, groups] for power in (1, 2))
         slopes = cross @ fit.maximum.inverse_information

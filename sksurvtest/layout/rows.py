@@ -17,6 +17,7 @@ class Model(Stored):
     names: list[str]
     scales: Array  # a regressor is its covariate over this, less a constant
     coefficients: Array
+    start: float = -np.inf  # only the events after this time were fitted
 
 
 @dataclass(frozen=True, eq=False)

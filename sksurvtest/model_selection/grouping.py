@@ -11,12 +11,13 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from sksurvtest.calibration.choice import Settings, check_resampler
-from sksurvtest.calibration.reasons import ASKED_FOR
+from sksurvtest.calibration.facts import shortfall
+from sksurvtest.calibration.reasons import ASKED_FOR, describe
 from sksurvtest.comparison import Comparison, Resampled, all_or_nothing
-from sksurvtest.compose.corrections import holm, westfall_young
+from sksurvtest.compose.corrections import CORRECTIONS, holm, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.messages import first_sentence
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.progress import run_tasks
@@ -24,10 +25,10 @@ from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import noted_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.candidates import Candidate, check_clusterer, cluster, columns_of, grid_points
+from sksurvtest.model_selection.figure import draw_crude_curves
 from sksurvtest.model_selection.predictions import members, observe, ready_for, resolve_test
 from sksurvtest.model_selection.shared_permutations import ObservedGrouping, permuted_p_values
 from sksurvtest.plotting.style import Display
-from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.reading.arguments import check_grouping, read_ungrouped
 from sksurvtest.reading.frames import check_same_row_order
@@ -79,9 +80,10 @@ class GroupingTest(Stored, Resampled):
     param_grid : dict or list of dict, optional
         As for ``GridSearchCV``. Each point is a candidate grouping.
     resampler : "auto", "separate", "asymptotic" or Permutation, default="auto"
-        "auto" is Westfall and Young's correction on 9,999 shared permutations from a fixed seed. "separate" gives each
-        candidate the test's own p-value, with Holm's correction; "auto" does that for a single candidate, for large
-        data, and where the test cannot be permuted. "asymptotic" does the same with asymptotic p-values.
+        "auto" is Westfall and Young's correction on shared permutations: the test's own `Permutation` if it has one, or
+        else 9,999 from a fixed seed. "separate" gives each candidate the test's own p-value, with Holm's correction.
+        "auto" does that too for a single candidate, for large data, for a test that was given a bootstrap or a
+        correction of its own, and for one that cannot be permuted. "asymptotic" does it with asymptotic p-values.
 
     Attributes
     ----------
@@ -155,7 +157,8 @@ class GroupingTest(Stored, Resampled):
             # In this order the permutations do not depend on that in which the rows were given.
             order = np.lexsort([*(groups for groups, _ in codes), everyone.rows.any_event, everyone.cells])
             everyone = ready_for(members(test), everyone.reordered(order))
-            groupings = [_observed(test, everyone, groups[order], labels) for groups, labels in codes]
+            is_strict = len(codes) > 1 and self.resampler != "asymptotic" and not _can_be_permuted(test, everyone)
+            groupings = [_observed(test, everyone, groups[order], labels, is_strict) for groups, labels in codes]
             notes = _notes(candidates, groupings)
             tested = {place: own for place, own in enumerate(groupings) if not isinstance(own, str)}
             self._keep(candidates, codes, notes, list(tested), self._search(test, list(tested.values())))
@@ -182,7 +185,7 @@ class GroupingTest(Stored, Resampled):
         check_is_fitted(self)
         name = str(self._summary_.index[self._summary_["best"]][0])
         name += f", the best of {len(self._summary_)}" * (len(self._summary_) > 1)
-        return draw_survival(self.test_._sample_, ax, Evidence(), (name, self._shown_), **options)
+        return draw_crude_curves(self.test_._sample_, name, self._shown_, ax, **options)
 
     def _checked_test(self) -> Comparison:
         check_clusterer(self.estimator, self.param_grid)
@@ -197,42 +200,48 @@ class GroupingTest(Stored, Resampled):
                 "The labels of a grouping have no order, and this test depends on theirs. Use a two-sided test; or for "
                 "ordered risk groups, RiskGroupTest."
             )
-        return test if self.resampler in ("auto", "separate") else test.set_params(resampler=self.resampler)
+        is_left = self.resampler == "auto" or (self.resampler == "separate" and not isinstance(test, MultiTest))
+        return test if is_left else test.set_params(resampler=self.resampler)
 
     def _candidates(self, X: Any) -> list[Candidate]:
         if self.estimator is None:
-            return columns_of(X)
+            columns = columns_of(X)
+            if any(own.labels.dtype.kind == "f" and (own.labels % 1).any() for own in columns):
+                warn(f"X holds fractions, and each distinct value is taken as a group.{_NOT_LABELS}")
+            return columns
         points = grid_points(self.param_grid)
         execution = self.resampler if isinstance(self.resampler, Permutation) else Permutation()
         options: dict[str, Any] = {"n_jobs": execution.n_jobs, "progress": execution.progress, "unit": "groupings"}
         return list(run_tasks(partial(cluster, self.estimator, X), points, [1] * len(points), **options))
 
     def _search(self, test: Comparison, tested: list[ObservedGrouping]) -> _Search:
-        if (reason := self._why_not_shared(tested)) is not None:
+        if (reason := self._why_not_shared(test, tested)) is not None:
             found = _each_alone(test, tested)
             self.calibration_, self.calibration_reason_ = "separate", f"{reason}. {_EACH_ALONE}."
             if len(tested) == 1:
                 self.calibration_, self.calibration_reason_ = found.test.calibration_, found.test.calibration_reason_
             return found
-        usual = Permutation(Settings.n_resamples, Settings.random_state)
-        resampler = usual if self.resampler == "auto" else self.resampler
+        resampler = test.get_params()["resampler"]
+        if not isinstance(resampler, Permutation):
+            resampler = Permutation(Settings.n_resamples, Settings.random_state)
         found = _together(test, tested, resampler)
         self.calibration_, self.calibration_reason_ = resampler.name, "The candidates share their permutations."
         self.p_value_se_ = monte_carlo_error(found.adjusted.min(), resampler.n_resamples, exact=False)
         return found
 
-    def _why_not_shared(self, tested: list[ObservedGrouping]) -> str | None:
+    def _why_not_shared(self, test: Comparison, tested: list[ObservedGrouping]) -> str | None:
         if self.resampler in ("separate", "asymptotic"):
             return ASKED_FOR
-        tags, sample = [member._tags() for member in tested[0].members], tested[0].sample
-        is_by_cox = all(own.adjustment == "hazards" for own in tags)
-        if not all(own.resamples for own in tags) or (sample.rows.covariate_names and not is_by_cox):
+        if not _can_be_permuted(test, tested[0].sample):
             if self.resampler != "auto":
                 raise ValueError("This test cannot be permuted on these data. Use resampler='auto'.")
             return "This test cannot be permuted on these data"
-        if self.resampler == "auto" and (len(tested) == 1 or sample.is_large):
-            return "Permuting so many subjects would be slow"
-        return None
+        if self.resampler != "auto":
+            return None
+        if _has_its_own_way(test):
+            return "The test was given a calibration or a correction of its own"
+        is_slow = tested[0].sample.is_large and not isinstance(test.get_params()["resampler"], Permutation)
+        return "Permuting so many subjects would be slow" if is_slow or len(tested) == 1 else None
 
     def _keep(
         self,
@@ -291,16 +300,38 @@ def _each_alone(test: Comparison, tested: list[ObservedGrouping]) -> _Search:
     return _Search(p_values, holm(p_values), best, fitted[best], fitted[best]._p_value().is_bound)
 
 
-def _observed(test: Comparison, everyone: SampleWithRows, groups: Array, labels: Array) -> ObservedGrouping | str:
-    """Or why the grouping cannot be tested."""
+def _has_its_own_way(test: Any) -> bool:
+    """Whether it asks for what shared permutations would ignore."""
+    if isinstance(test, MultiTest) and (test.correction in CORRECTIONS or test.resampler == "separate"):
+        return True
+    return not isinstance(test.resampler, str | Permutation)
+
+
+def _can_be_permuted(test: Comparison, everyone: SampleWithRows) -> bool:
+    tags = [member._tags() for member in members(test)]
+    is_by_cox = all(own.adjustment == "hazards" for own in tags)
+    return all(own.resamples for own in tags) and (is_by_cox or not everyone.rows.covariate_names)
+
+
+def _observed(
+    test: Comparison, everyone: SampleWithRows, groups: Array, labels: Array, is_strict: bool
+) -> ObservedGrouping | str:
+    """Or why the grouping cannot be tested. If `is_strict`, its groups must be large enough to need no permutations."""
     if len(labels) == 1:
         return "All the subjects are in one group."
     try:
         check_grouping(labels, np.bincount(groups), 2)
         sample = everyone.regroup(groups, labels)
-        return ObservedGrouping(sample, observe(test, sample))
+        observed = observe(test, sample)
     except ValueError as error:
         return f"{first_sentence(error)}."
+    for member in observed:
+        own, table = member._sample_, member._sample_.table()
+        if not any(each.statistic_ for each in observed) and (cause := member._lack_of_information(table)):
+            return f"There is nothing to go on, since {cause}."
+        if is_strict and (lack := shortfall(member._tags()._replace(needs=thresholds.SCORE), own, table)):
+            return f"The test cannot be permuted here, and the data are too few without that: {describe(lack, own)}."
+    return ObservedGrouping(sample, observed)
 
 
 def _fitted(test: Comparison, grouping: ObservedGrouping) -> Comparison:

@@ -15,17 +15,16 @@ from sksurvtest.comparison import Comparison, all_or_nothing
 from sksurvtest.compose.corrections import weighted, westfall_young
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Progress, check_integer, child_generator, listing, seed_from
 from sksurvtest.core.progress import check_execution, run_tasks
 from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.model_selection.figure import draw_crude_curves
 from sksurvtest.model_selection.folds import Folds, make_folds, read_groups, with_seeds
 from sksurvtest.model_selection.predictions import Prediction, check_unordered, observe, predicts_labels, resolve_test
 from sksurvtest.model_selection.risk_rule import Cutting, read_cutting
 from sksurvtest.plotting.style import Display
-from sksurvtest.plotting.survival import draw_survival
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row
 from sksurvtest.reading.arguments import read_sample
@@ -189,7 +188,7 @@ class RiskGroupTest(Stored, BaseEstimator):
         """Draw the risk groups' survival curves with the valid p-value; see :func:`plot_survival`."""
         check_is_fitted(self)
         name = "Clusters" if predicts_labels(self.estimator) else "Risk groups, 0 the lowest"
-        return draw_survival(self._sample_, ax, Evidence(), (name, self._shown_), **options)
+        return draw_crude_curves(self._sample_, name, self._shown_, ax, **options)
 
     def _record(self, y: Any, groups: Array, cutting: Cutting, columns: dict[str, Any]) -> SampleWithRows:
         if (groups == groups[0]).all():

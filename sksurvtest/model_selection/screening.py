@@ -132,6 +132,11 @@ class _ScoreFunction(Stored):
         check_consistent_length(X, read_exact_outcomes(y)[0])
         strata = _columns("strata", X, self.strata)
         everyone = read_ungrouped(y, strata=strata, covariates=_columns("covariates", X, self.covariates))
+        if 2 * everyone.n_strata > X.shape[0]:
+            warn(
+                f"strata makes {everyone.n_strata:,} strata of {X.shape[0]:,} rows, and a row that is alone in its "
+                "stratum tells nothing. Give a continuous column among the covariates."
+            )
         order: Any = slice(None)
         if self.covariates or not self.split:
             order = np.argsort(everyone.cells)
@@ -165,7 +170,7 @@ def _read_positions(name: str, positions: Any) -> tuple[int, ...]:
     if any(isinstance(own, bool) or not isinstance(own, Integral) for own in listed):
         raise TypeError(
             f"{name} must be the positions of columns in X, such as [0, 1], since a selector hides their names; got "
-            f"{listing(listed, 3)}. For a DataFrame, use X.columns.get_indexer(names)."
+            f"{listing(listed, 3)}. For a DataFrame, X.columns.get_loc(name) gives each."
         )
     return tuple(map(int, listed))
 
@@ -203,8 +208,8 @@ def make_score_func(
         The most distinct values that count as few. A test of two groups always gets two.
     covariates, strata : list of int, optional
         The positions of the columns of `X` to adjust for, such as age and stage, and of those to stratify by, such as
-        batch. Code a categorical covariate as indicators. These columns are always selected, and count towards ``k``:
-        their score is 1000 and their p-value 0. ``SelectFdr`` takes them for discoveries, which loosens its
+        batch. Code a categorical covariate as indicators. These columns are selected first, so ``k`` must leave room
+        for them: their score is 1000 and their p-value 0. ``SelectFdr`` takes them for discoveries, which loosens its
         threshold; dividing its ``alpha`` by 1 plus their number undoes that.
     split : bool, default=True
         False is Cox's score test of the feature itself, which has more power if its effect is roughly linear.

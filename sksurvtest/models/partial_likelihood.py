@@ -28,6 +28,11 @@ class Point(NamedTuple):
     log_risks: Any  # (batch, 1, rows): what the covariates add
     means: Array  # (batch, groups + covariates, terms): each group's share of the hazard, then the covariates' means
     totals: Array  # (batch, terms): the hazard of all
+    # Only if the ratio varies with time:
+    coefficients: Any = None
+    of_second: Any = (
+        None  # (1 + covariates, terms): the second group's part of the hazard, and of the covariates' means
+    )
 
 
 def _risks(loads: Array, log_ratios: Array, log_risks: Array) -> Array:
@@ -38,28 +43,31 @@ class Likelihood:
     """That of the groups. Each term is a risk set; tied events have a term each by Efron's rule, or one by Breslow's.
 
     `events` and `at_risk` are (batch, groups, times), and are 0 for the groups and times that take no part.
+    `n_failing` is the (batch, times) numbers of subjects behind those events, for Efron's rule; None for Breslow's.
     """
 
     n_covariates = 0
     farthest = 60  # a log ratio that stands for infinity
 
-    def __init__(self, events: Array, at_risk: Array, efron: bool) -> None:
-        self._lay_out_terms(events, efron)
+    def __init__(self, events: Array, at_risk: Array, n_failing: Array | None) -> None:
+        self._lay_out_terms(events, n_failing)
         self.at_risk = self._in_terms(at_risk, lambda: events)
 
-    def _lay_out_terms(self, events: Array, efron: bool) -> None:
+    def _lay_out_terms(self, events: Array, n_failing: Array | None) -> None:
         """Each time has a term. By Efron's rule, that of a tie counts for nothing, and its own follow all those."""
         self.events, self.counts = events, events.sum(axis=1)
-        ties = np.flatnonzero((self.counts > 1).any(axis=0) if efron else [])
-        n_terms = np.minimum(np.ceil(self.counts[:, ties].max(axis=0)), _MAX_TERMS).astype(int)
+        ties = np.flatnonzero([] if n_failing is None else (n_failing > 1).any(axis=0))
+        n_failing = self.counts if n_failing is None else n_failing
+        n_terms = np.minimum(np.ceil(n_failing[:, ties].max(axis=0)), _MAX_TERMS).astype(int)
         self.tied_times = np.repeat(ties, n_terms)
         turn = np.arange(len(self.tied_times)) - np.repeat(np.cumsum(n_terms) - n_terms, n_terms)
-        tied = self.counts[:, self.tied_times]
+        tied = n_failing[:, self.tied_times]
         each = np.maximum(tied / _MAX_TERMS, 1)
         self.gone = np.minimum(ratio((turn + 0.5) * each - 0.5, tied), 1)[:, None]  # of those who fail at that time
         if len(ties):
+            mean_weights = ratio(self.counts[:, self.tied_times], tied)
             self.counts[:, ties] = 0
-            self.counts = np.hstack([self.counts, each * (turn < tied)])
+            self.counts = np.hstack([self.counts, each * (turn < tied) * mean_weights])
 
     def _in_terms(self, followed: Array, failing: Callable[[], Array]) -> Array:
         """From sums over those at risk at each time to those in each term. Only ties call for the events' sums."""
@@ -139,9 +147,9 @@ class RowLikelihood(Likelihood):
 
     farthest = 20
 
-    def __init__(self, spells: Spells, loads: Array, chosen: Array, efron: bool) -> None:
+    def __init__(self, spells: Spells, loads: Array, chosen: Array, n_failing: Array | None) -> None:
         self.spells, self.loads, self.n_covariates = spells, loads, len(spells.regressors)
-        self._lay_out_terms(spells.over_events(loads) * chosen, efron)
+        self._lay_out_terms(spells.over_events(loads) * chosen, n_failing)
         self.failing = loads.sum(axis=1) * spells.at_event(chosen * 1.0)
 
     def _with_covariates(self, by_group: Array) -> Array:

@@ -10,22 +10,22 @@ from sksurvtest.models.partial_likelihood import Maximum, RowLikelihood, maximis
 from sksurvtest.tables.caching import once_per_table
 
 
-def _likelihood(spells: Spells) -> RowLikelihood:
+def _likelihood(spells: Spells, start: float) -> RowLikelihood:
     loads = spells.rows.counts * spells.rows.weights
-    return RowLikelihood(spells, loads[None, None], np.ones(len(spells.grid.times), bool), efron=False)
+    return RowLikelihood(spells, loads[None, None], spells.grid.times > start, None)
 
 
-def fit_risks(spells: Spells) -> Maximum:
-    """The coefficients of the rows' regressors."""
-    start = np.zeros((1, len(spells.regressors)))
-    return maximise([_likelihood(spells)], start, start == 0)
+def fit_risks(spells: Spells, start: float) -> Maximum:
+    """The coefficients of the rows' regressors, from the events after a time."""
+    zeros = np.zeros((1, len(spells.regressors)))
+    return maximise([_likelihood(spells, start)], zeros, zeros == 0)
 
 
 class RiskModel:
     """The fitted model on some rows. Scores are expected less observed events, so they move with its coefficients."""
 
     def __init__(self, spells: Spells) -> None:
-        self.spells, self.likelihood = spells, _likelihood(spells)
+        self.spells, self.likelihood = spells, _likelihood(spells, spells.model.start)
         self.point = self.likelihood.at(spells.model.coefficients[None])
         self.risks, self.totals = np.exp(self.point.log_risks[0, 0]), self.point.totals[0]
         self.baseline = ratio(self.likelihood.counts[0], self.totals)

@@ -15,14 +15,16 @@ def draw_process(ax: Any, process: Process, groups: list[str]) -> None:
     for index, (name, values) in enumerate(process.lines.items()):
         # A group's line looks like its curve, and so needs no second legend.
         style = line_style(groups.index(name)) if name in groups else {**line_style(index), "color": "0.1"}
-        handles += ax.step(process.times, np.clip(values, *reach), where="post", **{**style, "linewidth": 1.1})
-        if name in process.bands and process.is_ratio and len(process.bands) > 1:
+        style |= {"linewidth": 1.1, "drawstyle": "default" if process.is_smooth else "steps-post"}
+        handles += ax.plot(process.times, np.clip(values, *reach), **style)
+        if name in process.bands and process.is_ratio and len(process.bands) > 1 and not process.is_smooth:
             # Side by side within each period, since shaded ones would hide each other.
             places = process.times[:-1] + np.diff(process.times) * (index + 1) / (len(process.lines) + 1)
             ax.vlines(places, *np.clip(process.bands[name], *reach)[:, :-1], color=style["color"], linewidth=1)
         elif name in process.bands:
             look = shading(style["color"], 0.2 / len(process.bands) ** 0.75)
-            ax.fill_between(process.times, *np.clip(process.bands[name], *reach), step="post", **look)
+            step = None if process.is_smooth else "post"
+            ax.fill_between(process.times, *np.clip(process.bands[name], *reach), step=step, **look)
         names.append("" if name in groups else name)
     if process.threshold is not None and np.isfinite(process.threshold).all():
         threshold = np.broadcast_to(process.threshold, process.times.shape)

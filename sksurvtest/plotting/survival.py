@@ -10,6 +10,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import check_flag, check_probability
 from sksurvtest.core.warnings import collected_warnings, warn
+from sksurvtest.design.covariates import BalancingWeights
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.plotting.axes import make_axes
 from sksurvtest.plotting.curves import draw_curve, draw_turnbull, heights_at
@@ -205,10 +206,14 @@ def _as_drawn(sample: Sample) -> tuple[Sample, bool]:
         return pooled, False
     try:
         with collected_warnings():  # those of the covariates were given in the fit
-            return adjusted(pooled, "curves"), False
+            balanced = adjusted(pooled, "curves")
     except ValueError as error:
         warn(Message("The curves drawn ignore the covariates. ", error))
         return pooled.without_covariates(), True
+    is_new = balanced is not pooled and balanced.rows.is_weighted  # a test of hazards knows nothing of these weights
+    if is_new and (caution := BalancingWeights().dominance(balanced.table(), balanced.rows, balanced.labels)):
+        warn(caution)
+    return balanced, False
 
 
 def _draw_competing(ax: Any, sample: Any) -> list[Any]:

@@ -6,10 +6,19 @@ from typing import Any, Literal, NamedTuple
 from sksurvtest.core.storage import stored_tuple
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.presentation.clock import Clock
-from sksurvtest.presentation.numbers import joined
+from sksurvtest.presentation.numbers import exact, joined
 from sksurvtest.presentation.words import Words, group_name, with_article
 
 Topic = Literal["curve", "mean", "hazard", "curve or later hazard", "trend", "order", "constant ratio"]
+
+
+@stored_tuple
+class Margin(NamedTuple):
+    """The value, other than no effect, against which an effect is tested."""
+
+    value: float
+    of: Literal["hazard ratio", "average hazard ratio", "mean ratio", "mean", "curve"]
+    is_tolerated: bool  # it is on the side of harm, so that a one-sided test is of non-inferiority
 
 
 @stored_tuple
@@ -21,10 +30,11 @@ class Question(NamedTuple):
     start: float = 0.0
     end: float = math.inf
     scale: Scale | None = None  # what a one-sided test shows; None if it is two-sided
+    margin: Margin | None = None
 
     @property
     def is_of_a_difference(self) -> bool:
-        return self.topic not in ("order", "constant ratio")
+        return self.topic not in ("order", "constant ratio") and self.margin is None
 
     @property
     def is_at_one_time(self) -> bool:
@@ -41,6 +51,8 @@ class Question(NamedTuple):
 def claim(question: Question, words: Words, clock: Clock) -> str:
     """The clause that follows "There is evidence that"."""
     subject, names = _subject(question, words, clock), [group_name(label) for label in question.groups]
+    if question.margin is not None:
+        return _against_a_margin(question, question.margin, names, words, clock)
     if question.topic == "constant ratio":
         return f"{'the' if len(names) == 2 else 'a'} {words.ratio} changed over time"
     if question.topic == "order":
@@ -54,6 +66,8 @@ def claim(question: Question, words: Words, clock: Clock) -> str:
 
 def what_is_not_shown(question: Question) -> str:
     """What a large p-value might be mistaken for."""
+    if question.margin is not None:
+        return "of the opposite"
     if question.topic == "constant ratio":
         return "that the hazards were proportional"
     if question.topic == "order":
@@ -63,13 +77,13 @@ def what_is_not_shown(question: Question) -> str:
 
 def _subject(question: Question, words: Words, clock: Clock) -> str:
     if question.topic == "mean":
-        return f"the {words.mean}{_period(question, clock)}"
+        return f"the {words.mean}{period_of(question, clock)}"
     if question.topic == "hazard":
-        return f"the {words.hazard}{_period(question, clock)}"
-    return f"{with_article(words.curve)}{_period(question, clock)}"
+        return f"the {words.hazard}{period_of(question, clock)}"
+    return f"{with_article(words.curve)}{period_of(question, clock)}"
 
 
-def _period(question: Question, clock: Clock) -> str:
+def period_of(question: Question, clock: Clock) -> str:
     start, end = question.start, question.end
     if question.is_at_one_time:
         return f" at {clock.chosen(start)}"
@@ -80,6 +94,22 @@ def _period(question: Question, clock: Clock) -> str:
     if end < math.inf:
         return f" up to {clock.chosen(end)}"
     return ""
+
+
+def _against_a_margin(question: Question, margin: Margin, names: list[str], words: Words, clock: Clock) -> str:
+    subject, period = _subject(question, words, clock), period_of(question, clock)
+    size = {
+        "hazard ratio": f"{margin.value:g} for the {words.ratio}",
+        "average hazard ratio": f"{margin.value:g} for the average {words.ratio}{period}",
+        "mean ratio": f"{margin.value:g} for the ratio of {subject}",
+        "mean": f"{clock.length(exact(abs(margin.value)))} in {subject}",
+        "curve": f"{100 * abs(margin.value):g} percentage points in {subject}",
+    }[margin.of]
+    if question.scale is None:
+        return f"the effect in {names[1]} versus {names[0]} differed from the margin of {size}"
+    if margin.is_tolerated:
+        return f"{names[1]} was non-inferior to {names[0]}, within a margin of {size}"
+    return f"{names[1]} did better than {names[0]} by more than a margin of {size}"
 
 
 def _out_of_order(subject: str, names: list[str], words: Words) -> str:

@@ -32,6 +32,11 @@ class Words(NamedTuple):
         is_named = self.endpoint.rpartition(" ")[2] in self.curve
         return self.curve if is_named else f"{self.curve} ({self.endpoint})"
 
+    @property
+    def gain(self) -> str:
+        """An effect keeps its test's sign, and a higher curve is a lower incidence."""
+        return "reduction in" if self.is_incidence else "difference in"
+
     def by_age(self) -> "Words":
         """Where the times are ages, a median is no length of survival."""
         if self.is_incidence:

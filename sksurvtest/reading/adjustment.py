@@ -7,8 +7,8 @@ import pandas as pd
 
 from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array, standardize
-from sksurvtest.core.parameters import check_array_size, listing
-from sksurvtest.core.tags import Adjustment
+from sksurvtest.core.parameters import check_array_size, listing, show_time
+from sksurvtest.core.tags import Adjustment, LateHazards
 from sksurvtest.core.warnings import ImbalanceWarning, warn
 from sksurvtest.design.covariates import BalancingWeights, RelativeRisks
 from sksurvtest.design.sample import SampleWithRows
@@ -27,36 +27,39 @@ _UNBOUNDED = 1e3
 def adjusted(sample: SampleWithRows, how: Adjustment | None) -> SampleWithRows:
     """A sample that has no covariates, or is already adjusted in that way, is returned as it is."""
     rows = sample.rows
-    is_done = rows.model if how == "hazards" else rows.prior_weight
-    if rows.covariates is None or how not in ("hazards", "curves") or is_done is not None:
+    start = sample.grid.snap(how.start) if isinstance(how, LateHazards) else -np.inf
+    is_done = rows.prior_weight is not None if how == "curves" else rows.model is not None and rows.model.start == start
+    if rows.covariates is None or how in (None, "own") or is_done:
         return sample
     sample = sample.with_rows(replace(rows, regressors=None, model=None)).in_order()
     regressors = read_regressors(sample.rows, sample.labels)
     if not regressors.names:
         return sample.without_covariates()
-    result = _with_risks(sample, regressors) if how == "hazards" else _with_weights(sample, regressors)
-    part, table = RelativeRisks() if how == "hazards" else BalancingWeights(), result.table()
+    result = _with_weights(sample, regressors) if how == "curves" else _with_risks(sample, regressors, start)
+    part, table = BalancingWeights() if how == "curves" else RelativeRisks(), result.table()
     if caution := part.caution(table, result.rows, result.labels, sample.origin.cap):
         warn(caution)
     return result
 
 
-def _with_risks(sample: SampleWithRows, regressors: Regressors) -> SampleWithRows:
+def _with_risks(sample: SampleWithRows, regressors: Regressors, start: float) -> SampleWithRows:
     rows, values = sample.rows, regressors.values
+    if not (n_events := rows.counts @ (rows.event & (rows.time > start))):
+        raise ValueError(f"No event follows t0={show_time(start)}, so the covariates cannot be adjusted for.")
     # From the centre of the events, the risk of a level that has none falls away, and the others stay in range.
     values = values - means_by_stratum(values, rows.counts * (rows.event + 1e-9), rows.stratum)
     rows = replace(rows, regressors=values.T)
-    maximum = fit_risks(replace(sample.study.spells, rows=rows))
+    maximum = fit_risks(replace(sample.study.spells, rows=rows), start)
     coefficients = maximum.coefficients[0]
     spread = np.ptp(np.quantile((coefficients @ values)[rows.event], [0.25, 0.75]))
     # Risks may also lie far apart in a sound model, as they do between ages that are never at risk together.
     is_sound = not maximum.stalled[0] and maximum.inverse_information[0].diagonal().max() < _UNBOUNDED
-    if (spread > _SEPARATED and not is_sound) or len(values) >= rows.counts @ rows.event:
+    if (spread > _SEPARATED and not is_sound) or len(values) >= n_events:
         raise ValueError(
-            f"The covariates, with {len(values)} term(s) for {rows.counts @ rows.event:.0f} event(s), foretell "
+            f"The covariates, with {len(values)} term(s) for {n_events:.0f} event(s), foretell "
             "the order of the events, which leaves nothing to compare. Use fewer, and only those known at the start."
         )
-    return sample.with_rows(replace(rows, model=Model(regressors.names, regressors.scales, coefficients)))
+    return sample.with_rows(replace(rows, model=Model(regressors.names, regressors.scales, coefficients, start)))
 
 
 def _with_weights(sample: SampleWithRows, regressors: Regressors) -> SampleWithRows:

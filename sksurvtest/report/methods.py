@@ -34,10 +34,12 @@ _WEIGHT_NAMES = {
     "kaplan-meier": "Kaplan-Meier",
     "crossing": "crossing",
 }
-_TIMES = {"time": "at", "times": "at", "t0": "after", "t1": "from", "t2": "up to", "tau": "up to"}
+_TIMES = {"time": "at", "times": "at", "t0": "after", "t1": "from", "start": "from", "t2": "up to", "tau": "up to"}
 # The others are their names and values.
 _SETTINGS = {
     "contrast": "as a {}",
+    "df": "{} terms",
+    "margin": "against a margin of {}",
     "max_components": "at most {} components",
     "method": "parts combined by the {} rule",
     "min_at_risk": "while at least {} are at risk",
@@ -49,6 +51,7 @@ _SETTINGS = {
     "transform": "on the {} scale",
     "trim": "a share of {} trimmed from each end",
 }
+_SCALE_METHODS = {"shen-le": "by Shen and Le's ranks"}
 # They do not bear on the p-value.
 _UNSAID = ("breaks", "confidence_level")
 
@@ -94,6 +97,10 @@ def _setting(name: str, value: Any, clock: Clock) -> str:
         return f"at {value} times"
     if name in _TIMES:
         return f"{_TIMES[name]} {joined(clock.chosen(float(as_days(time))) for time in values)}"
+    if name == "method" and value in _SCALE_METHODS:
+        return _SCALE_METHODS[value]
+    if name == "ties":
+        return f"{value.capitalize()}'s ties"
     if name == "n_components" and value == "bic":
         return "with the number of components chosen by the data"
     return _SETTINGS.get(name, name.replace("_", " ") + " {}").format(joined(values or ["none"]))
@@ -228,7 +235,9 @@ def _ratios(found: Findings) -> Iterator[str]:
     model = f"a proportional hazards model ({cite('cox1972')})"
     if traits.is_incidence:
         model = f"a proportional hazards model ({cite('fine1999')}; censoring estimated in each group)"
-    yield f"{found.words.ratio.capitalize()}s are from {model} with {traits.ties}{traits.variance}{check}."
+    yield f"{found.words.ratio.capitalize()}s are from {model} with {_ties(found)}{traits.variance}{check}."
+    if found.ratios.over_time is not None and found.ratios.over_time.is_smooth:
+        yield f"The figure's ratio is a natural cubic spline of four terms, with a simultaneous {found.level} band."
     ratios = set(found.effects_of(found.words.ratio)["estimate"])
     if found.ratios.early_and_late is not None and quotes_a_split(found):
         choice = f", one of {spelled(found.ratios.n_breaks)} that were tried" if found.ratios.n_breaks > 1 else ""
@@ -241,6 +250,11 @@ def _ratios(found: Findings) -> Iterator[str]:
         )
     if found.test.pairs is not None and len(found.groups) > 2:
         yield "The model holds all the groups, so its ratios differ a little from those of a pair's rows alone."
+
+
+def _ties(found: Findings) -> str:
+    rules = [member.settings["ties"] for member in found.test.members if "ties" in member.settings]
+    return f"{rules[0].capitalize()}'s ties" if rules else found.design.traits.ties
 
 
 def _band(found: Findings) -> Iterator[str]:

@@ -16,7 +16,7 @@ from sksurvtest.core.tags import Tags
 from sksurvtest.core.warnings import warn
 from sksurvtest.curves.estimates import EffectTest
 from sksurvtest.curves.fixed_time import FixedTimeTest
-from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.plotting.forest import draw_forest
@@ -148,7 +148,8 @@ class SubgroupAnalysis(Comparison):
     def _check_all(self) -> None:
         check_test(test := self._test())
         if not isinstance(test, EffectTest):
-            raise TypeError(f"test must estimate an effect: HazardRatioTest, RMSTTest or FixedTimeTest; got {test!r}.")
+            effects = "HazardRatioTest, AverageHazardRatioTest, RMSTTest or FixedTimeTest"
+            raise TypeError(f"test must estimate an effect: {effects}; got {test!r}.")
         if isinstance(test, HazardRatioTest) and len(test._breaks()):
             raise ValueError(
                 "Subgroups have one hazard ratio each, so test takes no breaks. For a period, give follow_up."
@@ -173,7 +174,7 @@ class SubgroupAnalysis(Comparison):
         assert divided is not None
         columns = pd.DataFrame(divided.rows.subgroups)
         divided = divided.with_rows(replace(divided.rows, subgroups=None))
-        if isinstance(self.test_, RMSTTest) and self.test_.tau is None and sample.design.traits.exact_times:
+        if isinstance(self.test_, UpToTau) and self.test_.tau is None and sample.design.traits.exact_times:
             self.test_.tau = _common_tau(divided, columns)
         self.test_._fit_sample(sample, settings)
 
@@ -241,14 +242,4 @@ def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:
 def measure_of(test: Any, words: Words, clock: Clock) -> tuple[str, bool, bool]:
     """The effect's name, whether it is a ratio, and whether a higher one favours the later group."""
     adjusted = "adjusted " if test._sample_.design.traits.adjusts else ""
-    # An effect keeps its test's sign, and a higher curve is a lower incidence.
-    difference = "reduction in" if words.is_incidence else "difference in"
-    if isinstance(test, HazardRatioTest):
-        return f"{adjusted}{words.ratio}", True, False
-    time = clock.chosen(test._question().end)
-    if isinstance(test, FixedTimeTest):
-        return f"{adjusted}{difference} {words.curve} at {time}", False, True
-    if test.contrast == "difference":
-        return f"{adjusted}{difference} {words.mean} up to {time}", False, True
-    mean = "mean time without the event" if words.is_incidence else words.mean
-    return f"{adjusted}ratio of {mean} up to {time}", True, True
+    return adjusted + test._effect_name(words, clock), *test._measure()[1:]

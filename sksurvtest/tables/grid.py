@@ -136,6 +136,12 @@ class Grid(Stored):
         order, starts = self.calendar
         return np.add.reduceat(increments.take(order, axis=-1), starts, axis=-1)
 
+    def midway_totals(self, increments: Array) -> Array:
+        """At each event cell, the sum over all strata of the earlier times' increments, and half of its own time's."""
+        by_time = self.add_strata(increments)
+        totals = np.cumsum(by_time, axis=-1) - by_time / 2
+        return totals if self.strata.single else totals.take(np.searchsorted(self.distinct_times, self.times), axis=-1)
+
     @cached_property
     def _sorted_times(self) -> Array:
         return self.cell_times if self.cell_strata.single else np.sort(self.cell_times)

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from sksurvtest.core.arrays import Array, ratio
-from sksurvtest.core.tags import Family
+from sksurvtest.core.tags import SCORE_FAMILIES, Family
 from sksurvtest.tables.caching import derived, read_only, signal
 from sksurvtest.tables.grid import Grid
 
@@ -354,7 +354,7 @@ class RiskTable:
     def for_asymptotics(self, family: Family) -> "RiskTable":
         """The table that gives a test of this family its asymptotic p-value."""
         variances, risk_sets = self.variances, self.risk_sets
-        if variances.asymptotic_of_scores is None or family != "score":
+        if variances.asymptotic_of_scores is None or family not in SCORE_FAMILIES:
             return self
         if variances.asymptotic_at_risk is not None:
             risk_sets = replace(risk_sets, at_risk=variances.asymptotic_at_risk)

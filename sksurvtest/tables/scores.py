@@ -11,6 +11,8 @@ from sksurvtest.tables.risk_table import RiskTable
 
 # Up to here, a batch of resamples is quickest by way of each pair of groups.
 _FEW_GROUPS = 12
+# And up to here, by way of the products of each pair of weights.
+_FEW_WEIGHTS = 8
 
 
 def weighted_scores(weights: Array, table: RiskTable) -> tuple[Array, Array]:
@@ -28,7 +30,9 @@ def usual_covariance(weights: Array, table: RiskTable) -> Array:
     """The sum of that at each time."""
     n_weights, n_times = weights.shape[1:]
     size = n_weights * (table.n_groups - 1)
-    if table.n_groups == 2 or (table.n_groups <= _FEW_GROUPS and len(table.counts) > 1):
+    if table.n_groups == 2 and n_weights > _FEW_WEIGHTS:
+        return (weights * table.score_variance) @ weights.mT
+    if table.n_groups == 2 or (table.n_groups <= _FEW_GROUPS and len(table.counts) > 1 and n_weights <= _FEW_WEIGHTS):
         products = (weights[:, :, None] * weights[:, None]).reshape(-1, n_weights**2, n_times)
         if table.n_groups == 2:
             return (products @ table.score_variance.mT).reshape(-1, size, size)

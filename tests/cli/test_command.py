@@ -112,7 +112,7 @@ HEAD = "time,event,group\n1,1,a\n2,0,b\n3,1,b\n"
         (bytes(range(256)), [], "binary data"),
         (workbook(one=KIDNEY, two=KIDNEY), [], "Choose one with --sheet"),
         (None, ["no-such-file.csv"], "no-such-file.csv: No such file"),
-        (None, ["--tests", "wilcoxon"], "Choose from cramervonmises"),
+        (None, ["--tests", "wilcoxon"], "Choose from averagehazardratio"),
         (None, ["--tests", "fixed-time"], "needs time"),
         (None, ["--tests", "rmst:t=3"], "'tau'"),
         (None, ["--tests", "rmst:tau=3:tau=6"], "gives tau twice"),

@@ -11,6 +11,8 @@ from sksurvtest import (
     ProportionalHazardsTest,
     PseudoValueTest,
     RMSTTest,
+    SupremumELTest,
+    TwoStageTest,
 )
 from tests.data import trial
 
@@ -35,6 +37,8 @@ def test_one_error_names_all_the_members_that_cannot_share():
     members = [LogRankTest(), LinWangTest(), ProportionalHazardsTest(), PseudoValueTest(0.5)]
     with pytest.raises(ValueError, match=r"LinWangTest and PseudoValueTest has no linear.*ProportionalHazardsTest is"):
         MultiTest(members, resampler=MultiplierBootstrap()).fit(*DATA)
+    with pytest.raises(ValueError, match=r"TwoStageTest has no asymptotic.*SupremumELTest has no asymptotic"):
+        MultiTest([TwoStageTest(), LogRankTest(), SupremumELTest()], resampler="asymptotic").fit(*DATA)
     with pytest.raises(ValueError, match="LogRankTest by Cox's model; RMSTTest by reweighting"):
         MultiTest([LogRankTest(), RMSTTest()]).fit(*DATA, covariates=DATA[0]["time"][::-1])
 

@@ -17,7 +17,6 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli import main
 from sksurvtest.influence import balanced
 from sksurvtest.influence.functions import robust_influences
-from sksurvtest.model_selection import CutpointTest
 from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.simulation import PowerStudy, Scenario
@@ -262,7 +261,7 @@ def test_what_does_not_take_competing_events_says_so():
         st.LinXuTest().fit(Y, SEX)
     with pytest.raises(ValueError, match="conditional bootstrap is not valid with competing events"):
         st.LogRankTest(resampler=st.ConditionalBootstrap()).fit(Y, SEX)
-    for call in (lambda: st.plot_hazards(Y, SEX), lambda: CutpointTest().fit(Y, MGUS["age"])):
+    for call in (lambda: st.plot_hazards(Y, SEX), lambda: st.pseudo_values(Y, [12])):
         with pytest.raises(TypeError, match="Competing events are not taken here"):
             call()
     with pytest.raises(ValueError, match="needs competing events"):

@@ -128,11 +128,10 @@ def test_identities(cls):
     usual = fit(cls, Y, GROUPS)
     early = fit(cls, Y, GROUPS, time_enter=np.zeros(len(Y)))
     assert (early.statistic_, early.p_value_) == close((usual.statistic_, usual.p_value_))
-    if tags(cls).family != "late score":
-        if tags(cls).multipliers:  # the others turn to Breslow's ties and the sandwich
-            assert fit(cls, Y, GROUPS, probability_weight=np.ones(len(Y))).statistic_ == close(usual.statistic_)
-        one, other = (fit(cls, Y, GROUPS, probability_weight=scale * WEIGHTS, time_enter=ENTRY) for scale in (1, 1e-9))
-        assert (one.statistic_, one.p_value_) == close((other.statistic_, other.p_value_))
+    if tags(cls).multipliers and tags(cls).family != "late curve":  # the others turn to Breslow's ties or the sandwich
+        assert fit(cls, Y, GROUPS, probability_weight=np.ones(len(Y))).statistic_ == close(usual.statistic_)
+    one, other = (fit(cls, Y, GROUPS, probability_weight=scale * WEIGHTS, time_enter=ENTRY) for scale in (1, 1e-9))
+    assert (one.statistic_, one.p_value_) == close((other.statistic_, other.p_value_))
 
 
 @pytest.mark.parametrize("kind", DATA)

@@ -94,6 +94,25 @@ def test_it_ends_a_pipeline(pipeline):
     assert np.array_equal(fitted.predict(X), fitted[-1].labels_)
 
 
+def test_a_test_that_cannot_be_permuted_is_spared_tiny_groups_and_a_stratum_is_no_grouping():
+    labels = LABELS[["a"]].assign(tiny=np.arange(120) < 12)
+    with pytest.warns(UserWarning, match="'tiny' cannot be tested.*cannot be permuted"):
+        GroupingTest(test=RMSTTest(0.5)).fit(labels, Y, covariates=np.arange(120) % 5)
+    with pytest.warns(UserWarning, match="'a' cannot be tested.*nothing to go on"):
+        GroupingTest(resampler=FEW).fit(labels, Y, strata=labels["a"])
+
+
+def test_the_tests_own_calibration_is_honoured():
+    labels = LABELS.assign(true=TRUTH)
+    assert GroupingTest(test=LogRankTest(resampler=Permutation(49, 0))).fit(labels, Y).statistic_ == 1 / 50
+    assert GroupingTest(test=LogRankTest(resampler=Bootstrap(49, 0))).fit(labels, Y).p_value_ == 4 / 50
+
+
+def test_distances_between_discrete_features_are_no_labels():
+    with pytest.warns(UserWarning, match="passes on distances"):
+        make_pipeline(KMeans(2, random_state=0), GroupingTest(resampler=FEW)).fit(LABELS[["a", "b"]], Y)
+
+
 def test_noise_and_a_single_group_are_reported():
     search = GroupingTest(DBSCAN(), param_grid={"eps": [0.001, 0.8, 100]}, resampler=FEW)
     with (

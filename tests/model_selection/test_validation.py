@@ -28,6 +28,13 @@ def test_a_published_rule_is_applied_as_it_stands():
     assert np.array_equal(pickle.loads(pickle.dumps(found)).predict(X[250:]), HIGH)
 
 
+def test_the_curves_are_crude_though_the_test_is_adjusted():
+    test = RiskGroupTest(MODEL, cv="prefit", cutpoints=CUT)
+    crude, adjusted = (test.fit(X[250:], Y[250:], covariates=own).plot().ax_ for own in (None, X["age"][250:]))
+    assert np.array_equal(adjusted.lines[0].get_ydata(), crude.lines[0].get_ydata())
+    assert "crude curves" in adjusted.get_title("left")
+
+
 def test_a_whole_report_on_competing_events():
     y = make_competing_risks(Y["lenfol"], Y["fstat"] * (1 + np.arange(500) % 2), 1)[250:]
     found = RiskGroupTest(MODEL, SurvivalReport(LogRankTest()), cv="prefit", cutpoints=[CUT]).fit(X[250:], y)

@@ -12,7 +12,7 @@ from sksurvtest.core.messages import Message
 from sksurvtest.core.version import __version__
 from sksurvtest.core.warnings import TiedEventsWarning, collected_warnings
 from sksurvtest.curves.estimates import EstimateTest
-from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest
 from sksurvtest.presentation.subgroups import Subgroups
@@ -24,7 +24,7 @@ from sksurvtest.report.analysis.groups import describe_groups, turnbull_estimate
 from sksurvtest.report.analysis.horizon import choose_horizon
 from sksurvtest.report.analysis.logrank import logrank, strata_confound
 from sksurvtest.report.analysis.ratios import hazard_ratios
-from sksurvtest.report.analysis.start import describe_setting, describe_test, tested_effect, tested_time
+from sksurvtest.report.analysis.start import describe_setting, describe_test, tested_effect, tested_ties, tested_time
 from sksurvtest.report.analysis.ties import with_ties_spread
 from sksurvtest.report.findings import Bands, Curves, Differences, Findings, Horizon, Provenance, Ratios, Setting
 from sksurvtest.subgroups.analysis import SubgroupAnalysis, measure_of
@@ -72,7 +72,8 @@ def analyse(
     with_risks = fitter.adjust(sample, "hazards")
     of_logrank = logrank(primary, sample, with_risks, fitter)
     confound = strata_confound(sample, pooled, of_logrank, 1 - request.confidence_level)
-    context = Context(sample, with_risks, pooled, setting.words, request.confidence_level, horizon, confound, fitter)
+    level, ties = request.confidence_level, tested_ties(fitted)
+    context = Context(sample, with_risks, pooled, setting.words, level, horizon, confound, fitter, ties)
     context, curves_are_crude = _with_adjusted_curves(context)
     has_exact_times = sample.design.traits.exact_times
     estimates = _estimate(context, crude, curves_are_crude) if has_exact_times else _estimate_from_intervals(context)
@@ -148,8 +149,8 @@ def _subgroups(
 ) -> tuple[SubgroupAnalysis | None, Subgroups | None]:
     if sample.in_subgroups is None:
         return None, None
-    test = clone(request.test) if isinstance(request.test, EstimateTest) else HazardRatioTest()
-    if isinstance(test, RMSTTest):
+    test = clone(request.test) if isinstance(request.test, EstimateTest | UpToTau) else HazardRatioTest()
+    if isinstance(test, UpToTau):
         test.set_params(tau=horizon.tau)
     analysis = SubgroupAnalysis(test.set_params(confidence_level=request.confidence_level, resampler="asymptotic"))
     with collected_warnings():  # the report has given those about everyone, and the levels have their notes

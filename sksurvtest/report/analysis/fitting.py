@@ -14,6 +14,7 @@ from sksurvtest.core.tags import Adjustment
 from sksurvtest.core.warnings import ImbalanceWarning, MisfitWarning, SmallSampleWarning, collected_warnings, warn
 from sksurvtest.curves.follow_up import UndefinedError
 from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.effects.cox import Ties
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import Words
 from sksurvtest.reading.adjustment import adjusted
@@ -78,6 +79,7 @@ class Context:
     horizon: Horizon
     strata_confound: bool
     fitter: Fitter
+    ties: Ties = "auto"  # those of the test, if it is one of the hazard ratio
 
 
 def effect_rows(measure: str, time: float, contrasts: pd.DataFrame) -> pd.DataFrame:

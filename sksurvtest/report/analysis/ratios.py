@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.evidence import Process
+from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.effects.hazard_ratio import HazardRatioTest, ratio_process
 from sksurvtest.effects.proportional import ProportionalHazardsTest
+from sksurvtest.effects.ratio_band import HazardRatioBand, smooth_ratios
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, OF_COMPETING
 from sksurvtest.report.analysis.bands import MAX_BANDS
 from sksurvtest.report.analysis.fitting import Context, effect_rows
@@ -27,6 +31,7 @@ def hazard_ratios(context: Context) -> tuple[Ratios, list[pd.DataFrame]]:
         ratios = replace(ratios, proportional=check.p_value_)
         if len(sample.labels) - 1 <= MAX_BANDS:
             ratios = _with_periods(ratios, test, context.sample)
+            ratios = replace(ratios, over_time=_smooth_ratios(context) or ratios.over_time)
     return ratios, [rows, *_competing_ratios(context)]
 
 
@@ -47,7 +52,7 @@ def _breaks(sample: SampleWithRows) -> Array:
 def _fit(
     context: Context, sample: SampleWithRows, measure: str, breaks: Any = ()
 ) -> tuple[HazardRatioTest, pd.DataFrame]:
-    test = HazardRatioTest(breaks, confidence_level=context.confidence_level, resampler="asymptotic")
+    test = HazardRatioTest(breaks, confidence_level=context.confidence_level, resampler="asymptotic", ties=context.ties)
     context.fitter.fit(test, sample)
     return test, effect_rows(measure, float(sample.grid.cell_times.max()), test.contrasts_)
 
@@ -56,6 +61,22 @@ def _with_periods(ratios: Ratios, test: HazardRatioTest, sample: SampleWithRows)
     periods, n_breaks = test.periods_, len(test.breaks)
     early_and_late = test._period_table([best_break(periods)]) if n_breaks > 1 else periods if n_breaks else None
     return replace(ratios, over_time=ratio_process(periods, sample), n_breaks=n_breaks, early_and_late=early_and_late)
+
+
+def _smooth_ratios(context: Context) -> Process | None:
+    """Each later group's, with its band; None unless the events allow all of them their usual terms."""
+    sample, bands = context.with_risks, {}
+    for later, label in enumerate(sample.labels.tolist()[1:], 1):
+        band = HazardRatioBand(confidence_level=context.confidence_level)
+        try:
+            with collected_warnings():
+                band._fit_sample(sample if len(sample.labels) == 2 else context.sample.select([0, later]), Settings())
+        except ValueError:
+            return None
+        if band.df_ < band.df:
+            return None
+        bands[label] = band.band_
+    return smooth_ratios(bands, context.words.ratio)
 
 
 def _competing_ratios(context: Context) -> list[pd.DataFrame]:

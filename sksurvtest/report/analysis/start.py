@@ -13,7 +13,7 @@ from sksurvtest.core.messages import Message
 from sksurvtest.core.parameters import as_days
 from sksurvtest.core.warnings import CensoringWarning, SmallSampleWarning, warn
 from sksurvtest.curves.fixed_time import FixedTimeTest
-from sksurvtest.curves.rmst import RMSTTest
+from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.layout.rows import Rows
 from sksurvtest.presentation.numbers import joined, spelled
@@ -68,7 +68,9 @@ def describe_test(
 
 def tested_effect(fitted: Any, setting: Setting, tau: float | None) -> Tested | None:
     """The effect that the test estimates, if it is not among the report's own."""
-    if not isinstance(fitted, RMSTTest) or (fitted.contrast == "difference" and fitted.tau_ == tau):
+    if not isinstance(fitted, UpToTau):
+        return None
+    if fitted._measure().kind == "mean" and (fitted._question().start, fitted.tau_) == (0, tau):
         return None
     measure, is_ratio, _ = measure_of(fitted, setting.words, setting.clock)
     return Tested(measure, is_ratio, fitted.contrasts_)
@@ -118,9 +120,14 @@ def warn_of_another_level(test: Any, confidence_level: float) -> None:
         )
 
 
+def tested_ties(fitted: Any) -> Any:
+    """The rule for ties that the user gave a test of the hazard ratio, which the report's ratios then follow."""
+    return next((test.ties for test in _single_tests(fitted) if getattr(test, "ties", "auto") != "auto"), "auto")
+
+
 def tested_time(fitted: Any, name: str) -> float | None:
     """A time that the user fixed for the test, and so wants the estimate at."""
-    tests = (test for test in _single_tests(fitted) if isinstance(test, RMSTTest | FixedTimeTest))
+    tests = (test for test in _single_tests(fitted) if isinstance(test, UpToTau | FixedTimeTest))
     given = (getattr(test, name, None) for test in tests)
     return next((float(as_days(time)) for time in given if time is not None), None)
 
