@@ -51,6 +51,7 @@ from sksurvtest.reading.outcomes import make_competing_risks, make_interval_surv
 from sksurvtest.report.survival_report import SurvivalReport
 from sksurvtest.resampling.bootstrap import Bootstrap, ConditionalBootstrap, MultiplierBootstrap
 from sksurvtest.resampling.permutation import Permutation
+from sksurvtest.sequential.interim import SequentialTest
 from sksurvtest.subgroups.analysis import SubgroupAnalysis
 from sksurvtest.tables.risk_table import RiskTable
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
@@ -98,6 +99,7 @@ __all__ = [
     "RenyiTest",
     "RiskTable",
     "ScaleTest",
+    "SequentialTest",
     "SmallSampleWarning",
     "SubgroupAnalysis",
     "SupremumELTest",

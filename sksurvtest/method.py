@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
+from sksurvtest.influence.functions import Influences
 from sksurvtest.presentation.claims import Scale, one_sided_claim
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.words import Words, words_for
@@ -40,6 +41,15 @@ class Result:
     asymptotic_p_value: float | None  # if it has a closed form
     tail_bound: float | None  # for want of that
     resamples: Resamples | None = None
+
+
+class LinearForm(NamedTuple):
+    """A statistic as a function of a few terms that are jointly normal, and linear in the subjects."""
+
+    influences: Array  # (terms, units)
+    # Their quadratic form in their own covariance; the largest standardized one; or the plain sum of their squares.
+    combined: Literal["wald", "largest", "squares"] = "wald"
+    is_by_events: bool = False  # as a trial goes on, the information on each term grows in step with the events
 
 
 class Method(ABC):
@@ -122,6 +132,10 @@ class Method(ABC):
 
     def _tail_bound(self, table: RiskTable) -> float | None:
         """For want of a closed form, a large-sample bound on the data's p-value."""
+        return None
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        """That of the data's statistic, if it has one. It gives the correlation between the looks of a trial."""
         return None
 
     # The observed data.

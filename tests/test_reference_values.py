@@ -38,6 +38,12 @@ def fit_to_predictions(row):
     return ModelComparison(**json.loads(row["params"])).fit(argument(table, columns), y)
 
 
+def fit_looks(row):
+    parameters, table = json.loads(row["params"]), frame(row["dataset"])
+    test = eval(parameters.pop("test"), vars(sksurvtest))
+    return sksurvtest.SequentialTest(test, **parameters).fit(*load(row["dataset"]), time_joined=table["joined"])
+
+
 def fit_to_groups(row):
     test = getattr(sksurvtest, row["test"])(**{key: parse(value) for key, value in json.loads(row["params"]).items()})
     # The values do not depend on the resamples.
@@ -58,6 +64,6 @@ def fit_to_groups(row):
 @pytest.mark.filterwarnings("ignore:The no-crossings check", "ignore:The Yang-Prentice")
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "-".join(list(row.values())[:5]))
 def test_reference_value(row):
-    fitted = fit_to_predictions(row) if row["test"] == "ModelComparison" else fit_to_groups(row)
+    fitted = {"ModelComparison": fit_to_predictions, "SequentialTest": fit_looks}.get(row["test"], fit_to_groups)(row)
     value = eval(f"fitted.{row['attribute']}", {"fitted": fitted})
     assert value == pytest.approx(float(row["value"]), abs=float(row["tolerance"]), rel=0)

@@ -42,6 +42,7 @@ from sksurvtest.report.findings import (
     Setting,
     Tested,
 )
+from sksurvtest.simulation.sequential import STOPPING_COLUMNS
 from sksurvtest.tables.grid import Grid, Strata
 from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
 
@@ -126,6 +127,7 @@ def _upgrade(stored: Any, format_number: int) -> None:
             state[name] = parameter.default
     if "results_" in state:  # a power study
         state.setdefault("_alpha_", state.get("alpha"))
+        state.setdefault("looks_", pd.DataFrame(columns=["scenario", "test", *STOPPING_COLUMNS]))
     if "p_value_" in state:
         _upgrade_fitted(stored, state)
 

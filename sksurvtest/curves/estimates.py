@@ -17,6 +17,7 @@ from sksurvtest.core.thresholds import WALD
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.influence.functions import Influences, robust_influences, sandwich
+from sksurvtest.method import LinearForm
 from sksurvtest.presentation.claims import Scale
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.questions import Margin, Question
@@ -121,6 +122,10 @@ class EffectTest(ChiSquareTest):
     @abstractmethod
     def _effect_influences(self, influences: Influences, table: RiskTable) -> Array:
         """(effects, units): the influence functions of the data's effects, on the scale on which they are normal."""
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        is_coxs = self._measure().kind == "hazard ratio"
+        return LinearForm(self._effect_influences(influences, table), "wald", is_coxs)
 
     def _has_margin(self) -> bool:
         return self.margin is not None and self.margin != int(self._measure().is_ratio)

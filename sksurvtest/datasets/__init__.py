@@ -10,6 +10,7 @@ from sksurvtest.reading.outcomes import make_competing_risks, make_interval_surv
 __all__ = [
     "load_alloauto",
     "load_bmt",
+    "load_cgd",
     "load_channing",
     "load_colon",
     "load_cosmesis",
@@ -31,8 +32,9 @@ def _load(name: str, as_frame: bool) -> Any:
     groups = frame["group"].to_numpy()
     if "status" in frame:
         return make_competing_risks(frame["time"], frame["status"], "progression", "censored"), groups
-    make = make_interval_survival if "left" in frame else make_survival
-    return make(frame.iloc[:, 0], frame.iloc[:, 1]), groups
+    if "left" in frame:
+        return make_interval_survival(frame["left"], frame["right"]), groups
+    return make_survival(frame["time"], frame["event"]), groups
 
 
 def load_kidney(*, as_frame: bool = False) -> Any:
@@ -202,6 +204,38 @@ def load_larynx(*, as_frame: bool = False) -> Any:
     90
     """
     return _load("larynx", as_frame)
+
+
+def load_cgd(recurrent: bool = False, *, as_frame: bool = False) -> Any:
+    """Days to a serious infection in a randomised trial in chronic granulomatous disease.
+
+    128 patients: "control", who had a placebo, and "interferon". The table also has the day on which each ``joined``
+    the trial, for :class:`SequentialTest`. We added a fraction of a day to those, which breaks their ties.
+
+    Parameters
+    ----------
+    recurrent : bool, default=False
+        Return all the infections, as 203 start-stop rows. Pass the table's ``entry`` as `time_enter`, and its
+        ``patient`` as `clusters`; ``number`` counts each patient's rows.
+    as_frame : bool, default=False
+        Return the whole table instead.
+
+    Returns
+    -------
+    (y, groups) or DataFrame
+
+    References
+    ----------
+    Fleming and Harrington (1991), by way of the R package survival.
+
+    Examples
+    --------
+    >>> from sksurvtest.datasets import load_cgd
+    >>> y, groups = load_cgd()
+    >>> len(y), int(y["event"].sum())
+    (128, 44)
+    """
+    return _load("cgd_infections" if recurrent else "cgd", as_frame)
 
 
 def load_channing(*, as_frame: bool = False) -> Any:

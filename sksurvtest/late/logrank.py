@@ -10,7 +10,9 @@ from sksurvtest.core.parameters import Alternative, as_days
 from sksurvtest.core.tags import LateHazards, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
+from sksurvtest.influence.functions import Influences
 from sksurvtest.late.period import LateTest
+from sksurvtest.method import LinearForm
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.presentation.questions import Question
 from sksurvtest.tables.risk_table import RiskTable
@@ -101,6 +103,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         return weighted_scores(self._late_weight(table), table)
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        return LinearForm(influences.on_scores(self._late_weight(table), table)[0])
 
     def _hypothesis(self) -> str:
         # Here t0 names the period.

@@ -135,6 +135,18 @@ class Rows(Stored):
             return np.ones(len(self.time))
         return self.weight / np.average(self.weight, weights=self.count)
 
+    @property
+    def covariate_ranks(self) -> list[Array]:
+        """For each covariate, numbers that sort as its values do."""
+        return (
+            [] if self.covariates is None else [pd.factorize(own, sort=True)[0] for _, own in self.covariates.items()]
+        )
+
+    def censored(self, which: Array, times: Array) -> "Rows":
+        """With some of the rows censored at earlier times."""
+        competing = None if self.competing is None else self.competing & ~which
+        return replace(self, time=np.where(which, times, self.time), event=self.event & ~which, competing=competing)
+
     def with_each_event_alone(self) -> "Rows":
         """With a row for each event that a counted row stands for."""
         if self.count is None:

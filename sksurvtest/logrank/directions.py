@@ -14,7 +14,9 @@ from sksurvtest.core.parameters import check_array_size, check_integer, check_op
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, Form
+from sksurvtest.influence.functions import Influences
 from sksurvtest.logrank.components import component_evidence, component_table
+from sksurvtest.method import LinearForm
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -46,6 +48,9 @@ class DirectionsTest(ChiSquareTest):
     @once_per_table
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         return weighted_scores(self._weights(table), table)
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        return LinearForm(influences.on_scores(self._weights(table), table)[0])
 
     @property
     def components_(self) -> pd.DataFrame:
@@ -212,6 +217,9 @@ class NeymanSmoothTest(DirectionsTest):
 
     def _form(self, table: RiskTable) -> Form:
         return self._selection(table)[0] if self.n_components == "bic" else super()._form(table)
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        return None if self.n_components == "bic" else super()._linear_form(influences, table)
 
     def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
         return None if self.n_components == "bic" else super()._asymptotic_p_values(table)

@@ -10,6 +10,8 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import check_array_size
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
+from sksurvtest.influence.functions import Influences
+from sksurvtest.method import LinearForm
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
 from sksurvtest.tables.risk_table import RiskTable
@@ -41,6 +43,12 @@ def _whitener(table: RiskTable) -> Array:
     """(batch, later groups, later groups): what gives the plain log-rank scores unit variances and no correlation."""
     strengths, directions = np.linalg.eigh(weighted_scores(np.ones((1, 1, table._n_times)), table)[1])
     return directions * np.sqrt(ratio(1, strengths * (strengths > 1e-10 * strengths[:, -1:])))[:, None]
+
+
+def _scaling(table: RiskTable) -> Array:
+    """(batch, scores, terms): from all the weighted scores to the terms whose squares the statistic adds up."""
+    size = len(_ORDERS) * (table.n_groups - 1)
+    return np.einsum("kl,bgh->bkglh", np.diag(np.sqrt(_EIGENVALUES)), _whitener(table)).reshape(-1, size, size)
 
 
 class KernelLogRankTest(BaseSurvivalTest):
@@ -101,13 +109,12 @@ class KernelLogRankTest(BaseSurvivalTest):
 
     @once_per_table
     def _asymptotic_p_values(self, table: RiskTable) -> Array:
-        return weighted_chi_square_tail(self.compute_statistic(table), np.linalg.eigvalsh(self._covariance(table)))
+        scaling, covariance = _scaling(table), weighted_scores(_cosines(table), table)[1]
+        weights = np.linalg.eigvalsh(scaling.mT @ covariance @ scaling)
+        return weighted_chi_square_tail(self.compute_statistic(table), weights)
 
-    def _covariance(self, table: RiskTable) -> Array:
-        """That of the terms whose squares the statistic adds up."""
-        whitener, covariance = _whitener(table), weighted_scores(_cosines(table), table)[1]
-        scaling = np.einsum("kl,bgh->bkglh", np.diag(np.sqrt(_EIGENVALUES)), whitener).reshape(covariance.shape)
-        return scaling.mT @ covariance @ scaling
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        return LinearForm((_scaling(table).mT @ influences.on_scores(_cosines(table), table))[0], "squares")
 
     def _lack_of_information(self, table: RiskTable) -> str | None:
         return None if _whitener(table).any() else NO_VARIANCE

@@ -14,7 +14,9 @@ from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
+from sksurvtest.influence.functions import Influences
 from sksurvtest.logrank.components import component_evidence, component_table
+from sksurvtest.method import LinearForm
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.information import NO_VARIANCE
@@ -156,6 +158,9 @@ class MaxComboTest(MaximumTest):
 
     def _check_parameters(self) -> None:
         check_weights(self.weights)
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        return LinearForm(influences.on_scores(self._weights(table), table)[0], "largest")
 
     def _scale(self) -> Scale:
         return scale_of_weights(self.weights, self._sample_.table())

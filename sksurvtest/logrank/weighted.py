@@ -10,6 +10,8 @@ from sksurvtest.core.parameters import Alternative
 from sksurvtest.core.tags import Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest, NormalTest
+from sksurvtest.influence.functions import Influences
+from sksurvtest.method import LinearForm
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.presentation.questions import Question
 from sksurvtest.reading.labels import as_label
@@ -98,6 +100,11 @@ class LogRankTest(ChiSquareTest):
 
     def _contrasts(self, table: RiskTable) -> tuple[Array, Array]:
         return weighted_scores(weight_values(self.weight, table), table)
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        return LinearForm(
+            influences.on_scores(weight_values(self.weight, table), table)[0], "wald", self.weight == "logrank"
+        )
 
     def _evidence(self, table: RiskTable) -> Evidence:
         return score_evidence(weight_values(self.weight, table), table, self.groups_)
@@ -191,6 +198,10 @@ class TrendTest(NormalTest):
         variance = steps @ covariance @ steps
         # Groups that share a score can cancel all the variance, but for rounding error.
         return sums @ steps, variance * (variance > 1e-12 * (np.abs(steps) @ np.abs(covariance) @ np.abs(steps)))
+
+    def _linear_form(self, influences: Influences, table: RiskTable) -> LinearForm | None:
+        scores = influences.on_scores(weight_values(self.weight, table), table)
+        return LinearForm((self.scores_[1:] - self.scores_[0]) @ scores, "wald", self.weight == "logrank")
 
     def _groups_in_order(self) -> Array:
         return self.groups_[np.argsort(self.scores_, kind="stable")]

@@ -15,6 +15,7 @@ from sksurvtest.calibration.facts import shortfall
 from sksurvtest.calibration.reasons import ASKED_FOR, describe
 from sksurvtest.comparison import Comparison, Resampled, all_or_nothing
 from sksurvtest.compose.corrections import CORRECTIONS, holm, westfall_young
+from sksurvtest.compose.members import ObservedGrouping, can_be_permuted, members, ready_for
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array
@@ -26,8 +27,8 @@ from sksurvtest.core.warnings import noted_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.candidates import Candidate, check_clusterer, cluster, columns_of, grid_points
 from sksurvtest.model_selection.figure import draw_crude_curves
-from sksurvtest.model_selection.predictions import members, observe, ready_for, resolve_test
-from sksurvtest.model_selection.shared_permutations import ObservedGrouping, permuted_p_values
+from sksurvtest.model_selection.predictions import resolve_test
+from sksurvtest.model_selection.shared_permutations import permuted_p_values
 from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.reading.arguments import check_grouping, read_ungrouped
@@ -157,7 +158,7 @@ class GroupingTest(Stored, Resampled):
             # In this order the permutations do not depend on that in which the rows were given.
             order = np.lexsort([*(groups for groups, _ in codes), everyone.rows.any_event, everyone.cells])
             everyone = ready_for(members(test), everyone.reordered(order))
-            is_strict = len(codes) > 1 and self.resampler != "asymptotic" and not _can_be_permuted(test, everyone)
+            is_strict = len(codes) > 1 and self.resampler != "asymptotic" and not can_be_permuted(test, everyone)
             groupings = [_observed(test, everyone, groups[order], labels, is_strict) for groups, labels in codes]
             notes = _notes(candidates, groupings)
             tested = {place: own for place, own in enumerate(groupings) if not isinstance(own, str)}
@@ -232,7 +233,7 @@ class GroupingTest(Stored, Resampled):
     def _why_not_shared(self, test: Comparison, tested: list[ObservedGrouping]) -> str | None:
         if self.resampler in ("separate", "asymptotic"):
             return ASKED_FOR
-        if not _can_be_permuted(test, tested[0].sample):
+        if not can_be_permuted(test, tested[0].sample):
             if self.resampler != "auto":
                 raise ValueError("This test cannot be permuted on these data. Use resampler='auto'.")
             return "This test cannot be permuted on these data"
@@ -286,7 +287,7 @@ def _notes(candidates: list[Candidate], groupings: list[ObservedGrouping | str])
 
 
 def _together(test: Comparison, tested: list[ObservedGrouping], resampler: Resampler) -> _Search:
-    ranks, strengths = permuted_p_values(tested, test._shares() if isinstance(test, MultiTest) else None, resampler)
+    ranks, strengths = permuted_p_values(tested, resampler)
     best = int(np.lexsort([-strengths, ranks[:, 0]])[0])
     is_bound = bool(ranks[best, 0] <= 1 / ranks.shape[1])
     return _Search(ranks[:, 0], westfall_young(ranks), best, _fitted(test, tested[best]), is_bound)
@@ -307,12 +308,6 @@ def _has_its_own_way(test: Any) -> bool:
     return not isinstance(test.resampler, str | Permutation)
 
 
-def _can_be_permuted(test: Comparison, everyone: SampleWithRows) -> bool:
-    tags = [member._tags() for member in members(test)]
-    is_by_cox = all(own.adjustment == "hazards" for own in tags)
-    return all(own.resamples for own in tags) and (is_by_cox or not everyone.rows.covariate_names)
-
-
 def _observed(
     test: Comparison, everyone: SampleWithRows, groups: Array, labels: Array, is_strict: bool
 ) -> ObservedGrouping | str:
@@ -321,17 +316,16 @@ def _observed(
         return "All the subjects are in one group."
     try:
         check_grouping(labels, np.bincount(groups), 2)
-        sample = everyone.regroup(groups, labels)
-        observed = observe(test, sample)
+        grouping = ObservedGrouping.of(test, everyone.regroup(groups, labels))
     except ValueError as error:
         return f"{first_sentence(error)}."
-    for member in observed:
+    for member in grouping.members:
         own, table = member._sample_, member._sample_.table()
-        if not any(each.statistic_ for each in observed) and (cause := member._lack_of_information(table)):
+        if not any(each.statistic_ for each in grouping.members) and (cause := member._lack_of_information(table)):
             return f"There is nothing to go on, since {cause}."
         if is_strict and (lack := shortfall(member._tags()._replace(needs=thresholds.SCORE), own, table)):
             return f"The test cannot be permuted here, and the data are too few without that: {describe(lack, own)}."
-    return ObservedGrouping(sample, observed)
+    return grouping
 
 
 def _fitted(test: Comparison, grouping: ObservedGrouping) -> Comparison:

@@ -1,25 +1,20 @@
 """From a model's predictions to risk groups, and from those to uncalibrated statistics."""
 
-from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 from scipy.special import ndtri
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from sksurvtest.base import BaseSurvivalTest
-from sksurvtest.calibration.refusals import check_all_members, check_design, check_takes_covariates
 from sksurvtest.comparison import Comparison, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array, ratio, standardize
 from sksurvtest.core.parameters import check_integer, check_option
 from sksurvtest.core.tags import MAX_GROUPS
-from sksurvtest.core.warnings import collected_warnings, warn
-from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.core.warnings import warn
 from sksurvtest.logrank.weighted import LogRankTest
-from sksurvtest.reading.adjustment import adjusted
 from sksurvtest.reading.outcomes import read_survival
 from sksurvtest.resampling.halving import count_cells
 from sksurvtest.tables.grid import build_grid
@@ -45,10 +40,6 @@ def resolve_test(test: Any, n_groups: int = 2, any_kind: bool = False) -> Compar
     if n_groups > (limit := test._tags().max_groups):
         raise ValueError(f"n_groups={n_groups}, but this test compares at most {limit} groups.")
     return test
-
-
-def members(test: Any) -> list[BaseSurvivalTest]:
-    return list(test._members().values()) if isinstance(test, MultiTest) else [test]
 
 
 def standardized_strength(battery: MultiTest) -> float:
@@ -135,23 +126,3 @@ def quantile_cuts(reference: Array, n_groups: int, counts: Array | None = None) 
     top = reference.max()
     cuts[cuts >= top] = reference.max(where=reference < top, initial=reference.min())
     return cuts
-
-
-def observe(test: Comparison, sample: SampleWithRows) -> list[BaseSurvivalTest]:
-    """Copies of the test's members that hold their statistics, with no p-value and no warning about one."""
-    copies = clone(members(test))
-    with collected_warnings():
-        sample = ready_for(copies, sample)
-        table = sample.table()
-        for member in copies:
-            own = adjusted(sample, member._tags().adjustment)
-            member._record(own)
-            member._observe(own, table if own is sample else own.table())
-    return copies
-
-
-def ready_for(tests: list[BaseSurvivalTest], sample: SampleWithRows) -> SampleWithRows:
-    """Refuse what the tests do not take. If all adjust by Cox's model, fit it, since it serves any grouping."""
-    checks = [check_takes_covariates] if sample.rows.covariate_names else []
-    check_all_members(tests, *checks, partial(check_design, sample=sample))
-    return adjusted(sample, "hazards") if all(test._tags().adjustment == "hazards" for test in tests) else sample

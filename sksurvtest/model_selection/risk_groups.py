@@ -13,6 +13,7 @@ from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, all_or_nothing
 from sksurvtest.compose.corrections import weighted, westfall_young
+from sksurvtest.compose.members import observe
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import Progress, check_integer, child_generator, listing, seed_from
@@ -22,7 +23,7 @@ from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.figure import draw_crude_curves
 from sksurvtest.model_selection.folds import Folds, make_folds, read_groups, with_seeds
-from sksurvtest.model_selection.predictions import Prediction, check_unordered, observe, predicts_labels, resolve_test
+from sksurvtest.model_selection.predictions import Prediction, check_unordered, predicts_labels, resolve_test
 from sksurvtest.model_selection.risk_rule import Cutting, read_cutting
 from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue

@@ -9,6 +9,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison
+from sksurvtest.compose.members import observe
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.storage import Stored
 from sksurvtest.curves.estimates import EffectTest
@@ -18,7 +19,6 @@ from sksurvtest.model_selection.predictions import (
     Prediction,
     check_prediction,
     check_unordered,
-    observe,
     predict_risk,
     predicts_labels,
     quantile_cuts,

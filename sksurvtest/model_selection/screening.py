@@ -14,6 +14,7 @@ from sklearn.utils import check_array, check_consistent_length
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.splits import Splits, beyond_resamples, can_share_work
 from sksurvtest.comparison import Comparison
+from sksurvtest.compose.members import members, ready_for
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import check_flag, check_integer, listing
@@ -24,7 +25,7 @@ from sksurvtest.cutpoints.search import Search
 from sksurvtest.cutpoints.threshold import CutpointTest
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.model_selection.cox_screen import CoxScreen, check_unsplit
-from sksurvtest.model_selection.predictions import members, ready_for, resolve_test, standardized_strength
+from sksurvtest.model_selection.predictions import resolve_test, standardized_strength
 from sksurvtest.reading.arguments import read_ungrouped
 from sksurvtest.reading.outcomes import read_exact_outcomes
 

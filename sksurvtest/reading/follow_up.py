@@ -143,5 +143,4 @@ def restrict(rows: Rows, start: float | None, end: float) -> tuple[Rows, Array]:
     beyond = rows.time > end * (1 + tolerance)
     # Those censored at the cap must not leave before an event that ties with it.
     cap = rows.time.max(where=~beyond, initial=end if beyond.any() else 0)
-    competing = None if rows.competing is None else rows.competing & ~beyond
-    return replace(rows, time=np.where(beyond, cap, rows.time), event=rows.event & ~beyond, competing=competing), inside
+    return rows.censored(beyond, cap), inside

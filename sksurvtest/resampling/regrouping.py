@@ -27,6 +27,12 @@ class Regrouping:
     def _pooled(self) -> RiskTable:
         return self.sample.table().pooled
 
+    @cached_property
+    def _cell_starts(self) -> Array | None:
+        """Where each cell's rows begin, if the rows are in the order of their cells, which is quicker."""
+        steps = np.diff(self.sample.cells, prepend=-1)
+        return np.flatnonzero(steps) if steps.min() >= 0 and self.sample.n_strata == 1 else None
+
     @property
     def batch_size(self) -> int:
         return max(batch_size(self._pooled, len(self.sample.cells)) // len(self.sample.labels), 1)
@@ -34,13 +40,17 @@ class Regrouping:
     def tables(self, groups: Array) -> RiskTable:
         """One for each of the (batch, rows) groupings."""
         sample = self.sample
-        if not sample.design.parts:
-            counts = count_cells(
-                np.broadcast_to(sample.cells, groups.shape), groups.astype(np.intp), sample.counts.shape
-            )
-            return RiskTable(sample.grid, counts, self._pooled)
-        members = (groups[:, None] == np.arange(len(sample.labels), dtype=groups.dtype)[:, None]).astype(float)
-        return sample.study.table(members, self._pooled if sample.design.traits.keeps_pooled_table else None)
+        if not sample.design.parts and self._cell_starts is None:
+            cells = np.broadcast_to(sample.cells, groups.shape)
+            return RiskTable(sample.grid, count_cells(cells, groups.astype(np.intp), sample.counts.shape), self._pooled)
+        members = groups[:, None] == np.arange(len(sample.labels), dtype=groups.dtype)[:, None]
+        if not sample.design.parts and self._cell_starts is not None:
+            if len(self._cell_starts) < len(sample.cells):
+                members = np.add.reduceat(members, self._cell_starts, axis=-1, dtype=np.int32)
+            return RiskTable(sample.grid, members, self._pooled)
+        return sample.study.table(
+            members.astype(float), self._pooled if sample.design.traits.keeps_pooled_table else None
+        )
 
 
 def shuffled_positions(blocks: Array, batch: int, generator: np.random.Generator) -> Array:
@@ -62,19 +72,24 @@ def shuffled_positions(blocks: Array, batch: int, generator: np.random.Generator
 
 def permute_rows(evaluate: Callable[[Array], Array], blocks: Array, resampler: Resampler, size: int) -> Array:
     """What `evaluate` makes of each permutation, in batches of this size. The rows as they are come first."""
+    draw = partial(_shuffle_all, evaluate, blocks)
+    return np.concatenate([evaluate(np.arange(len(blocks))[None]), in_batches(draw, resampler, size)])
+
+
+def _shuffle_all(evaluate: Callable[[Array], Array], blocks: Array, seed: int, numbers: range) -> Array:
+    return evaluate(shuffled_positions(blocks, len(numbers), child_generator(seed, numbers.start)))
+
+
+def in_batches(work: Callable[[int, range], Array], resampler: Resampler, size: int) -> Array:
+    """What `work` makes of the resampler's seed and each range of its resamples, on its workers."""
     count = resampler.n_resamples
     step = size * min(-(-count // (size * effective_n_jobs(resampler.n_jobs))), MAX_BATCHES_PER_TASK)
     tasks = [range(start, min(start + step, count)) for start in range(0, count, step)]
-    work = partial(_run_batches, evaluate, blocks, size, seed_from(resampler.random_state))
+    run = partial(_run_batches, partial(work, seed_from(resampler.random_state)), size)
     options: dict[str, Any] = {"n_jobs": resampler.n_jobs, "progress": resampler.progress, "unit": "resamples"}
-    return np.concatenate(
-        [evaluate(np.arange(len(blocks))[None]), *run_tasks(work, tasks, list(map(len, tasks)), **options)]
-    )
+    return np.concatenate(list(run_tasks(run, tasks, list(map(len, tasks)), **options)))
 
 
-def _run_batches(evaluate: Callable[[Array], Array], blocks: Array, size: int, seed: int, task: range) -> Array:
+def _run_batches(work: Callable[[range], Array], size: int, task: range) -> Array:
     reuse_freed_memory()
-    batches = (
-        shuffled_positions(blocks, min(size, task.stop - start), child_generator(seed, start)) for start in task[::size]
-    )
-    return np.concatenate([evaluate(positions) for positions in batches])
+    return np.concatenate([work(range(start, min(start + size, task.stop))) for start in task[::size]])

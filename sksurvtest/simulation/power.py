@@ -20,9 +20,12 @@ from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import warn
 from sksurvtest.plotting.style import Display
 from sksurvtest.resampling.resampler import MAX_RESAMPLES, Resampler
+from sksurvtest.sequential.interim import SequentialTest
 from sksurvtest.simulation.cache import has_no_user_code, open_cache
-from sksurvtest.simulation.replications import Course, Outcomes, run_chunk, split_into_chunks
+from sksurvtest.simulation.replications import Course, run_chunk, split_into_chunks
 from sksurvtest.simulation.scenario import Scenario
+from sksurvtest.simulation.sequential import STOPPING_COLUMNS, at_alpha, check_can_be_planned, stopping_rows
+from sksurvtest.simulation.trials import Outcomes
 
 
 class PowerStudy(Stored, BaseEstimator):
@@ -31,13 +34,14 @@ class PowerStudy(Stored, BaseEstimator):
     Parameters
     ----------
     tests : dict
-        Tests, or batteries, by name.
+        Tests, batteries or sequential designs, by name. A :class:`~sksurvtest.SequentialTest` has its looks at its own
+        numbers of events, and stops also for futility. If the events run short, its final look is at the trial's end.
     scenarios : dict
         :class:`Scenario` objects by name.
     n_replications : int, default=1000
         Trials for each scenario.
     alpha : float, default=0.05
-        A test rejects when its p-value is at most this.
+        A test rejects when its p-value is at most this. A sequential design that was given an alpha keeps its own.
     random_state : int, numpy.random.Generator or None, default=None
         With the scenario's name it fixes the trials, and the resamples within each: a resampler's
         own seed is replaced, since no two trials may share resamples.
@@ -59,7 +63,11 @@ class PowerStudy(Stored, BaseEstimator):
         A row for each ``scenario`` and ``test``: ``power`` with its 95% Wilson interval (``ci_lower``,
         ``ci_upper``); ``censoring``, the realised share; ``n_replications``; ``n_failed``, the trials in
         which the test could not be computed, which count as not rejecting; ``n_warned``, those in
-        which it warned; ``failure``, the first error; and the mean ``events`` and ``duration`` of a trial.
+        which it warned; ``failure``, the first error; and the mean ``events`` and ``duration`` of a trial,
+        which for a sequential design are those at which it stops.
+    looks_ : DataFrame
+        A row for each ``scenario``, sequential ``test`` and ``look``: its planned ``n_events``, and the chances that a
+        trial stops there for ``efficacy`` and for ``futility``.
 
     Examples
     --------
@@ -100,11 +108,15 @@ class PowerStudy(Stored, BaseEstimator):
             self._check_parameters()
             seed, count = seed_from(self.random_state), self.n_replications
             settings = Settings(self.n_resamples, nested=True, decide_at=self.alpha)
-            work = partial(run_chunk, list(self.tests.values()), seed, settings, self._cache())
+            tests = {
+                name: at_alpha(name, test, self.alpha) if isinstance(test, SequentialTest) else test
+                for name, test in self.tests.items()
+            }
+            work = partial(run_chunk, list(tests.values()), seed, settings, self._cache())
             chunks = [chunk for item in self.scenarios.items() for chunk in split_into_chunks(*item, count)]
             sizes = [chunk.size for chunk in chunks]
             results = run_tasks(work, chunks, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="trials")
-            rows = []
+            rows, looks = [], []
             for scenario, finished in groupby(zip(chunks, results, strict=True), lambda pair: pair[0].name):
                 courses, outcomes = zip(*(result for _, result in finished), strict=True)
                 course = Course(*np.sum(courses, axis=0))
@@ -113,10 +125,15 @@ class PowerStudy(Stored, BaseEstimator):
                         f"{course.n_short:.0f} of {count} trials of {scenario!r} never reach n_events, and run until "
                         "everyone has left. Give more subjects, or a study_end."
                     )
-                for test, parts in zip(self.tests, zip(*outcomes, strict=True), strict=True):
-                    self._check_reach(test, parts)
-                    rows.append({"scenario": scenario, "test": test, **self._cell(parts, course)})
+                for (name, test), parts in zip(tests.items(), zip(*outcomes, strict=True), strict=True):
+                    self._check_reach(name, test, parts)
+                    rows.append({"scenario": scenario, "test": name, **self._cell(parts, course)})
+                    if isinstance(test, SequentialTest):
+                        by_look = np.sum([part.by_look for part in parts], axis=0)
+                        rows[-1]["events"], rows[-1]["duration"] = by_look[:, 2:].sum(axis=0) / count
+                        looks += [(scenario, name, *row) for row in stopping_rows(test, by_look, count)]
             self.results_, self._alpha_ = pd.DataFrame(rows), self.alpha
+            self.looks_ = pd.DataFrame(looks, columns=["scenario", "test", *STOPPING_COLUMNS])
         self._report_failures()
         return self
 
@@ -150,11 +167,15 @@ class PowerStudy(Stored, BaseEstimator):
         for name, named in (("tests", self.tests), ("scenarios", self.scenarios)):
             if not isinstance(named, Mapping) or not named:
                 raise TypeError(f"{name} must be a non-empty dict, by name; got {type(named).__name__}.")
-        for name, test in self.tests.items():
-            check_test(test, f"tests[{name!r}]")
         for name, scenario in self.scenarios.items():
             if not isinstance(scenario, Scenario):
                 raise TypeError(f"scenarios[{name!r}] must be a Scenario; got {scenario!r}.")
+        for name, test in self.tests.items():
+            if isinstance(test, SequentialTest):
+                for scenario in self.scenarios.values():
+                    check_can_be_planned(name, test, scenario)
+            else:
+                check_test(test, f"tests[{name!r}]")
         check_integer("n_replications", self.n_replications, 1, MAX_RESAMPLES)
         check_integer("n_resamples", self.n_resamples, 1, MAX_RESAMPLES)
         check_probability("alpha", self.alpha)
@@ -169,15 +190,16 @@ class PowerStudy(Stored, BaseEstimator):
             warn(f"memory does not cache {listing(own)}: a change to your own function or class could go unnoticed.")
         return open_cache(self.memory)
 
-    def _check_reach(self, name: Any, parts: tuple[Outcomes, ...]) -> None:
-        if (floor := max(part.smallest_p_value for part in parts)) <= self.alpha:
+    def _check_reach(self, name: Any, test: Any, parts: tuple[Outcomes, ...]) -> None:
+        alpha = test.alpha if isinstance(test, SequentialTest) else self.alpha
+        if (floor := max(part.smallest_p_value for part in parts)) <= alpha:
             return
         problem = (
             f"With its resamples, {name!r} can give no p-value below {floor:.3g}, so it could never reject at "
-            f"alpha={self.alpha:g}. Give it about {10 * floor / self.alpha:.0f} times as many (n_resamples)."
+            f"alpha={alpha:g}. Give it about {10 * floor / alpha:.0f} times as many (n_resamples)."
         )
         # With a resampler of the user's own, 0 is indeed the power of the test that was asked for.
-        if not any(isinstance(value, Resampler) for value in self.tests[name].get_params().values()):
+        if not any(isinstance(value, Resampler) for value in test.get_params().values()):
             raise ValueError(problem)
         self._out_of_reach_ = problem
         warn(problem)

@@ -11,21 +11,20 @@ from sklearn.base import clone
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.trials import decide_together, takes_trials_together
-from sksurvtest.comparison import Comparison
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import child_generator
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.resampling.resampler import reuse_freed_memory
+from sksurvtest.sequential.interim import SequentialTest
 from sksurvtest.simulation.cache import CODE_VERSION, has_no_user_code
 from sksurvtest.simulation.scenario import Scenario
-from sksurvtest.simulation.trials import Trials
+from sksurvtest.simulation.sequential import apply_sequential
+from sksurvtest.simulation.trials import Outcomes, Trials
 from sksurvtest.tables.trials import table_of_trials
 
 _MAX_TRIALS = 100
 _MAX_SUBJECTS = 200_000
-# Subjects x groups. Beyond this the work on the rows outweighs the fixed cost of a fit.
-_MAX_TOGETHER = 4000
 
 
 class Chunk(NamedTuple):
@@ -46,15 +45,6 @@ class Course(NamedTuple):
     n_short: int
 
 
-class Outcomes(NamedTuple):
-    """One test's results on a chunk."""
-
-    n_rejected: int
-    failures: list[str]
-    n_warned: int
-    smallest_p_value: float  # that the resamples allow, in the trial in which that is largest
-
-
 def _chunk_size(scenario: Scenario) -> int:
     return int(np.clip(_MAX_SUBJECTS // sum(scenario.sizes), 1, _MAX_TRIALS))
 
@@ -65,7 +55,7 @@ def split_into_chunks(name: Any, scenario: Scenario, n_trials: int) -> list[Chun
 
 
 def run_chunk(
-    tests: list[Comparison], seed: int, settings: Settings, memory: joblib.Memory | None, chunk: Chunk
+    tests: list[Any], seed: int, settings: Settings, memory: joblib.Memory | None, chunk: Chunk
 ) -> tuple[Course, list[Outcomes]]:
     """How the chunk's trials went, and each test's outcomes.
 
@@ -85,14 +75,15 @@ def run_chunk(
     return Course(censored.sum(), events.sum(), trials.durations.sum(), chunk.scenario._n_short(trials)), outcomes
 
 
-def _apply_test(test: Comparison, trials: Trials, seeds: Array, settings: Settings, version: str) -> Outcomes:
+def _apply_test(test: Any, trials: Trials, seeds: Array, settings: Settings, version: str) -> Outcomes:
     """`version` serves only as part of the cache's key."""
+    if isinstance(test, SequentialTest):
+        return apply_sequential(test, trials, seeds, settings)
     alpha, failures, n_warned, floor = settings.decide_at, [], 0, 0.0
     assert alpha is not None
     # Any other comparison needs the p-values of its parts in full.
     settings = settings if isinstance(test, BaseSurvivalTest | MultiTest) else replace(settings, decide_at=None)
-    small = len(trials.groups) * (trials.groups.max() + 1) <= _MAX_TOGETHER
-    together = small and trials.is_ordinary and takes_trials_together(test) and has_no_user_code(test)
+    together = trials.can_go_together and takes_trials_together(test) and has_no_user_code(test)
     rejects, done = np.zeros((2, len(seeds)), bool)
     for trial, seed in enumerate(seeds.tolist()):
         if done[trial]:

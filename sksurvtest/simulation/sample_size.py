@@ -12,8 +12,10 @@ from scipy.stats import norm
 from sksurvtest.core.parameters import Progress, check_integer, check_number, check_probability, seed_from
 from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import collected_warnings, warn
+from sksurvtest.sequential.interim import SequentialTest
 from sksurvtest.simulation.power import PowerStudy
 from sksurvtest.simulation.scenario import FOR_EVER, Scenario
+from sksurvtest.simulation.sequential import with_final_look
 
 _SMALLEST_GROUP, _FEWEST_EVENTS = 3, 3
 _PILOT_REPLICATIONS = 200
@@ -34,6 +36,7 @@ class SampleSize(Stored):
     results: pd.DataFrame = field(repr=False, compare=False)
     n_events: int | None = None
     expected_duration: float | None = None
+    looks: pd.DataFrame | None = field(default=None, repr=False, compare=False)
 
 
 def required_sample_size(
@@ -56,8 +59,9 @@ def required_sample_size(
 
     Parameters
     ----------
-    test : a test or MultiTest
-        The planned analysis.
+    test : a test, MultiTest or SequentialTest
+        The planned analysis. The looks of a sequential one are all scaled together: to end at the scenario's
+        `n_events` or, if it has none, in proportion to the subjects.
     scenario : Scenario
         The expected truth. Its `n` gives the allocation ratio, and where the search starts. If it has
         `n_events`, its subjects stay as they are, and the search is for the number of events.
@@ -76,7 +80,9 @@ def required_sample_size(
         With ``n``, the size of each group; ``total``; ``n_events``, the event to stop at, if the scenario
         stops at one; ``confidence_interval``, a 95% Monte Carlo interval for that, or else for the total,
         which alone may pass `max_total`; ``expected_events``; ``expected_duration``, from the start of accrual
-        until the trial stops or its last subject leaves; and ``results``, every size that was simulated.
+        until the trial stops or its last subject leaves; and ``results``, every size that was simulated. For a
+        sequential design, the expected events and duration allow for stopping early, and ``looks`` has each look's
+        ``n_events`` and the chances of stopping there for ``efficacy`` and for ``futility``.
 
     Raises
     ------
@@ -102,14 +108,21 @@ def required_sample_size(
     if not isinstance(scenario, Scenario):
         raise TypeError(f"scenario must be a Scenario; got {scenario!r}.")
     search = _Subjects(scenario, max_total) if scenario.n_events is None else _Events(scenario, max_total)
+    if isinstance(test, SequentialTest):  # each look needs an event of its own
+        search.smallest = max(search.smallest, len(test._schedule().looks) * (1 if scenario.n_events else 4))
     seed = seed_from(random_state)
     runs: list[pd.Series] = []
 
+    def study_of(design: Scenario, count: int) -> PowerStudy:
+        tests = {"test": _scaled(test, scenario, design)}
+        study = PowerStudy(tests, {len(runs): design}, count, alpha, seed, n_jobs, progress, n_resamples=n_resamples)
+        with collected_warnings():
+            return study.run()
+
     def simulate(size: float, count: int) -> pd.Series:
         design = search.design(float(np.clip(size, search.smallest, search.largest)))
-        study = PowerStudy({"test": test}, {len(runs): design}, count, alpha, seed, n_jobs, progress)
-        with collected_warnings():
-            run = study.set_params(n_resamples=n_resamples).run().results_.assign(total=search.size(design)).iloc[0]
+        study = study_of(design, count)
+        run = study.results_.assign(total=search.size(design)).iloc[0]
         if hasattr(study, "_out_of_reach_"):
             raise ValueError(study._out_of_reach_)
         runs.append(run)
@@ -133,9 +146,22 @@ def required_sample_size(
     results = pd.DataFrame(runs).drop(columns=["scenario", "test"]).set_index("total").sort_index()
     results = results.rename(index=search.answer)
     events, duration = _expected_course(design, seed)
-    return SampleSize(
-        design.sizes, sum(design.sizes), interval, events, results.rename_axis(search.name), design.n_events, duration
-    )
+    looks = None
+    if isinstance(test, SequentialTest):
+        study = study_of(design, n_replications)
+        events, duration = study.results_[["events", "duration"]].iloc[0].tolist()
+        events, duration = round(events, 1), float(f"{duration:.4g}")
+        looks = study.looks_.drop(columns=["scenario", "test"]).set_index("look")
+    results = results.rename_axis(search.name)
+    return SampleSize(design.sizes, sum(design.sizes), interval, events, results, design.n_events, duration, looks)
+
+
+def _scaled(test: Any, scenario: Scenario, design: Scenario) -> Any:
+    """The test for a trial of another size than the scenario's."""
+    if not isinstance(test, SequentialTest):
+        return test
+    in_proportion = test._schedule().looks[-1] * sum(design.sizes) / sum(scenario.sizes)
+    return with_final_look(test, design.n_events or in_proportion)
 
 
 class _Subjects:

@@ -265,6 +265,7 @@ class Scenario(Stored):
             entries=None if self.entry is None else for_everyone([own.entry for own in drawn]),
             enrolled=for_everyone([own.arrival <= end for own in drawn]),
             durations=durations,
+            arrivals=for_everyone([own.arrival for own in drawn]),
         )
 
     def _draw_subjects(self, group: int, shape: tuple[int, int], generator: np.random.Generator) -> Subjects:

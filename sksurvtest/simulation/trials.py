@@ -6,6 +6,9 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 
+# Subjects x groups.
+_MAX_TOGETHER = 4000
+
 
 class Trials(NamedTuple):
     """Arrays are (trials, subjects), but for the groups and the durations."""
@@ -15,11 +18,12 @@ class Trials(NamedTuple):
     entries: Array | None
     enrolled: Array  # a trial that stops at an event may do so before everyone has joined
     durations: Array
+    arrivals: Array  # in calendar time
 
     def first(self, count: int) -> "Trials":
         y = {name: field[:count] for name, field in self.y.items()}
         entries = None if self.entries is None else self.entries[:count]
-        return Trials(y, self.groups, entries, self.enrolled[:count], self.durations[:count])
+        return Trials(y, self.groups, entries, self.enrolled[:count], self.durations[:count], self.arrivals[:count])
 
     def one(self, trial: int) -> tuple[Array, Array, Array | None]:
         own = self.enrolled[trial]
@@ -35,6 +39,11 @@ class Trials(NamedTuple):
     @property
     def n_competing(self) -> Array | int:
         return self.y["competing"].sum(axis=1) if "competing" in self.y else 0
+
+    @property
+    def can_go_together(self) -> bool:
+        """Whether they are ordinary, and so small that a fit's fixed cost outweighs the work on their rows."""
+        return self.is_ordinary and len(self.groups) * (self.groups.max() + 1) <= _MAX_TOGETHER
 
     @property
     def is_ordinary(self) -> bool:
@@ -67,3 +76,15 @@ def time_of_event(number: int, groups: list[Subjects]) -> Array:
     dates = np.hstack([own.event_dates for own in groups])
     dates.partition(number - 1, axis=1)
     return dates[:, number - 1, None]
+
+
+class Outcomes(NamedTuple):
+    """One test's results on a chunk."""
+
+    n_rejected: int
+    failures: list[str]
+    n_warned: int
+    smallest_p_value: float  # that the resamples allow, in the trial in which that is largest
+    # Of a sequential test, (looks, 4): the trials that reject there and that are futile there; and of all that end
+    # there, the sums of the events and of the durations.
+    by_look: Array | None = None
