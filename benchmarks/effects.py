@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
-from scipy.stats import uniform
 
 import sksurvtest as st
 from benchmarks.report import markdown, parse_options, publish
@@ -157,13 +156,9 @@ class Late(NamedTuple):
         if self.kind == "competing":
             times = np.where(is_event, ends, rival)
             return st.make_competing_risks(np.minimum(times, limits), (2 - is_event) * (times <= limits), 1), groups, {}
-        if self.kind in ("visits", "regular visits"):
-            gaps = uniform(0.125, 0.25) if self.kind == "visits" else 0.25
-            return (
-                st.make_interval_survival(*(own[0] for own in bracket(ends[None], limits[None], gaps, generator))),
-                groups,
-                {},
-            )
+        if self.kind == "regular visits":
+            intervals = (own[0] for own in bracket(ends[None], limits[None], 0.25, generator))
+            return st.make_interval_survival(*intervals), groups, {}
         seen = np.ones(n_rows, bool)
         if self.kind == "entry":
             entry = generator.uniform(-0.5, 0.8, n_rows).clip(0)
@@ -205,7 +200,6 @@ KINDS = {
     "Covariates": "covariates",
     "Competing events": "competing",
     "Interval censoring, with t0 at a visit": "regular visits",
-    "Interval censoring, irregular visits": "visits",
 }
 LATE = [Late(name, kind) for name, kind in KINDS.items()]
 LATE += [Late(f"Power: {name.lower()}", KINDS[name], ratio=0.55) for name in ("Strata", "Matched pairs", "Covariates")]

@@ -54,7 +54,8 @@ def check_calibration(name: str, tags: Tags, calibration: str, sample: Sample) -
         raise ValueError(Message(f"The {calibration} is not valid with ", *causes, ". Use resampler='auto'."))
     if calibration != "asymptotic" and not tags.resamples:
         raise ValueError(
-            f"{name} is asymptotic only, as is any test with a margin: use no resampler, and 'separate' in a MultiTest."
+            f"{name} is asymptotic only, as is any test with a margin. Leave its resampler at 'auto', and give a "
+            "MultiTest that holds it resampler='separate'."
         )
     if calibration == "multiplier bootstrap" and not tags.multipliers:
         raise ValueError(

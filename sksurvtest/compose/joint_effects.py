@@ -6,14 +6,17 @@ import pandas as pd
 from sksurvtest.comparison import as_fitted
 from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.distributions import SmallSampleCorrection
+from sksurvtest.core.parameters import listing
 from sksurvtest.curves.estimates import EffectTest, NormalEffects
 from sksurvtest.influence.functions import sandwich
 from sksurvtest.influence.simultaneous import simultaneous
 
+_USUAL_LEVEL = 0.95
 
-def joint_contrasts(members: dict[str, EffectTest], confidence_level: float) -> pd.DataFrame:
+
+def joint_contrasts(members: dict[str, EffectTest], alpha: float) -> pd.DataFrame:
     """Each keeps its own standard error. Their correlation is that of the subjects' influence functions."""
-    effects, influences = [], []
+    confidence_level, effects, influences = _agreed_level(members, alpha), [], []
     for test in members.values():
         own, of_rows = _effects_of(test)
         effects.append(own)
@@ -35,6 +38,18 @@ def joint_contrasts(members: dict[str, EffectTest], confidence_level: float) -> 
         lower, upper = as_fitted(type(test)._shown)(test, ends)
         tables[name] = test.contrasts_[["estimate", "std_error"]].assign(ci_lower=lower, ci_upper=upper)
     return pd.concat(tables, names=["test"])
+
+
+def _agreed_level(members: dict[str, EffectTest], alpha: float) -> float:
+    """The battery's or a member's, whichever is not the usual one."""
+    given = [1 - alpha, *(test.confidence_level for test in members.values())]
+    levels = {round(level, 12) for level in given} - {_USUAL_LEVEL}
+    if len(levels) > 1:
+        raise ValueError(
+            f"Simultaneous intervals have one confidence level, but 1 - alpha and the members' confidence_level give "
+            f"{listing(sorted(levels))}. Set only alpha."
+        )
+    return min(levels, default=_USUAL_LEVEL)
 
 
 @as_fitted

@@ -105,7 +105,8 @@ class MultiTest(Comparison):
         The fitted members.
     contrasts_ : DataFrame
         If every member estimates an effect, a row for each member and later group: its ``estimate`` and ``std_error``,
-        and confidence limits ``ci_lower`` and ``ci_upper`` that all hold together with probability 1 - `alpha`. They
+        and confidence limits ``ci_lower`` and ``ci_upper`` that all hold together with probability 1 - `alpha`, or
+        with the members' own `confidence_level` if that is set. They
         are two-sided and asymptotic, and treat the members alike whatever their `shares`.
     calibration_, correction_, calibration_reason_ : str
         What was used, and why.
@@ -189,8 +190,8 @@ class MultiTest(Comparison):
     @as_fitted
     def contrasts_(self) -> pd.DataFrame:
         if others := [name for name, test in self.named_tests_.items() if not isinstance(test, EffectTest)]:
-            raise AttributeError(f"contrasts_ needs every member to estimate an effect, but {listing(others)} do not.")
-        return joint_contrasts(self.named_tests_, 1 - self.alpha)
+            raise AttributeError(f"contrasts_ needs every member to estimate an effect, unlike {listing(others)}.")
+        return joint_contrasts(self.named_tests_, self.alpha)
 
     @as_fitted
     def summary(self) -> pd.DataFrame:

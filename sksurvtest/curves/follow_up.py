@@ -25,8 +25,9 @@ def check_within_follow_up(name: str, time: float, table: RiskTable) -> None:
     if table.grid.snap(time) > end:
         where = "" if table.grid.cell_strata.single else " in some stratum"
         usable = f"the usable range is 0 to {show_time(end)}"
+        remedy = _if_matched(table) or (" To go further, merge the small strata." if where else "")
         raise UndefinedError(
-            f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.{_if_matched(table)}",
+            f"{name}={show_time(time)} is beyond some group's follow-up{where}; {usable}.{remedy}",
             f"a group's follow-up ended too soon{where}",
         )
 

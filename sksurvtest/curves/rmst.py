@@ -115,6 +115,11 @@ class RMSTTest(UpToTau, EstimateTest):
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         super()._check_data(sample, table)
+        if (landmark := sample.origin.landmark) is not None and 0 < sample.grid.snap(self.start) < landmark:
+            raise ValueError(
+                f"start={show_time(self.start)} is before the start of follow_up, {show_time(landmark)}, so all who "
+                "are kept would count as alive in between. Give one of the two."
+            )
         tau, vanishes = self._tau(table).item(), self._values(table)[0][0] == 0
         if tau <= table.grid.snap(self.start) or (self.contrast == "ratio" and vanishes.any()):
             raise ValueError(

@@ -6,12 +6,13 @@ import numpy as np
 
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.evidence import Evidence
-from sksurvtest.core.parameters import Alternative, as_days
+from sksurvtest.core.parameters import Alternative, as_days, show_time
 from sksurvtest.core.tags import LateHazards, Tags
 from sksurvtest.design.sample import Sample
 from sksurvtest.directional import ChiSquareTest
 from sksurvtest.influence.functions import Influences
 from sksurvtest.late.period import LateTest
+from sksurvtest.layout.rows import Rows
 from sksurvtest.method import LinearForm
 from sksurvtest.presentation.claims import Scale, scale_of_weights
 from sksurvtest.presentation.questions import Question
@@ -24,7 +25,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     """The log-rank test of the events after t0: are the hazards equal from then on?
 
     It ignores how the curves differ at t0; :class:`LateCombinationTest` adds that. It takes all the kinds of data that
-    :class:`LogRankTest` does. Covariates enter Cox's model of the events after t0.
+    :class:`LogRankTest` does. Covariates enter Cox's model of the events after t0. With interval-censored data, t0 must
+    be a time at which all were seen. With competing events it compares the subdistribution hazards, which early
+    competing events also lower; for the cause-specific hazards, give the competing events as censored.
 
     Parameters
     ----------
@@ -97,6 +100,21 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         # Hazards can be compared for as long as any two groups are at risk.
         self._require_late(self._usable_times(table), table)
+        if not sample.design.traits.exact_times:
+            self._check_seen_at_t0(sample.with_counted_rows().rows)
+
+    def _check_seen_at_t0(self, rows: Rows) -> None:
+        before, after = as_days(self.t0) * (1 - rows.tolerance), as_days(self.t0) * (1 + rows.tolerance)
+        if n_across := int(rows.counts @ (rows.event & (rows.time < before) & (rows.right_ends > after))):
+            raise ValueError(
+                f"t0={show_time(self.t0)} lies inside the intervals of {n_across:,} event(s), so an early difference "
+                "would pass for a late one. Give LogRankTest the rows whose intervals begin at t0 or later."
+            )
+
+    def _asymptotic_p_values(self, table: RiskTable) -> Array | None:
+        # Sun's variance takes the groups' shares at the start for those at t0.
+        has_intervals = not self._sample_.design.traits.exact_times
+        return None if self.t0 and has_intervals else super()._asymptotic_p_values(table)
 
     def _late_weight(self, table: RiskTable) -> Array:
         return weight_values(self.weight, table) * self._is_late(table)

@@ -142,6 +142,8 @@ def test_each_kind_is_refused_by_name_or_taken_with_counts_and_in_any_order(cls,
         with pytest.raises(ValueError, match=f"does not take {kind}; LogRankTest"):
             test.fit(y, GROUPS, **columns)
         return
+    if kind == "interval censoring" and hasattr(test, "t0"):  # it may not lie inside an interval
+        test.t0 = 0
     if cls is MultiTest or tags(cls).multipliers:
         test.resampler = (MultiplierBootstrap if kind == "probability_weight" else Permutation)(39, 0)
     counts = np.arange(len(y)) % 3

@@ -234,3 +234,18 @@ def test_joint_intervals_need_effects():
     assert not hasattr(
         st.MultiTest([st.LogRankTest(), st.RMSTTest()], resampler="asymptotic").fit(Y, GROUPS), "contrasts_"
     )
+
+
+def test_joint_intervals_take_the_confidence_level_that_is_given():
+    def limits(alpha, *levels):
+        tests = [st.FixedTimeTest(time, confidence_level=level) for time, level in zip((20, 40), levels, strict=True)]
+        return st.MultiTest(tests, resampler="asymptotic", alpha=alpha).fit(Y, GROUPS).contrasts_["ci_lower"].tolist()
+
+    assert limits(0.05, 0.9, 0.9) == limits(0.1, 0.95, 0.95) != limits(0.05, 0.95, 0.95)
+    with pytest.raises(ValueError, match="one confidence level"):
+        limits(0.05, 0.9, 0.8)
+
+
+def test_a_window_cannot_start_before_the_landmark():
+    with pytest.raises(ValueError, match="start=5 is before the start of follow_up, 10"):
+        st.RMSTTest(40, start=5).fit(Y, GROUPS, follow_up=(10, None))

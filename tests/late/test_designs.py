@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from sksurv.datasets import load_whas500
 
-from sksurvtest import LateCombinationTest, LateLogRankTest, LogRankTest, MultiTest, make_competing_risks, make_survival
+from sksurvtest import (
+    LateCombinationTest,
+    LateLogRankTest,
+    LogRankTest,
+    MultiTest,
+    make_competing_risks,
+    make_interval_survival,
+    make_survival,
+)
 from tests.data import load, trial
 
 TABLE, DAYS = load_whas500()
@@ -60,3 +68,14 @@ def test_the_correlation_of_the_parts_is_that_of_their_finite_differences():
     z = parts(np.ones(60)) / np.linalg.norm(slopes, axis=0)
     correlation = slopes[:, 0] @ slopes[:, 1] / np.linalg.norm(slopes, axis=0).prod()
     assert test.fit(y, groups, clusters=clusters).z_ == pytest.approx(z.sum() / np.sqrt(2 + 2 * correlation), rel=1e-5)
+
+
+def test_intervals_that_hold_t0_are_refused_and_suns_variance_is_not_used():
+    y = make_interval_survival([0, 0, 1, 1, 1, 2, 2, 2] * 5, [1, 2, 2, 3, np.inf, 3, np.inf, 3] * 5)
+    groups = np.arange(40) % 3 == 0
+    with pytest.raises(ValueError, match=r"t0=1 lies inside the intervals of 5 event\(s\)"):
+        LateLogRankTest(1).fit(y, groups)
+    seen = np.arange(40) % 8 != 1
+    assert LateLogRankTest(1).fit(y[seen], groups[seen]).calibration_ == "permutation"
+    with pytest.raises(ValueError, match="no asymptotic distribution here"):
+        LateLogRankTest(1, resampler="asymptotic").fit(y[seen], groups[seen])
