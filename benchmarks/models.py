@@ -70,7 +70,11 @@ def sksurv_concordance(y, groups, covariates):
     return concordance_index_censored(y["event"], y["time"], covariates[:, 0])[0]
 
 
-CONCORDANCE = "concordance(Surv(time, event) ~ x0 + x1, d, reverse = TRUE)$concordance[1]"
+# With the influences, from which the covariance of the two models follows.
+CONCORDANCE = (
+    "sapply(d[c('x0', 'x1')], function(x) "
+    "concordancefit(Surv(d$time, d$event), x, reverse = TRUE, influence = 1)$concordance)[1]"
+)
 AUC = (
     "Score(list(d$x0, d$x1), Hist(time, event) ~ 1, d, times = 1, metrics = 'auc', null.model = FALSE)$AUC$score$AUC[1]"
 )

@@ -222,6 +222,34 @@ def kernel_targets():
     yield "Screening 20,000 features of 500 rows by the kernel test", duration(seconds), "10 s", seconds <= 10
 
 
+def interim_targets():
+    planned = {"delayed": Scenario(DELAYED.survival, n=200, accrual=12, n_events=300)}
+    for name, cls, limit in (
+        ("log-rank", st.LogRankTest, 4),
+        ("MaxCombo", st.MaxComboTest, 10),
+        ("RMST", st.RMSTTest, 10),
+    ):
+        test = cls(alternative="greater")
+        designs = [st.SequentialTest(test, [100, 200, 300], spending=way) for way in ("obrien-fleming", "pocock")]
+        studies = (PowerStudy({name: own}, planned, 2000, 0.025, 0, progress=False) for own in (test, *designs))
+        plain, *others = (timed(study.run)[1] for study in studies)
+        measured = f"{duration(max(others))}, {max(others) / plain:.1f} times as long as without"
+        yield (
+            f"2,000 simulated trials with three looks, {name}",
+            measured,
+            f"{limit} times",
+            max(others) <= limit * plain,
+        )
+    (y, groups), joined = trial(1000), np.random.default_rng(0).uniform(0, 2, 1000)
+    for test in (st.LogRankTest(), st.MaxComboTest(), st.KernelLogRankTest(), st.RMSTTest(), st.MultiTest()):
+        seconds = timed(partial(st.SequentialTest(test, [230, 460, 690]).fit, y, groups, time_joined=joined))[1]
+        measured, target, met = duration(seconds), "1 s", seconds <= 1
+        if isinstance(test, st.MultiTest):
+            cost = seconds / fit_time(test, (y, groups))
+            measured, target, met = f"{measured}, {cost:.1f} times as long as without", "5 times", cost <= 5
+        yield f"Three looks at 1,000 subjects, `{test!r}`", measured, target, met
+
+
 def is_asymptotic(test):
     return not isinstance(test, st.MultiTest) and test._tags().usual == "asymptotic"
 
@@ -251,6 +279,7 @@ PARTS = {
     "designs": (registry_targets,),
     "covariates": (covariate_targets, competing_targets),
     "kernel": (kernel_targets,),
+    "interim": (interim_targets,),
     "workflows": (model_targets, screening_targets),
 }
 

@@ -152,9 +152,8 @@ class PermutationMonitor(Monitor):
         super().__init__(test, enrolment, reason)
         self.resampler = copy.copy(resampler)
         self.resampler.random_state = seed_from(resampler.random_state)
-        self._cohorts: list[
-            tuple[Array, Array]
-        ] = []  # the rows of each, in the order of their strata; and those strata
+        # The rows of each, in the order of their strata; and those strata.
+        self._cohorts: list[tuple[Array, Array]] = []
         self._p_values: list[Array] = []
 
     def take(self, date: float) -> None:

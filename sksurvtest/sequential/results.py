@@ -93,7 +93,7 @@ def path_of(table: pd.DataFrame, looks: list[Look], schedule: Schedule) -> LookP
         return -ndtri(np.asarray(p_values) / n_sides)
 
     z = as_z(table["p_value"].clip(upper=1 if has_sign else 0.9999))
-    label = "z of the p-value"
+    label = "z of the one-sided p-value" if schedule.is_one_sided else "z of the p-value"
     if has_sign:
         z = z * np.sign([getattr(look.members[0], "z_", 0) for look in looks])
         label = f"z (above 0 favours {groups[-1]})" if test._scale() == "survival" else "z"

@@ -1,5 +1,6 @@
 """Running simulated trials with interim looks. A trial ends at the first look that rejects or is futile."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -49,9 +50,8 @@ def apply_sequential(test: SequentialTest, trials: Trials, seeds: Array, setting
             else:
                 if isinstance(monitor, PermutationMonitor):
                     floor = 1 / (monitor.resampler.n_resamples + 1)
-                # This trial has checked the test against the design. A batch has the groups in their own order.
-                elif together and (np.diff(monitor.looks[0].sample.labels) > 0).all():
-                    found, done = _run_together(monitor, schedule, trials)
+                elif together and (levels := _shared_levels(monitor, schedule)) is not None:
+                    found, done = _run_together(monitor.looks[0].members[0], levels, schedule, trials)
                     done[: trial + 1], together = False, False
                     endings[done] = found[done]
         n_warned += bool(raised)
@@ -88,14 +88,29 @@ def _dates_by_look(planned: Array, enrolment: Enrolment, end: float) -> dict[int
     return {look: dates[look] for look in latest.values()}
 
 
-def _run_together(fitted: Any, schedule: Schedule, trials: Trials) -> tuple[Array, Array]:
-    """Each trial's ending, and whether that stands. One whose p-value is near its boundary needs its own analysis."""
-    planned, (member,) = schedule.looks, fitted.looks[0].members
+def _shared_levels(monitor: Any, schedule: Schedule) -> Array | None:
+    """One trial's nominal levels, which serve the rest of its chunk; None if it cannot stand for the others.
+
+    The log-rank test's depend on the events alone. Others differ by a few percent from trial to trial, up as often as
+    down, and finding each trial's own would take a hundred times as long as its statistics do.
+    """
+    if (np.diff(monitor.looks[0].sample.labels) < 0).any():  # a batch has the groups in their own order
+        return None
+    planned, reached = schedule.looks, monitor.enrolment.event_dates
     spent = schedule.spent(np.arange(len(planned)), planned, schedule.alpha)
-    surely, possibly = np.diff(spent, prepend=0), spent
-    if fitted.has_independent_increments:
-        n_sides = 1 if schedule.is_one_sided else 2
-        surely = possibly = levels_of_independent_increments(tuple(spent), tuple(planned), n_sides)
+    if monitor.has_independent_increments:
+        return levels_of_independent_increments(tuple(spent), tuple(planned), 1 if schedule.is_one_sided else 2)
+    if len(reached) < planned[-1]:
+        return None
+    with collected_warnings(), suppress(ValueError):  # the trial itself may have stopped before these looks
+        for date in reached[planned[len(monitor.looks) :] - 1]:
+            monitor.take(date)
+    return monitor.levels(spent) if np.array_equal(monitor.n_events, planned) else None
+
+
+def _run_together(member: Any, levels: Array, schedule: Schedule, trials: Trials) -> tuple[Array, Array]:
+    """Each trial's ending, and whether that stands: one that might resample or warn needs its own analysis."""
+    planned = schedule.looks
     time, event, arrivals, sizes = trials.y["time"], trials.y["event"], trials.arrivals, np.bincount(trials.groups)
     exits = arrivals + time
     dates = np.sort(np.where(event, exits, np.inf), axis=1)[:, np.minimum(planned, len(trials.groups)) - 1]
@@ -108,9 +123,8 @@ def _run_together(fitted: Any, schedule: Schedule, trials: Trials) -> tuple[Arra
         is_over, elapsed = exits[own] <= date, date - arrivals[own]
         followed = np.where(is_over, time[own], np.maximum(elapsed, 0))
         table, is_exact = table_of_trials(followed, event[own] & is_over, sizes, elapsed >= 0)
-        rejects, is_usual = decide_together(member, table, surely[look])
-        is_clear = True if surely is possibly else rejects == member._rejects_asymptotically(table, possibly[look])
-        stands[going] = is_exact & is_usual & is_clear & (table.pooled.events.sum(axis=(1, 2)) == n_events)
+        rejects, is_usual = decide_together(member, table, levels[look])
+        stands[going] = is_exact & is_usual & (table.pooled.events.sum(axis=(1, 2)) == n_events)
         is_futile = schedule.futility[look] < 1 and ~member._rejects_asymptotically(table, schedule.futility[look])
         decisions = np.where(rejects, _REJECTS, np.where(is_futile, _FUTILE, _GOES_ON))
         endings[going] = np.column_stack(np.broadcast_arrays(look, decisions, n_events, date[:, 0]))
