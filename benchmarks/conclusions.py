@@ -29,7 +29,8 @@ def names_false_benefit(scenario, never_ahead, seed):
     with collected_warnings():
         report = st.SurvivalReport()._fit_columns(*scenario.sample(seed), Settings(199, seed, nested=True))
     by_band = bool(never_ahead & set(report.significant_intervals_["ahead"]))
-    named = {int(group) for group in re.findall(r"(?:was higher in|in favour of) group (\d)", report.conclusion_)}
+    text = " ".join([report.conclusion_, *report.details_])
+    named = {int(group) for group in re.findall(r"(?:was higher in|in favour of|later of) group (\d)", text)}
     return bool(never_ahead & named), by_band
 
 
@@ -56,15 +57,17 @@ def shares(function, arguments, options):
 
 
 def real_trials():
-    seconds, faults = [], 0
+    seconds, lengths, faults = [], [], 0
     for _, trial in pd.read_csv(Path(os.environ["SKSURVTEST_EXTRA_DATA"], "kmdata.csv.gz")).groupby("trial"):
-        start = time.perf_counter()
-        report = st.SurvivalReport().fit(st.make_survival(trial["time"], trial["event"]), trial["group"])
+        start, report = time.perf_counter(), st.SurvivalReport(endpoint="progression-free survival", time_unit="months")
+        report.fit(st.make_survival(trial["time"], trial["event"]), trial["group"])
         seconds.append(time.perf_counter() - start)
+        lengths.append(len(report.conclusion_.partition("\n")[0].split()))
         faults += any(table.isna().any(axis=None) for table in (report.summary(), report.effects_))
     return (
-        f"On {len(seconds)} phase III cancer trials, {faults} reports hold a missing value. A fit takes "
-        f"{np.median(seconds):.2f} s for the median trial, and at most {max(seconds):.1f} s."
+        f"On {len(seconds)} phase III cancer trials, the paragraph has a median of {np.median(lengths):.0f} words, and "
+        f"at most {max(lengths)}; {faults} reports hold a missing value. A fit takes {np.median(seconds):.2f} s for "
+        f"the median trial, and at most {max(seconds):.1f} s."
     )
 
 

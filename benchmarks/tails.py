@@ -13,9 +13,7 @@ import sksurvtest as st
 from benchmarks.report import markdown, parse_options, publish, study_options
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.core.warnings import collected_warnings
-from sksurvtest.layout.rows import Rows
 from sksurvtest.model_selection import make_score_func
-from sksurvtest.report.analysis.ties import spread_ties
 from sksurvtest.simulation import PowerStudy, Scenario
 
 N_ROWS, BLOCK = 500, 50_000
@@ -130,6 +128,17 @@ def large_samples(options):
     return study.summary().map(lambda rate: f"{100 * rate:.1f}").rename_axis("design")
 
 
+def spread_ties(times, events, groups, generator):
+    """Move each event to a random time since its group's previous event time."""
+    times = times.copy()
+    for group in np.unique(groups):
+        own = np.flatnonzero(events & (groups == group))
+        own = own[np.argsort(times[own], kind="stable")]
+        steps, step = np.unique(times[own], return_inverse=True)
+        times[own] -= generator.random(len(own)) * (times[own] - np.append(0, steps)[step])
+    return times
+
+
 def digitised():
     tests = {
         "LogRank": st.LogRankTest(),
@@ -144,7 +153,7 @@ def digitised():
     rows, generator = [], np.random.default_rng(0)
     for _, trial in pd.read_csv(Path(os.environ["SKSURVTEST_EXTRA_DATA"], "kmdata.csv.gz")).groupby("trial"):
         times, events, groups = trial["time"].to_numpy(), trial["event"].to_numpy(bool), trial["group"].to_numpy()
-        spread = spread_ties(Rows(times, events, np.unique(groups, return_inverse=True)[1]), 0, generator).time
+        spread = spread_ties(times, events, groups, generator)
         for form, column in {"as read": times, "spread": spread}.items():
             for name, test in tests.items():
                 with collected_warnings() as raised:

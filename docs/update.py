@@ -28,7 +28,7 @@ from sksurvtest.design.competing import CompetingEvents
 from sksurvtest.design.entry import DelayedEntry
 from sksurvtest.design.visits import IntervalCensoring
 from sksurvtest.design.weighting import ProbabilityWeights
-from sksurvtest.presentation.sources import TESTS, bibliography
+from sksurvtest.presentation.sources import TESTS, bibliography, full_reference
 
 README = DOCS.parent / "README.md"
 PAGES = [README, *sorted(page for page in DOCS.glob("*.md") if page.name != "description.md")]
@@ -99,12 +99,6 @@ def support_table():
         groups = {2: "2", MAX_GROUPS: "any"}.get(tags.max_groups, f"up to {tags.max_groups}")
         rows[f"`{name}`"] = {"groups": groups} | {column: "yes" * bool(value) for column, value in takes.items()}
     return markdown(pd.DataFrame(rows).T.rename_axis("test"))
-
-
-def full_reference(key):
-    entry = bibliography()[key]
-    title = entry["title"] + "." * (not entry["title"].endswith("?"))
-    return f"{', '.join(entry['authors'])} ({entry['year']}). {title} {entry['source']}."
 
 
 def reference_list():

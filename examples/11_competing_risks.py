@@ -23,4 +23,4 @@ print(f"Gray's test: p = {LogRankTest().fit(y, groups).p_value_:.2f}")
 
 report = SurvivalReport(tau=36, endpoint="relapse", time_unit="months", group_order=["standard", "new"]).fit(y, groups)
 report.plot(competing=True, censoring_marks=False)
-print(report.conclusion_.splitlines()[0])
+print(report.conclusion_.splitlines()[0], report.details_[-1], sep="\n\n")

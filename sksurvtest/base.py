@@ -16,6 +16,8 @@ from sksurvtest.overriding import replaces_a_statistic, treat_as_own_test
 from sksurvtest.plotting.results import draw_null_distribution
 from sksurvtest.plotting.style import Display
 from sksurvtest.plotting.survival import draw_survival
+from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.names import Member, title_of
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import result_row, title
 from sksurvtest.reading.adjustment import adjusted
@@ -96,7 +98,8 @@ class BaseSurvivalTest(Method, Comparison):
         evidence : bool, default=True
             Whether to add the test's own marks and panel.
         **options
-            `confidence_level`, `at_risk`, `censoring_marks`, `times` and `competing`, as for :func:`plot_survival`.
+            `confidence_level`, `at_risk`, `censoring_marks`, `times`, `competing` and `rising`, as for
+            :func:`plot_survival`.
 
         Returns
         -------
@@ -104,7 +107,7 @@ class BaseSurvivalTest(Method, Comparison):
             The figure and its axes.
         """
         found = self._evidence(self._sample_.table()) if evidence else Evidence()
-        return draw_survival(self._sample_, ax, found, (title(self), self._p_value()), **options)
+        return draw_survival(self._sample_, ax, found, (self._title(), self._p_value()), **options)
 
     @as_fitted
     def plot_null_distribution(self, ax: Any = None) -> Display:
@@ -122,8 +125,11 @@ class BaseSurvivalTest(Method, Comparison):
         """
         if not hasattr(self, "null_distribution_"):
             raise ValueError("This test used its limit law. Fit it with a resampler, such as Permutation().")
-        result = (title(self), self._p_value())
+        result = (self._title(), self._p_value())
         return draw_null_distribution(self.null_distribution_, self._observed_[0], self.calibration_, result, ax)
+
+    def _title(self) -> str:
+        return title_of(Member.of(self), self._words(), Clock())
 
     def _check_all(self) -> None:
         self._check_parameters()

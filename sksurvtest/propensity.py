@@ -214,15 +214,28 @@ def covariate_balance(X: Any, groups: Any, probability_weight: Any = None) -> pd
     """
     check_same_row_order(X=X, groups=groups, probability_weight=probability_weight)
     codes = _read_groups(X, groups)[0]
-    values = _coded_with_gaps(X, len(codes))
-    deviations = np.sqrt(values.groupby(codes).var().mean())
-    weightings = {"before": np.ones(len(codes))}
-    if probability_weight is not None:
-        weightings["after"] = read_weights(probability_weight, len(codes))
+    weights = None if probability_weight is None else read_weights(probability_weight, len(codes))
+    return standardized_differences(_coded_with_gaps(X, len(codes)), codes, np.ones(len(codes)), weights)
+
+
+def group_means(values: pd.DataFrame, codes: Array, weights: Array) -> pd.DataFrame:
+    """Of the values that are known."""
+    return values.mul(weights, axis=0).groupby(codes).sum() / values.notna().mul(weights, axis=0).groupby(codes).sum()
+
+
+def group_variances(values: pd.DataFrame, codes: Array, counts: Array) -> pd.DataFrame:
+    squares = (values - group_means(values, codes, counts).to_numpy()[codes]) ** 2
+    n_known = values.notna().mul(counts, axis=0).groupby(codes).sum()
+    return squares.mul(counts, axis=0).groupby(codes).sum() / (n_known - 1).where(n_known > 1)
+
+
+def standardized_differences(values: pd.DataFrame, codes: Array, counts: Array, weights: Array | None) -> pd.DataFrame:
+    values = values - values.min()  # so that a constant differs by exactly 0
+    deviations = np.sqrt(group_variances(values, codes, counts).mean())
+    weightings = {"before": counts} if weights is None else {"before": counts, "after": counts * weights}
     columns = {}
-    for name, weights in weightings.items():
-        totals = values.notna().mul(weights, axis=0).groupby(codes).sum()
-        means = (values - values.min()).mul(weights, axis=0).groupby(codes).sum() / totals
+    for name, own in weightings.items():
+        means = group_means(values, codes, own)
         gaps = means.iloc[1] - means.iloc[0] if len(means) == 2 else means.max() - means.min()
         columns[name] = (gaps / deviations).where(gaps != 0, 0.0)
     return pd.DataFrame(columns).rename_axis("covariate")

@@ -38,6 +38,8 @@ def frame(name):
     """A bundled data set, or one that cannot be redistributed from the folder SKSURVTEST_EXTRA_DATA."""
     if hasattr(datasets, f"load_{name}"):
         return getattr(datasets, f"load_{name}")(as_frame=True)
+    if name == "cgd_infections":
+        return datasets.load_cgd(recurrent=True, as_frame=True)
     if not os.environ.get("SKSURVTEST_EXTRA_DATA"):
         pytest.skip(f"{name} needs SKSURVTEST_EXTRA_DATA")
     return pd.read_csv(next(Path(os.environ["SKSURVTEST_EXTRA_DATA"]).glob(f"{name}.csv*")))

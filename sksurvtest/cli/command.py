@@ -23,15 +23,17 @@ from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.messages import Message
-from sksurvtest.core.parameters import check_integer
+from sksurvtest.core.parameters import check_integer, check_probability
 from sksurvtest.core.saving import save
 from sksurvtest.core.text import printable
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.plotting.survival import Naming, draw_survival
 from sksurvtest.presentation.clock import Clock
-from sksurvtest.presentation.tables import title
+from sksurvtest.presentation.names import Member, title_of
 from sksurvtest.presentation.words import words_for
+from sksurvtest.report.page import as_html
 from sksurvtest.report.survival_report import SurvivalReport
+from sksurvtest.report.word import as_docx, require_docx
 from sksurvtest.resampling.resampler import MAX_RESAMPLES
 
 _CLASSICAL = ("logrank", "gehan", "tarone-ware", "peto-peto", "renyi")
@@ -72,20 +74,24 @@ def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
     test = _choose_test(options.tests, settings, weighted=options.weight is not None, adjusts=bool(options.covariate))
     figures = {path: _new_figure(path) for path in options.plot}
     for path in options.report:
-        _check_output("--report", path, (".html", ".htm"))
+        _check_output("--report", path, (".html", ".htm", ".docx"))
+        if path.suffix.lower() == ".docx":
+            require_docx()
     # CSV holds the tests alone.
     alone = options.format == "csv" and not options.report and not options.subgroup
-    horizon = _read_horizon(options, is_used=not alone)
+    parameters = _read_horizon(options, is_used=not alone) | _read_protocol(options, is_used=not alone)
     data = read_data(options)
 
     test = PairwiseTest(test) if options.pairwise else test
     if alone:
         fitted = data.fit(test, settings)
     else:
-        naming = {"endpoint": options.endpoint, "time_unit": data.design.get("unit")}
+        parameters |= {"endpoint": options.endpoint, "time_unit": data.design.get("unit")}
+        if options.group_order:
+            parameters["group_order"] = list(data.groups.categories)
         provenance = replace(data.provenance, cautions=tuple(warnings))
-        more = {"subgroups": data.subgroups, "provenance": provenance, "reword": for_the_shell}
-        fitted = data.fit(SurvivalReport(test, **horizon, **naming), settings, **more)
+        more = {"subgroups": data.subgroups, "baseline": data.baseline, "provenance": provenance}
+        fitted = data.fit(SurvivalReport(test, **parameters), settings, reword=for_the_shell, **more)
     report = fitted if isinstance(fitted, SurvivalReport) else None
     main = fitted if report is None else report.test_
     sections = _own_section(main)
@@ -93,13 +99,16 @@ def _run(options: argparse.Namespace, warnings: list[Message]) -> str:
         sections["classical"] = _classical_tests(data, settings, len(main.groups_))
     findings = None if report is None else report._findings_
     traits, last_time = main._sample_.design.traits, main._sample_.grid.cell_times.max()
-    axes = Naming(words_for(traits, options.endpoint), Clock.of(data.design.get("unit"), last_time))
+    words, clock = words_for(traits, options.endpoint, options.good_event), Clock.of(data.design.get("unit"), last_time)
+    axes = Naming(words, clock, findings is not None and findings.setting.events_recur)
     written = Report(data.source, data.design, data.columns.get("follow_up"), main, sections, findings)
     output = getattr(written, options.format)()
     # Nothing is saved until all is ready.
     files = {path: _picture(main, axes, figure, path.suffix[1:].lower()) for path, figure in figures.items()}
     if report is not None and options.report:
-        files |= dict.fromkeys(options.report, str(report.to_html()).encode())
+        blocks = list(report._contents())
+        for path in options.report:
+            files[path] = as_docx(blocks) if path.suffix.lower() == ".docx" else as_html(blocks, True).encode()
     for path, content in files.items():
         save(path, content)
     return output
@@ -128,6 +137,19 @@ def _read_horizon(options: argparse.Namespace, is_used: bool) -> dict[str, Any]:
     parts = ([text] if re.fullmatch(r"\d\d?,\d{3}", text) else text.split(",") for text in options.times or [])
     times = [_read_time("--times", part) for own in parts for part in own if part]
     return {"times": times or None, "tau": None if options.tau is None else _read_time("--tau", options.tau)}
+
+
+def _read_protocol(options: argparse.Namespace, is_used: bool) -> dict[str, Any]:
+    """The report's levels, and what it may say."""
+    levels = {name: value for name in ("alpha", "confidence_level") if (value := getattr(options, name)) is not None}
+    for name, value in levels.items():
+        check_probability(f"--{name.replace('_', '-')}", value)
+    if not is_used and (levels or options.baseline or (options.good_event and not options.plot)):
+        raise ValueError(
+            "--alpha, --confidence-level, --baseline and --good-event are for the estimates and the words, which CSV "
+            "lacks. Add --report, or change --format."
+        )
+    return levels | {"exploratory": not options.no_exploratory, "good_event": options.good_event}
 
 
 def _read_time(flag: str, text: str) -> float:
@@ -176,7 +198,7 @@ def _picture(main: Any, naming: Naming, figure: Any, kind: str) -> bytes:
     elif isinstance(main, MultiTest):
         evidence, name = main._evidence(), "Overall"
     else:
-        evidence, name = main._evidence(main._sample_.table()), title(main)
+        evidence, name = main._evidence(main._sample_.table()), title_of(Member.of(main), naming.words, naming.clock)
     draw_survival(main._sample_, figure.add_subplot(), evidence, (name, main._p_value()), naming)
     picture = io.BytesIO()
     figure.savefig(picture, format=kind, dpi=200)

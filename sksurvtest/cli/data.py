@@ -44,8 +44,10 @@ class Data(NamedTuple):
     columns: dict[str, Any]  # the further arguments of fit
     design: dict[str, Any]  # the options that say what was analysed
     row_numbers: pd.Index
+    # For the report.
     subgroups: pd.DataFrame | None
-    provenance: Provenance  # for the report
+    baseline: pd.DataFrame | None
+    provenance: Provenance
 
     def _y(self) -> Array:
         first, second, *_ = self.numbers.values()
@@ -89,13 +91,15 @@ def read_data(options: argparse.Namespace) -> Data:
     single = [role for role in TIMES if not roles["origin"] and any(cells[name].is_single for name in roles[role])]
     numbers = {role: column[usable].to_numpy("f4" if role in single else float) for role, column in values.items()}
     factors = factors[usable]
-    groups = _read_groups(factors[roles["group"]], cells, options.group_order)
+    groups = _read_groups(factors[roles["group"]], cells, options)
     columns: dict[str, Any] = {argument: numbers[role] for role, argument in _ARGUMENTS.items() if role in numbers}
     columns |= {argument: factors[roles[role]] for role, argument in _FACTORS.items() if roles[role]}
     if covariates:
         columns["covariates"] = pd.DataFrame(covariates)[usable]
     levels = {name: read_subgroup(cells[name])[usable] for name in roles["subgroup"]}
     subgroups = pd.DataFrame(levels) if levels else None
+    described = {name: _read_baseline(table, cells[name], name, options)[usable] for name in roles["baseline"]}
+    baseline = pd.DataFrame(described) if described else None
     if roles["id"] and roles["enter"]:
         identifier = cells[roles["id"][0]]
         check_spells(identifier, values["enter"].where(usable), values["time"])
@@ -109,7 +113,21 @@ def read_data(options: argparse.Namespace) -> Data:
         n_dropped=int((~usable).sum()),
         dropped_for=tuple(dict.fromkeys(fault.column for fault in faults if fault.column)),
     )
-    return Data(source, numbers, groups, columns, design, factors.index, subgroups, provenance)
+    return Data(source, numbers, groups, columns, design, factors.index, subgroups, baseline, provenance)
+
+
+def _read_baseline(table: Table, column: Column, name: str, options: argparse.Namespace) -> pd.Series:
+    """A blank is no fault here, but is counted as missing."""
+    if name in options.baseline:
+        column = as_measurement(column, options.decimal, table.delimiter)
+    if column.numbers is None or name not in options.baseline:
+        return read_labels(column)
+    if len(odd := column.text[column.numbers.isna() & column.text.isin(column.present())]):
+        raise ValueError(
+            f"--baseline {name} holds numbers, but also {listing(odd.unique(), 3)}, as in row {odd.index[0]}. Mend or "
+            f'blank those; or if the values are codes, give --baseline "factor({name})".'
+        )
+    return column.numbers
 
 
 def _with_cells_of_rows_before(cells: dict[str, Column], before: pd.Series | None, roles: Roles) -> dict[str, Column]:
@@ -200,19 +218,37 @@ def _unit(options: argparse.Namespace) -> Any:
     return f"{unit} of age" if is_age else unit
 
 
-def _read_groups(factors: pd.DataFrame, cells: dict[str, Column], order: list[str] | None) -> pd.Categorical:
+def _read_groups(factors: pd.DataFrame, cells: dict[str, Column], options: argparse.Namespace) -> pd.Categorical:
     groups = labels.read_labels("groups", factors, len(factors)).remove_unused_categories()
     if 0 < len(lone := pd.Series(groups, factors.index).drop_duplicates(keep=False)) <= 2:
         warn(f"The group(s) {listing(lone)} occur only in row(s) {listing(lone.index)}. Check the spelling.")
     column, found = cells[factors.columns[0]], list(groups.categories)
-    if order is None:
-        return groups.as_ordered() if all(cells[name].labels for name in factors) else groups
+    names = _read_names(options.label, column, found)
+    if options.group_order is None:
+        groups = groups.as_ordered() if names or all(cells[name].labels for name in factors) else groups
+        return groups.rename_categories(names)
+    known = {str(text): code for code, text in names.items()}
     # Labels may also be joined by commas, unless one has a comma of its own.
-    typed = [label for text in order for label in ([text] if tidy(text) in found else text.split(","))]
-    wanted = [tidy(column.shown(label)) for label in typed]
+    typed = [
+        own for text in options.group_order for own in ([text] if tidy(text) in [*found, *known] else text.split(","))
+    ]
+    wanted = [known.get(tidy(label), tidy(column.shown(label))) for label in typed]
     if sorted(wanted) != sorted(found):
         raise ValueError(f"--group-order must list each of the groups {listing(found)} once; got {listing(wanted)}.")
-    return groups.reorder_categories(wanted, ordered=True)
+    return groups.reorder_categories(wanted, ordered=True).rename_categories(names)
+
+
+def _read_names(arguments: list[str], column: Column, found: list[str]) -> dict[str, str]:
+    """By the groups' codes."""
+    names = {}
+    for argument in arguments:
+        code, _, text = argument.partition("=")
+        if (code := tidy(column.shown(code))) not in found or code in names or not tidy(text):
+            raise ValueError(f"--label takes CODE=TEXT, once for any of the groups {listing(found)}; got {argument!r}.")
+        names[code] = tidy(text)
+    if len({names.get(code, code) for code in found}) < len(found):
+        raise ValueError("--label gives two groups the same name. To merge them, add a column that does so.")
+    return names
 
 
 def _read_follow_up(arguments: list[str]) -> tuple[float | None, ...]:

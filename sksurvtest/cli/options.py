@@ -20,7 +20,8 @@ _EXAMPLES = """examples:
   sksurvtest trial.xlsx --time months --event status --event-value dead --group arm
   sksurvtest adtte.xpt --where PARAMCD=OS --time AVAL --event CNSR --event-value 0 --group TRTP
   sksurvtest --dataset gastric --tests maxcombo rmst:tau=1500 --plot curves.pdf
-  sksurvtest --dataset colon --covariate age --covariate node4 --subgroup sex --report colon.html
+  sksurvtest trial.csv --label 0=placebo --label 1=drug --baseline age --report trial.docx
+  sksurvtest trial.csv --covariate age --subgroup sex --report trial.html
   sksurvtest registry.csv --time age_out --enter age_in --follow-up 65 none
 """
 
@@ -86,6 +87,10 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--event", metavar="COL", help="1/0, yes/no or TRUE/FALSE (default: event)")
     add("--group", **columns, help="the groups to compare (default: group); repeat it for combinations")
     add("--group-order", action="extend", nargs="+", metavar="LABEL", help="the groups in order, the reference first")
+    add(
+        "--label", action="append", default=[], metavar="CODE=TEXT", help="a name for a coded group; repeat it for more"
+    )
+    add("--good-event", action="store_true", help="the event is better sooner, as recovery or discharge is")
     add("--event-value", action="append", metavar="VALUE", help="a value that marks an event, for any other coding")
     add(
         "--competing-value",
@@ -96,6 +101,7 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--strata", **columns, help="compare only within the levels of this column; repeat it for combinations")
     add("--covariate", **columns, help="a baseline column to adjust for, or factor(COL) for codes; repeat it for more")
     add("--subgroup", **columns, help="estimate the effect in each level of this column; repeat it for more")
+    add("--baseline", **columns, help="a column to describe by group, or factor(COL) for codes; repeat it for more")
     add("--cluster", **columns, help="rows that are not independent, such as matched pairs; it can be repeated")
     add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")
     add("--weight", metavar="COL", help="propensity or sampling weights")
@@ -116,11 +122,14 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--follow-up", nargs="+", metavar="TIME", help="a landmark and a cap, as START END; either may be none")
     add("--times", action="extend", nargs="+", metavar="TIME", help="when to estimate survival (default: round times)")
     add("--tau", metavar="TIME", help="where the restricted means end (default: a round time)")
+    add("--alpha", type=float, metavar="LEVEL", help="of the test (default: 0.05, or 0.025 if it is one-sided)")
+    add("--confidence-level", type=float, metavar="LEVEL", help="of the intervals and bands (default: 0.95)")
+    add("--no-exploratory", action="store_true", help="leave out the bands, crossings and post hoc splits")
     add("--n-resamples", type=int, default=9999, metavar="N", help="for tests that resample (default: 9999)")
     add("--seed", type=int, default=0, metavar="N", help="of the resamples (default: 0)")
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["table", "csv", "json"], default="table", help="of the results (default: table)")
     add("--plot", action="append", default=[], type=_path, metavar="OUT", help="save the curves, as .png, .pdf or .svg")
-    add("--report", action="append", default=[], type=_path, metavar="OUT", help="save the whole report, as .html")
+    add("--report", action="append", default=[], type=_path, metavar="OUT", help="save the report, as .html or .docx")
     return parser

@@ -12,16 +12,16 @@ import pandas as pd
 
 from sksurvtest.comparison import Comparison
 from sksurvtest.core.text import printable
-from sksurvtest.presentation.numbers import joined, percent, reached
+from sksurvtest.presentation.numbers import joined, percent
 from sksurvtest.presentation.p_values import format_p_value
 from sksurvtest.presentation.subgroups import subgroup_table
 from sksurvtest.presentation.tables import BOUND_COLUMNS, bounds_last, column_at
+from sksurvtest.report.baseline_table import baseline_table
 from sksurvtest.report.conclusion import conclusion
 from sksurvtest.report.findings import Findings
 from sksurvtest.report.methods import methods
-from sksurvtest.report.tables import covariate_table, effect_text, estimate_text, time_title
+from sksurvtest.report.tables import as_time, covariate_table, effect_text, estimate_text, mean_count_text, time_title
 
-_LEVEL = 0.05
 _BEFORE_A_FORMULA = re.compile(r'(^|[;\t\n][ "]*)(?=[-=+@\t])')
 _PHRASES = {
     "endpoint": "{endpoint}",
@@ -66,8 +66,10 @@ class Report:
         groups = main.group_summary_.assign(**_group_estimates(found))
         if found.covariates and not main._sample_.design.traits.adjusts:  # each pair or member has a model of its own
             groups = groups.drop(columns="expected_events")
-        words = _shown("", conclusion(found))
-        words = textwrap.fill(words, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
+        paragraph, details = conclusion(found)
+        words = textwrap.fill(
+            _shown("", paragraph), 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+        )
         tests = "\n\n".join(_section(name, rows, found) for name, rows in self.sections.items())
         parts = [
             ", ".join([sizes, *self._design_phrases()]),
@@ -76,10 +78,15 @@ class Report:
             *self._estimate_tables(found),
             f"Conclusion\n{words}",
         ]
+        if details:
+            parts.append("For the details, add --report or --format json.")
         return "\n\n".join(parts)
 
     def _estimate_tables(self, found: Findings) -> Iterator[str]:
         reference = _shown("", self.main.groups_[0])
+        if found.baseline is not None:
+            table = baseline_table(found.baseline, found.groups.index.tolist())
+            yield f"At the start\n{_aligned(table.rename_axis('characteristic'))}"
         if not (effects := effect_text(found, at_times=False)).empty:
             within = ", within strata" if found.stratified and not found.differences.unstratified else ""
             effects = effects.rename_axis("group").rename(columns=str.lower)
@@ -136,6 +143,9 @@ class Report:
             more["covariate_ratios"] = _records(found.ratios.of_covariates.reset_index())
         if found.subgroups is not None:
             more["subgroup_effects"] = _records(found.subgroups.effects)
+        tables = {"baseline": found.baseline, "rates": found.rates, "mean_counts": found.mean_counts}
+        more |= {name: _records(table.reset_index()) for name, table in tables.items() if table is not None}
+        paragraph, details = conclusion(found)
         return {
             "estimates": _records(found.groups.drop(columns=found.groups.filter(regex="^n_")).reset_index()),
             "effects": _records(found.effects),
@@ -143,7 +153,8 @@ class Report:
             "significant_intervals": _records(found.bands.periods),
             "crossing_times": found.bands.crossings,
             **more,
-            "conclusion": conclusion(found),
+            "conclusion": paragraph,
+            "details": details,
             "methods": methods(found),
         }
 
@@ -154,7 +165,7 @@ def _section(name: str, rows: pd.DataFrame, found: Findings) -> str:
         hidden.append("alternative")
     if name == "battery":
         hidden.append("calibration")
-    shown = _with_bounds_marked(_without_chance_favourites(rows)).drop(columns=hidden, errors="ignore")
+    shown = _with_bounds_marked(_without_chance_favourites(rows, found)).drop(columns=hidden, errors="ignore")
     text = f"{_HEADINGS[name]}\n{_aligned(shown)}"
     if found.design.traits.is_incidence and shown.columns.str.startswith("estimate").any():
         text += "\n  A test's difference is a reduction: it is positive if the later group's incidence is lower."
@@ -168,8 +179,11 @@ def _group_estimates(found: Findings) -> dict[str, list[str]]:
         kind = "weighted " if found.weighted else "crude "
     suffix = " ignoring strata" if found.stratified else ""
     suffix += f" ({found.level} interval)" if "median_lower" in found.groups else ""
+    suffix += ", of no real cohort" if found.groups_change else ""
+    if found.setting.events_recur:
+        return {f"{kind}{title.lower()}{suffix}": own for title, own in list(mean_count_text(found).items())[-1:]}
     if not found.design.traits.is_incidence:
-        return {f"{kind}median{suffix}": estimate_text(found.groups, "median", reached)}
+        return {f"{kind}median{suffix}": estimate_text(found.groups, "median", as_time(found.clock))}
     columns = {}
     for time in found.horizon.times[-1:]:
         title = f"{kind}incidence at {time_title(time, found.clock)}{suffix}"
@@ -197,11 +211,13 @@ def _with_bounds_marked(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**marked).drop(columns="p_value_is_bound")
 
 
-def _without_chance_favourites(rows: pd.DataFrame) -> pd.DataFrame:
+def _without_chance_favourites(rows: pd.DataFrame, found: Findings) -> pd.DataFrame:
     """A reader takes a named group for a finding, so name one only where the test rejects."""
     if "favours" not in rows:
         return rows
-    favours = rows["favours"].where(rows.get("adjusted_p_value", rows["p_value"]) <= _LEVEL)
+    if found.words.is_good:  # a test favours the group that is free of the event for longer
+        return rows.drop(columns="favours")
+    favours = rows["favours"].where(rows.get("adjusted_p_value", rows["p_value"]) <= found.alpha)
     return rows.assign(favours=favours) if favours.notna().any() else rows.drop(columns="favours")
 
 

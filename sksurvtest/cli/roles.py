@@ -9,7 +9,19 @@ from sksurvtest.core.parameters import listing
 OUTCOME = ("left", "right", "time", "event")
 TIMES = ("left", "right", "time", "enter")
 AMOUNTS = {"weight": "a weight", "count": "a count"}
-_ROLES = (*OUTCOME, "enter", "origin", *AMOUNTS, "group", "strata", "id", "cluster", "covariate", "subgroup")
+_ROLES = (
+    *OUTCOME,
+    "enter",
+    "origin",
+    *AMOUNTS,
+    "group",
+    "strata",
+    "id",
+    "cluster",
+    "covariate",
+    "subgroup",
+    "baseline",
+)
 # Without these, the data would be misread.
 _BUNDLED = {
     "channing": {"enter": "entry"},
@@ -31,7 +43,8 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
     for role in _ROLES:
         given = getattr(options, role) or _BUNDLED.get(dataset or "", {}).get(role)
         roles[role] = list(dict.fromkeys(filter(None, given if isinstance(given, list) else [given])))
-    roles["covariate"] = list(dict.fromkeys(map(without_factor, roles["covariate"])))
+    for role in ("covariate", "baseline"):
+        roles[role] = list(dict.fromkeys(map(without_factor, roles[role])))
     ends, has_status = roles.names("left", "right"), options.event_value or options.competing_value
     if not ends:
         roles["time"], roles["event"] = roles["time"] or ["time"], roles["event"] or ["event"]
@@ -41,7 +54,7 @@ def read_roles(options: argparse.Namespace, dataset: str | None) -> Roles:
         raise ValueError("Interval censoring cannot be combined with --enter; only with --strata and --count.")
     roles["group"] = roles["group"] or ["group"]
     # A centre may be both a stratum and a cluster, and a subject is a cluster.
-    _check_distinct(roles, [role for role in roles if role not in ("cluster", "covariate", "subgroup")])
+    _check_distinct(roles, [role for role in roles if role not in ("cluster", "covariate", "subgroup", "baseline")])
     for role in ("covariate", "subgroup"):
         _check_distinct(roles, [*OUTCOME, "group", "id", role])
     return roles

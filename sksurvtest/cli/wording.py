@@ -9,9 +9,10 @@ _FLAGS = {
     "probability_weight": "--weight",
     "sample_weight": "--count",
     "follow_up": "--follow-up",
+    "group_order": "--group-order",
     "PairwiseTest": "--pairwise",
 }
-_FLAGS_OF_COLUMNS = {"covariates": "--covariate", "subgroups": "--subgroup"}
+_FLAGS_OF_COLUMNS = {"covariates": "--covariate", "subgroups": "--subgroup", "baseline": "--baseline"}
 
 
 def for_the_shell(message: str | Exception, rows: pd.Index | None = None, **names: str) -> str:

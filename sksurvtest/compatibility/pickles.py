@@ -23,9 +23,11 @@ from sksurvtest.late import logrank as late_logrank
 from sksurvtest.late.combination import LateCombinationTest
 from sksurvtest.layout.rows import Model, Rows
 from sksurvtest.logrank.two_stage import TwoStageTest
+from sksurvtest.presentation.names import Member
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.words import SURVIVAL
 from sksurvtest.reading.outcomes import make_interval_survival, make_survival
+from sksurvtest.report.analysis.start import members_of
 from sksurvtest.report.findings import (
     Bands,
     Curves,
@@ -35,10 +37,10 @@ from sksurvtest.report.findings import (
     Horizon,
     Lead,
     LogRank,
-    Member,
     PrimaryTest,
     Provenance,
     Ratios,
+    SecondTest,
     Setting,
     Tested,
 )
@@ -141,7 +143,9 @@ def _upgrade_fitted(test: Any, state: dict[str, Any]) -> None:
     if isinstance(test, TwoStageTest):
         state.setdefault("_second_cut_", ())
     if isinstance(state.get("_findings_"), _FlatFindings):
-        test._findings_ = _in_records(vars(test._findings_))
+        # The second release named the members by their code.
+        test._findings_ = _in_records(vars(test._findings_) | {"members": members_of(test.test_)})
+        test.details_ = []  # its conclusion holds them
     if isinstance(test, EstimateTest) and "_spread_" not in state:
         test._spread_ = _spread(test)
     if isinstance(test, HazardRatioTest) and (df := _WEIGHTED_DF.get(test._sample_)) is not None:
@@ -175,11 +179,13 @@ def _in_records(flat: dict[str, Any]) -> Findings:
         names = {own.name: _RENAMED.get(cls, {}).get(own.name, own.name) for own in fields(cls)}
         return cls(**{name: flat[old] for name, old in names.items() if old in flat} | parts)
 
+    spread = flat.get("spread_p_value")
     return record(
         Findings,
+        alpha=1 - flat["confidence_level"],
         provenance=record(Provenance),
         setting=record(Setting),
-        test=record(PrimaryTest),
+        test=record(PrimaryTest, second=spread and SecondTest("the test with its ties spread out", spread)),
         logrank=record(LogRank),
         horizon=record(Horizon),
         curves=record(Curves),

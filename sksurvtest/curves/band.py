@@ -16,7 +16,7 @@ from sksurvtest.curves.follow_up import UndefinedError, check_curves_exist, chec
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
 from sksurvtest.presentation.questions import Question
-from sksurvtest.presentation.words import group_name
+from sksurvtest.presentation.words import Words, group_name
 from sksurvtest.resampling.p_values import check_enough_resamples, critical_value
 from sksurvtest.resampling.resampler import Tally
 from sksurvtest.tables.caching import once_per_table
@@ -186,15 +186,16 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         end = np.inf if self.t2 is None else float(as_days(self.t2))
         return super()._question()._replace(start=float(as_days(self.t1)), end=end)
 
-    def _shown_band(self) -> pd.DataFrame:
-        """For an incidence, the other way up."""
+    def _shown_band(self, words: Words) -> pd.DataFrame:
+        """For a rising curve, the other way up."""
         band = self.band_
-        if not self._sample_.design.traits.is_incidence:
+        if not words.rises:
             return band
         return band.assign(difference=0 - band["difference"], lower=-band["upper"], upper=-band["lower"])
 
     def _evidence(self, table: RiskTable) -> Evidence:
-        times, difference, lower, upper = self._shown_band()[["time", "difference", "lower", "upper"]].to_numpy().T
+        band = self._shown_band(self._words())
+        times, difference, lower, upper = band[["time", "difference", "lower", "upper"]].to_numpy().T
         process = Process(
             f"Difference in {self._words().curve_column}", times, {"": difference}, bands={"": (lower, upper)}
         )

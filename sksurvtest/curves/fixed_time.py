@@ -121,7 +121,10 @@ class FixedTimeTest(EstimateTest):
         return Measure("curve", False, True)
 
     def _effect_name(self, words: Words, clock: Clock) -> str:
-        return f"{words.gain} {words.curve} at {clock.chosen(self._question().end)}"
+        # An effect keeps its test's sign, and a higher curve is a lower incidence.
+        return (
+            f"{'reduction' if words.rises else 'difference'} in {words.curve} at {clock.chosen(self._question().end)}"
+        )
 
     def _transform(self) -> _Transform:
         return _TRANSFORMS["identity" if self._has_margin() else self.transform]

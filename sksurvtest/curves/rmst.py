@@ -163,7 +163,7 @@ class RMSTTest(UpToTau, EstimateTest):
         period = period_of(self._question(), clock)
         if self.contrast == "ratio":
             return f"ratio of {'mean time without the event' if words.is_incidence else words.mean}{period}"
-        return f"{words.gain} {words.mean}{period}"
+        return f"{'reduction' if words.is_incidence else 'difference'} in {words.mean}{period}"
 
     def _question(self) -> Question:
         return super()._question()._replace(topic="mean", start=float(as_days(self.start)))

@@ -132,6 +132,7 @@ class SampleWithRows(Sample):
     rows: Rows
     known_cells: Array | None = None
     in_subgroups: "SampleWithRows | None" = None  # the same subjects, in rows that also have their subgroups
+    at_baseline: Rows | None = None  # a row for each subject of each group, with the columns to describe
 
     @cached_property
     def cells(self) -> Array:
@@ -190,7 +191,9 @@ class SampleWithRows(Sample):
 
     def without_rows(self) -> Sample:
         if self.design.parts or self.rows.covariates is not None:
-            return replace(self, in_subgroups=None)  # which leaves behind all that was worked out from the rows
+            return replace(
+                self, in_subgroups=None, at_baseline=None
+            )  # which leaves behind all that was worked out from the rows
         return Sample(self.labels, self.grid, self.counts, origin=self.origin)
 
     def without_strata(self) -> "SampleWithRows":

@@ -132,12 +132,16 @@ class Influences:
         return self.by_unit(-self.residuals(ratio(slopes, table.at_risk - table.events), table.hazard) * self.loads)
 
     def running_covariance(self, slopes: Array | float, table: RiskTable, first: slice, second: slice) -> Array:
-        """(batch, pairs, times): between two groups' such sums, up to each time.
+        """(batch, pairs, times): between two groups' such sums, up to each time."""
+        return self._running_covariance(ratio(slopes, table.at_risk - table.events), table, first, second)
 
-        A unit's influence is a level less a slope times its group's exposure. Both change only as its rows come and go.
-        """
+    def running_hazard_variance(self, table: RiskTable) -> Array:
+        """(batch, groups, times): that of each group's cumulative hazard."""
+        return self._running_covariance(ratio(1, table.at_risk), table, slice(None), slice(None))
+
+    def _running_covariance(self, steps: Array, table: RiskTable, first: slice, second: slice) -> Array:
+        """A unit's influence is a level less a slope times its group's exposure. Both change as rows come and go."""
         strata, (start, stop), n_times = table.grid.strata, self.spells.span, table._n_times
-        steps = ratio(slopes, table.at_risk - table.events)
         exposure = strata.cumsum(steps * table.hazard)
         loads, start = self.loads * (stop > start), np.minimum(start, n_times - 1)
         at_entry = strata.previous(exposure, 0).take(start, axis=-1)

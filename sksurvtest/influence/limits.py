@@ -1,8 +1,8 @@
-"""Pointwise confidence limits of the curves, on the log(-log) scale."""
+"""Pointwise confidence limits: of the curves, on the log(-log) scale, and of the mean number of events."""
 
 import numpy as np
 
-from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.arrays import Array, pad_front, ratio
 from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.influence.functions import robust_influences
 from sksurvtest.tables.caching import once_per_table
@@ -46,3 +46,17 @@ def _log_log_limits(survival: Array, greenwood: Array, margins: Array) -> tuple[
     hazard = -np.log(np.where(survival > 0, survival, 1))
     power = np.exp(np.minimum(margins * ratio(np.sqrt(greenwood), hazard), 50))
     return survival**power, survival ** (1 / power)
+
+
+def mean_counts(table: RiskTable, times: Array, confidence_level: float) -> Array:
+    """(4, groups, times): the Nelson-Aalen sums of all the events, their standard errors, and their two limits.
+
+    The variance is Lawless and Nadeau's, from each subject's summed influences.
+    """
+    influences = robust_influences(table)
+    assert influences is not None
+    means = np.cumsum(table.hazard[0], axis=-1)
+    errors = np.sqrt(np.maximum(influences.running_hazard_variance(table)[0], 0))
+    factors = np.exp(np.minimum(_margins(confidence_level, table) * ratio(errors, means), 50))
+    passed = np.searchsorted(table.times, np.asarray(times) * (1 + table.grid.tolerance), side="right")
+    return pad_front(np.array([means, errors, means / factors, means * factors]), 0)[..., passed]

@@ -43,6 +43,7 @@ class Rows(Stored):
     subject_entry: Array | None = None  # that of its first row, which a landmark may have left out
     group_entry: Array | None = None  # and when it joined this row's group
     subgroups: pd.DataFrame | None = None
+    baseline: pd.DataFrame | None = None  # what is only to be described
     # Once the covariates are adjusted for: their (rows, terms) columns, and a model or the weights before balancing.
     regressors: Array | None = None
     model: Model | None = None
@@ -106,6 +107,11 @@ class Rows(Stored):
         return () if self.covariates is None else tuple(map(str, self.covariates))
 
     @property
+    def characteristics(self) -> pd.DataFrame:
+        """The columns to describe."""
+        return pd.DataFrame() if self.baseline is None else self.baseline
+
+    @property
     def n_terms(self) -> int:
         """Those of the covariates, once they are adjusted for."""
         return 0 if self.regressors is None else self.regressors.shape[1]
@@ -146,10 +152,3 @@ class Rows(Stored):
         """With some of the rows censored at earlier times."""
         competing = None if self.competing is None else self.competing & ~which
         return replace(self, time=np.where(which, times, self.time), event=self.event & ~which, competing=competing)
-
-    def with_each_event_alone(self) -> "Rows":
-        """With a row for each event that a counted row stands for."""
-        if self.count is None:
-            return self
-        repeats = np.where(self.event, self.count, 1).astype(np.intp)
-        return replace(self, count=np.where(self.event, 1, self.count))[np.repeat(np.arange(len(repeats)), repeats)]

@@ -10,7 +10,10 @@ _TIGHT = 0.65  # the share of its usual height in which a row of numbers still f
 def make_axes(
     ax: Any, heights: Sequence[float], wide: bool = False, at_risk: bool = False, share_time: bool = True
 ) -> list[Any]:
-    """Divide the room of `ax`, or of a new figure, into panels with these heights in inches."""
+    """Divide the room of `ax`, or of a new figure, into panels with these heights in inches.
+
+    If `at_risk`, the last is that of the numbers at risk, and stands directly beneath the first.
+    """
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -31,12 +34,12 @@ def make_axes(
         ax.set_subplotspec(rows[0])
         axes += [
             ax.figure.add_subplot(rows[row], sharex=ax if share_time else None)
-            for row in range(1, len(heights) - at_risk)
+            for row in range(1 + at_risk, len(heights))
         ]
         if at_risk:
             from sksurvtest.plotting.at_risk import AtRiskAxes
 
-            axes.append(ax.figure.add_subplot(rows[-1], sharex=ax, axes_class=AtRiskAxes))
+            axes.append(ax.figure.add_subplot(rows[1], sharex=ax, axes_class=AtRiskAxes))
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     return axes
@@ -50,6 +53,8 @@ def _grid_options(ax: Any, heights: Sequence[float], at_risk: bool) -> dict[str,
     if at_risk and free < _TIGHT * sum(heights):
         numbers = min(_TIGHT * heights[-1], free / 2)
         ratios[-1] = sum(heights[:-1]) * numbers / (free - numbers)
+    if at_risk:
+        ratios.insert(1, ratios.pop())
     if ax.figure.get_layout_engine():
         return {"height_ratios": ratios, "hspace": 0.05}
     return {"height_ratios": ratios, "hspace": (room - free) / (len(heights) - 1) / (free / len(heights))}

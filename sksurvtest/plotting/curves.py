@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array, pad_front
-from sksurvtest.influence.limits import pointwise_limits
+from sksurvtest.influence.limits import mean_counts, pointwise_limits
 from sksurvtest.layout.rows import Rows
 from sksurvtest.models.turnbull import fit_turnbull
 from sksurvtest.plotting.style import line_style, shading
@@ -36,13 +36,23 @@ def draw_curve(
     return line
 
 
-def draw_turnbull(ax: Any, rows: Rows, group: int, marks: bool) -> Any:
+def draw_mean_count(ax: Any, table: RiskTable, group: int, start: float, confidence_level: float | None) -> Any:
+    style, steps = line_style(group), table.events[0, group] > 0
+    times = np.concatenate([[start], table.times[steps], table.last_times[:, group]])
+    means, _, *limits = mean_counts(table, times, confidence_level or 0.95)[:, group]
+    if confidence_level is not None:
+        ax.fill_between(times, *limits, step="post", **shading(style["color"], 0.25 / max(table.n_groups, 2)))
+    return ax.step(times, means, where="post", **style)[0]
+
+
+def draw_turnbull(ax: Any, rows: Rows, group: int, rising: bool, marks: bool) -> Any:
     """Within each shaded box the curve may take any course; the line cuts across it."""
     style, own = line_style(group), rows[rows.group == group]
     curve = fit_turnbull(own.time, own.right_ends, own.counts)
     finite = np.isfinite(curve.right)
     left, right = curve.left[finite], curve.right[finite]
     levels = np.maximum(1 - pad_front(np.cumsum(curve.mass[finite]), 0), 0)
+    levels = 1 - levels if rising else levels
     times = np.concatenate([[0], np.column_stack([left, right]).ravel(), [max(own.time.max(), right.max(initial=0))]])
     survival = np.repeat(levels, 2)
     (line,) = ax.plot(times, survival, **style)

@@ -13,7 +13,7 @@ from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.design.covariates import BalancingWeights
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.plotting.axes import make_axes
-from sksurvtest.plotting.curves import draw_curve, draw_turnbull, heights_at
+from sksurvtest.plotting.curves import draw_curve, draw_mean_count, draw_turnbull, heights_at
 from sksurvtest.plotting.fonts import as_typed
 from sksurvtest.plotting.process import draw_process
 from sksurvtest.plotting.style import (
@@ -45,6 +45,7 @@ class Naming(NamedTuple):
 
     words: Words
     clock: Clock
+    counts_events: bool = False  # they recur, so that the curves are of their mean number
 
 
 def plot_survival(
@@ -64,6 +65,7 @@ def plot_survival(
     probability_weight: Any = None,
     follow_up: Any = None,
     competing: bool = False,
+    rising: bool = False,
 ) -> Display:
     """Draw each group's Kaplan-Meier curve.
 
@@ -86,6 +88,8 @@ def plot_survival(
         The ticks of the time axis, and so the times of the numbers at risk.
     competing : bool, default=False
         Whether to add the incidence of the competing events, in thin lines.
+    rising : bool, default=False
+        Whether to draw 1 less survival, the proportion who have had the event, which rises from 0.
 
     Returns
     -------
@@ -111,7 +115,7 @@ def plot_survival(
         **columns,
     )
     options: dict[str, Any] = {"confidence_level": confidence_level, "at_risk": at_risk, "times": times}
-    options |= {"censoring_marks": censoring_marks, "competing": competing}
+    options |= {"censoring_marks": censoring_marks, "competing": competing, "rising": rising}
     return draw_survival(adjusted(sample, "curves"), ax, Evidence(), None, **options)
 
 
@@ -133,14 +137,18 @@ def draw_survival(
     censoring_marks: bool = True,
     times: Any = None,
     competing: bool = False,
+    rising: bool = False,
 ) -> Display:
     check_few_groups(sample)
-    check_flag("at_risk", at_risk)
-    check_flag("censoring_marks", censoring_marks)
-    check_flag("competing", competing)
-    words, clock = naming or Naming(words_for(sample.design.traits), Clock())
-    rising = words.is_incidence
-    if competing and not (rising and sample.group_summary()["n_competing"].any()):
+    flags = {"at_risk": at_risk, "censoring_marks": censoring_marks, "competing": competing, "rising": rising}
+    for name, flag in flags.items():
+        check_flag(name, flag)
+    words, clock, counts_events = naming or Naming(words_for(sample.design.traits), Clock())
+    quantity = "mean number of events" if counts_events else words.axis
+    if rising and not (words.rises or counts_events):
+        quantity = "cumulative incidence" if quantity == "survival" else f"1 \u2212 {quantity}"
+    rising = rising or words.rises or counts_events
+    if competing and not (words.is_incidence and sample.group_summary()["n_competing"].any()):
         raise ValueError("competing=True needs competing events in y, as make_competing_risks marks them.")
     if confidence_level is not None:
         check_probability("confidence_level", confidence_level)
@@ -158,8 +166,10 @@ def draw_survival(
     ax, timelines = axes[0], axes[: len(axes) - at_risk]
 
     if isinstance(sample, SampleWithRows) and not sample.design.traits.exact_times:
-        lines = [draw_turnbull(ax, sample.rows, group, censoring_marks) for group in range(len(labels))]
+        lines = [draw_turnbull(ax, sample.rows, group, rising, censoring_marks) for group in range(len(labels))]
         evidence = replace(evidence, caption=f"{evidence.caption}\nShaded: where a curve is undetermined".strip())
+    elif counts_events:
+        lines = [draw_mean_count(ax, table, *own, confidence_level) for own in enumerate(sample.starts)]
     else:
         lines = [
             draw_curve(ax, table, group, start, rising, confidence_level, censoring_marks)
@@ -172,8 +182,8 @@ def draw_survival(
     for panel in axes:
         panel.set_xmargin(0.02)
     scale_from(ax, lines[0], sample.starts.min())
-    suggest_limits(ax, y=(0, _top(lines)) if rising else _falling_limits(lines))
-    quantity = f"{sample.design.traits.curves or ('crude ' if is_crude else '')}{words.axis}"
+    suggest_limits(ax, y=(0, _top(lines, np.inf if counts_events else 1.03)) if rising else _falling_limits(lines))
+    quantity = f"{sample.design.traits.curves or ('crude ' if is_crude else '')}{quantity}"
     if is_crude and sample.design.traits.curves:
         quantity += ", without covariates"
     as_typed(ax.set_ylabel(wrap(capitalized(f"{quantity}, ignoring strata" if stratified else quantity), 42)))
@@ -183,7 +193,8 @@ def draw_survival(
         _tick_the_calendar(ax, PER_YEAR[clock.unit])
     add_legend(ax, lines, names, outside=len(names) > 3)
     if result is not None:
-        show_result(ax, (f"{result[0]}, stratified" if stratified else result[0], result[1]))
+        is_unsaid = stratified and "stratified" not in result[0].lower()
+        show_result(ax, (f"{result[0]}, stratified" if is_unsaid else result[0], result[1]))
     _annotate(timelines, table, evidence, rising)
     for above, panel, process in zip(timelines, timelines[1:], processes, strict=False):
         above.tick_params(labelbottom=False)
@@ -194,7 +205,9 @@ def draw_survival(
         ax.add_artist(caption_box(evidence.caption, "lower right" if rising else "lower left"))
     as_typed(timelines[-1].set_xlabel(clock.axis))
     if at_risk:
-        timelines[-1].tick_params(labelbottom=True)  # an upper row of shared axes has none
+        as_typed(ax.set_xlabel(clock.axis))
+        for panel in (ax, timelines[-1]):
+            panel.tick_params(labelbottom=True)  # an upper row of shared axes has none
         axes[-1].show_counts(sample)
     return Display(ax.figure, ax, timelines[1] if evidence.process else None, axes[-1] if at_risk else None)
 
@@ -224,9 +237,9 @@ def _draw_competing(ax: Any, sample: Any) -> list[Any]:
     return lines
 
 
-def _top(lines: list[Any]) -> float:
+def _top(lines: list[Any], highest: float) -> float:
     """An incidence is often low, and needs only room above it for its band and the legend."""
-    return min(1.4 * max(line.get_ydata().max() for line in lines), 1.03)
+    return min(1.4 * max(line.get_ydata().max() for line in lines), highest)
 
 
 def _falling_limits(lines: list[Any]) -> tuple[float, float]:

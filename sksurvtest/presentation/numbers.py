@@ -63,6 +63,14 @@ def decimals_for(size: float) -> int:
     return max(1 - math.floor(math.log10(size)), 0) if 0 < size < np.inf else 0
 
 
+def one_precision(values: Any, least: int = 0, digits: int = 3) -> Callable[[float], str]:
+    """How to show a column, so that its typical value has so many digits."""
+    sizes = np.abs(np.ravel(np.asarray(values, float)))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    decimals = max(least, decimals_for(np.median(sizes) * 10.0 ** (2 - digits)) if len(sizes) else 0)
+    return lambda value: fixed(value, decimals) if np.isfinite(value) else number(value)
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}" if count == 1 else f"{count:,.0f} {noun}s"
 

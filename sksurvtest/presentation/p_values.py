@@ -29,6 +29,12 @@ def journal_p_value(p_value: float, is_bound: bool = False, alpha: float = 0.05)
     return f"{p_value:.{decimals}f}"
 
 
+def p_value_in_a_column(p_value: float, is_bound: bool = False) -> str:
+    if is_bound or p_value < _LEAST:
+        return f"< {max(math.ceil(p_value / _LEAST - 1e-9), 1) * _LEAST:.4f}"
+    return f"{p_value:.4f}"
+
+
 @stored_tuple
 class PValue(NamedTuple):
     value: float

@@ -10,6 +10,7 @@ from sksurvtest.presentation.numbers import exact, joined
 from sksurvtest.presentation.words import Words, group_name, with_article
 
 Topic = Literal["curve", "mean", "hazard", "curve or later hazard", "trend", "order", "constant ratio"]
+_MOVES = {"higher": "rise", "lower": "fall"}
 
 
 @stored_tuple
@@ -51,6 +52,8 @@ class Question(NamedTuple):
 def claim(question: Question, words: Words, clock: Clock) -> str:
     """The clause that follows "There is evidence that"."""
     subject, names = _subject(question, words, clock), [group_name(label) for label in question.groups]
+    if words.is_good and (question.scale is not None or question.topic == "order"):
+        names.reverse()  # those who are free of the event for longer do worse
     if question.margin is not None:
         return _against_a_margin(question, question.margin, names, words, clock)
     if question.topic == "constant ratio":
@@ -124,15 +127,17 @@ def _one_sided(question: Question, subject: str, names: list[str], words: Words,
         return f"{subject} differed in the direction tested, which need not mean that a group did better"
     if question.topic == "curve or later hazard":
         curve = f"{with_article(words.curve)} at {clock.chosen(question.start)} was {words.better}"
-        return f"{curve}, or the {words.hazard} afterwards lower, in {better} than in {worse}"
+        return f"{curve}, or the {words.hazard} afterwards {words.better_hazard}, in {better} than in {worse}"
     hazard = _subject(question._replace(topic="hazard"), words, clock)
     # One step in the right direction is enough to reject, so the whole order is not shown.
     if len(names) > 2 and question.scale == "hazard":
-        return f"in some period {hazard} tended to fall from {worse} to {better}"
+        return f"in some period {hazard} tended to {_MOVES[words.better_hazard]} from {worse} to {better}"
     if len(names) > 2:
-        return f"{subject} tended to {'fall' if words.is_incidence else 'rise'} from {worse} to {better}"
+        return f"{subject} tended to {_MOVES[words.better]} from {worse} to {better}"
     if question.scale == "hazard":
-        return f"{hazard} was lower in {better} than in {worse} in some period"
-    if question.topic == "mean" or question.is_at_one_time:
+        return f"{hazard} was {words.better_hazard} in {better} than in {worse} in some period"
+    if question.topic == "mean":
+        return f"{subject} was {words.better_mean} in {better} than in {worse}"
+    if question.is_at_one_time:
         return f"{subject} was {words.better} in {better} than in {worse}"
     return f"{subject} was {words.better} in {better} than in {worse}, at least for a time"

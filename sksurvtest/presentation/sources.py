@@ -72,3 +72,9 @@ def cite(keys: str) -> str:
         f"{joined(own) if len(own) <= 3 else f'{own[0]} et al.'}, {entry['year']}"
         for own, entry in zip(names, entries, strict=True)
     )
+
+
+def full_reference(key: str) -> str:
+    entry = bibliography()[key]
+    title = entry["title"] + "." * (not entry["title"].endswith("?"))
+    return f"{', '.join(entry['authors'])} ({entry['year']}). {title} {entry['source']}."

@@ -1,5 +1,6 @@
 """A subgroup analysis in words and in a table of text. Only a test of interaction makes a claim."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.storage import Stored
-from sksurvtest.presentation.numbers import joined, limits, number, with_limits
+from sksurvtest.presentation.numbers import joined, limits, one_precision, with_limits
 from sksurvtest.presentation.p_values import PValue, journal_p_value
+from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import group_name
 
 EVERYONE = "Everyone"
@@ -90,16 +92,21 @@ def _not_shown(found: Subgroups, tests: pd.DataFrame, n_columns: int) -> str:
 
 
 def _quoted(found: Subgroups, row: Any) -> str:
-    return f"{number(row.estimate)} ({found.level} CI {limits(row.ci_lower, row.ci_upper)})"
+    show = _shown(found)
+    return f"{show(row.estimate)} ({found.level} CI {limits(row.ci_lower, row.ci_upper, show)})"
 
 
-def _estimate(row: Any) -> str:
-    return "" if np.isnan(row.estimate) else with_limits(row.estimate, row.ci_lower, row.ci_upper, number)
+def _shown(found: Subgroups) -> Callable[[float], str]:
+    return one_precision(found.effects[EFFECT_COLUMNS], *((2, 2) if found.is_ratio else ()))
+
+
+def _estimate(row: Any, show: Callable[[float], str]) -> str:
+    return "" if np.isnan(row.estimate) else with_limits(row.estimate, row.ci_lower, row.ci_upper, show)
 
 
 def subgroup_table(found: Subgroups) -> pd.DataFrame:
     """The lines of a forest plot, indexed by the rows of the effects; a column's heading has the index -1."""
-    lines, index, n_later = [], [], len(found.later_groups)
+    lines, index, n_later, show = [], [], len(found.later_groups), _shown(found)
     for row in found.effects.itertuples():
         opens = row.Index % n_later == 0
         if row.Index == n_later or (row.Index > n_later and row.subgroup != found.effects["subgroup"][row.Index - 1]):
@@ -109,7 +116,7 @@ def subgroup_table(found: Subgroups) -> pd.DataFrame:
             index.append(-1)
         name = EVERYONE if row.Index < n_later else f"\u2003{row.level}"
         counts = [f"{row.n_events:,}/{row.n_samples:,}", f"{row.n_reference_events:,}/{row.n_reference:,}"]
-        estimate = "; ".join(filter(None, [_estimate(row), row.note]))
+        estimate = "; ".join(filter(None, [_estimate(row, show), row.note]))
         lines.append([name if opens else "", str(row.group), counts[0], counts[1] if opens else "", estimate, ""])
         index.append(row.Index)
     later = "Events/n" if n_later > 1 else f"{found.later_groups[0]}, events/n"

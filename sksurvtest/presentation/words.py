@@ -1,4 +1,4 @@
-"""What the curves and the effects are called. With competing events, a curve is shown as 1 less itself."""
+"""What the curves and the effects are called. With competing events, or a good event, a curve is shown rising."""
 
 import re
 from typing import NamedTuple
@@ -24,18 +24,27 @@ class Words(NamedTuple):
     mean_title: str
     curve_title: str
 
-    is_incidence: bool = False
+    is_incidence: bool = False  # there are competing events
+    is_good: bool = False  # it is better to have the event sooner
     endpoint: str = ""  # as the user named it
+
+    @property
+    def rises(self) -> bool:
+        """Whether what is shown of a curve is 1 less it."""
+        return self.is_incidence or self.is_good
+
+    @property
+    def better_hazard(self) -> str:
+        return "higher" if self.is_good else "lower"
+
+    @property
+    def better_mean(self) -> str:
+        return "higher" if self.is_good == self.is_incidence else "lower"
 
     @property
     def axis(self) -> str:
         is_named = self.endpoint.rpartition(" ")[2] in self.curve
         return self.curve if is_named else f"{self.curve} ({self.endpoint})"
-
-    @property
-    def gain(self) -> str:
-        """An effect keeps its test's sign, and a higher curve is a lower incidence."""
-        return "reduction in" if self.is_incidence else "difference in"
 
     def by_age(self) -> "Words":
         """Where the times are ages, a median is no length of survival."""
@@ -82,26 +91,47 @@ CAUSE_SPECIFIC, OF_COMPETING = "cause-specific hazard ratio", "subdistribution h
 # These lose their capitals within a sentence. Any other word may be a name.
 _COMMON = re.compile(
     r"\b(Overall|Survival|Progression|Free|Disease|Event|Relapse|Recurrence|Failure|Metastasis|Distant|Local|Invasive"
-    r"|Cancer|Specific|Time|To|Of|First|Death|Mortality|Treatment|Duration|Response|Infection|Graft|Loss)\b"
+    r"|Cancer|Specific|Time|To|Of|First|Death|Mortality|Treatment|Duration|Response|Recovery|Discharge|Infection|Graft|Loss)\b"
 )
 
 
-def words_for(traits: Traits, endpoint: str | None = None) -> Words:
+def words_for(traits: Traits, endpoint: str | None = None, is_good: bool = False) -> Words:
     words = INCIDENCE if traits.is_incidence else SURVIVAL
-    if endpoint is None:
-        return words
-    endpoint = _COMMON.sub(lambda word: word[0].lower(), " ".join(endpoint.split()))
-    return _about(words, endpoint)._replace(endpoint=endpoint)
+    endpoint = _COMMON.sub(lambda word: word[0].lower(), " ".join((endpoint or "").split()))
+    if is_good:
+        return _of_a_good_event(words, _event_of(endpoint) or "the event")._replace(endpoint=endpoint)
+    return _about(words, endpoint)._replace(endpoint=endpoint) if endpoint else words
+
+
+def is_a_survival(endpoint: str) -> bool:
+    return bool(re.search(r"(?i:survival)|^\w?[A-Z]{1,4}S$", endpoint))
+
+
+def _event_of(endpoint: str) -> str:
+    return re.sub(r"^(time (to|until)|(?i:(cumulative )?incidence of)) ", "", endpoint)
+
+
+def _of_a_good_event(words: Words, event: str) -> Words:
+    words = words._replace(better="higher", worse="lower", is_good=True)
+    if words.is_incidence:
+        after = f"restricted mean time after {event}"
+        return words._replace(curve=f"cumulative incidence of {event}", mean=after, mean_title="Time after the event")
+    return words._replace(
+        curve=f"proportion with {event}",
+        mean=f"restricted mean time to {event}",
+        median=f"median time to {event}",
+        difference=INCIDENCE.difference,
+        curve_column=INCIDENCE.curve_column,
+        curve_title=f"With {event}",
+    )
 
 
 def _about(words: Words, endpoint: str) -> Words:
     """An endpoint may name a kind of survival, as "PFS" does, or the time to an event, or anything else."""
-    is_survival = re.search(r"(?i:survival)|^\w?[A-Z]{1,4}S$", endpoint)
-    event = re.sub(r"^time (to|until) ", "", endpoint)
+    is_survival, event = is_a_survival(endpoint), _event_of(endpoint)
     if words.is_incidence and is_survival:
         return words
     if words.is_incidence:
-        event = re.sub(r"^(?i:(cumulative )?incidence of )", "", event)
         return words._replace(curve=f"cumulative incidence of {event}", mean=f"restricted mean time lost to {event}")
     if is_survival:
         return words._replace(curve=endpoint, mean=f"restricted mean {endpoint}", median=f"median {endpoint}")
@@ -119,7 +149,7 @@ def _about(words: Words, endpoint: str) -> Words:
 
 
 def with_article(curve: str) -> str:
-    needs_one = curve.startswith(("cumulative incidence", "event-free probability", "proportion without"))
+    needs_one = curve.startswith(("cumulative incidence", "event-free probability", "proportion with", "mean number"))
     return f"the {curve}" if needs_one else curve
 
 

@@ -15,8 +15,15 @@ from sksurvtest.layout.rows import Rows
 from sksurvtest.reading.cautions import code_among_times
 from sksurvtest.reading.clusters import read_clusters
 from sksurvtest.reading.columns import read_counts, read_weights
-from sksurvtest.reading.covariates import read_covariates
-from sksurvtest.reading.follow_up import join_spells, move_events_at_entry, read_entry, read_follow_up, restrict
+from sksurvtest.reading.covariates import read_covariates, read_with_gaps
+from sksurvtest.reading.follow_up import (
+    first_spells,
+    join_spells,
+    move_events_at_entry,
+    read_entry,
+    read_follow_up,
+    restrict,
+)
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.labels import check_text_order, encode_labels, read_labels
 from sksurvtest.reading.outcomes import read_exact_outcomes, read_outcomes, tolerance_of
@@ -39,7 +46,7 @@ def read_sample(
     check_grouping(labels, np.bincount(codes, rows.count), min_groups)
     if order_matters and group_order is None and not getattr(rows.group, "ordered", False):
         check_text_order(labels)
-    coded = replace(rows, group=codes)
+    described, coded = replace(rows, group=codes), replace(rows, group=codes, baseline=None)
     # Subgroups may change between a subject's rows. Only their own analysis must then keep those rows apart.
     rows = join_spells(coded if coded.subgroups is None else replace(coded, subgroups=None))
     cautions.append(code_among_times(rows))
@@ -47,6 +54,10 @@ def read_sample(
     if coded.subgroups is not None:
         divided = tabulate(*_within(follow_up, join_spells(coded), labels, Origin(stratum_labels)))
         sample = replace(sample, in_subgroups=divided)
+    if described.baseline is not None:
+        has_spells = rows.subject is not None or len(rows.time) < len(coded.time)
+        within = described if follow_up is None else described[restrict(described, *read_follow_up(follow_up))[1]]
+        sample = replace(sample, at_baseline=first_spells(within) if has_spells else within)
     rows, origin = sample.rows, sample.origin
     if parts := sample.design.parts:
         for part in parts:
@@ -83,7 +94,7 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
         )
     time, event, right, competing = read_outcomes(y)
     n_rows, given = len(time), {name: value for name, value in arguments.items() if value is not None}
-    others = [name for name in given if name not in ("strata", "sample_weight")]
+    others = [name for name in given if name not in ("strata", "sample_weight", "baseline")]
     if right is not None and (others or follow_up is not None):
         problem, other = "Interval censoring cannot be combined with ", others[0] if others else "follow_up"
         raise ValueError(Message(problem, Name(other), "; only with strata and ", Name("sample_weight"), "."))
@@ -100,6 +111,8 @@ def _read_rows(y: Any, groups: Any, follow_up: Any, **arguments: Any) -> tuple[R
                 columns["covariates"] = read_covariates(name, values, n_rows)
             case "subgroups":
                 columns["subgroups"] = read_subgroups(values, event)
+            case "baseline":
+                columns["baseline"] = read_with_gaps(name, values, n_rows)
             case "time_enter":
                 columns["entry"], columns["tolerance"] = read_entry(values, time, columns["tolerance"])
             case "probability_weight":

@@ -49,6 +49,26 @@ def read_covariates(name: str, covariates: Any, n_rows: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index=range(n_rows))
 
 
+def read_with_gaps(name: str, values: Any, n_rows: int) -> pd.DataFrame:
+    """Columns that may have missing values: each as floats, or else as a categorical."""
+    table = as_table(name, values, n_rows).reset_index(drop=True)
+    if len(table) != n_rows or not table.shape[1]:
+        raise ValueError(f"{name} must have {n_rows} rows and some columns; got the shape {table.shape}.")
+    return pd.DataFrame({key: _with_gaps(name, column) for key, column in table.items()})
+
+
+def _with_gaps(name: str, column: pd.Series) -> Any:
+    known = column[column.notna() & ~column.astype(object).isin(["", b""])].infer_objects()
+    if known.empty:
+        raise ValueError(Message(Name(name, column.name), " is missing in every row."))
+    values = read_covariates(name, known, len(known)).iloc[:, 0]
+    if is_numeric_dtype(values) or is_bool_dtype(values):
+        return values.astype(float).set_axis(known.index).reindex(column.index)
+    codes = np.full(len(column), -1)
+    codes[known.index], levels = _read_factor(Name(name, column.name), values)
+    return pd.Categorical.from_codes(codes, pd.Index(levels.tolist(), object))
+
+
 def _as_measurement(column: Any) -> Any:
     """Durations and dates in days, and decimals as floats, lest they be taken for categories."""
     if isinstance(column, pd.Categorical):

@@ -102,6 +102,13 @@ def join_spells(rows: Rows) -> Rows:
     return replace(joined, cluster=clusters, subject_entry=first_entry, group_entry=_entries_to_groups(joined))
 
 
+def first_spells(rows: Rows) -> Rows:
+    """Each subject's first row in each group."""
+    order = np.argsort(rows.entries, kind="stable")
+    keys = pd.DataFrame({"subject": rows.cluster if rows.subject is None else rows.subject, "group": rows.group})
+    return rows[order[~keys.iloc[order].duplicated().to_numpy()]]
+
+
 def _idle_rows(rows: Rows, subject: Array) -> Array:
     """Rows of length 0 at the end of another row of the same subject. They would make an event seem to recur."""
     is_empty = rows.entries == rows.time

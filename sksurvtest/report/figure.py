@@ -1,14 +1,20 @@
 """The figure of a report."""
 
+import io
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sksurvtest.core.evidence import Evidence, Process
+from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.design.sample import Sample
+from sksurvtest.plotting.forest import draw_forest
 from sksurvtest.plotting.style import Display, line_style
 from sksurvtest.plotting.survival import Naming, draw_survival
 from sksurvtest.presentation.words import capitalized
+from sksurvtest.report.contents import Pictures
 from sksurvtest.report.findings import Findings
 
 # More censoring marks than this would hide the curves.
@@ -17,29 +23,32 @@ _MAX_MARKS = 250
 _MAX_APART = 3
 # The height of a row of bars, as a share of its panel.
 _BAR = 0.07
+_CHANGING = "Subjects change groups, so\nthese curves describe no real cohort"
 
 
 def draw_report(sample: Sample, found: Findings, ax: Any, resize: bool = False, **options: Any) -> Display:
     labels = sample.labels.tolist()
-    together = (
-        [[group] for group in found.bands.by_group]
-        if len(found.bands.by_group) <= _MAX_APART
-        else [list(found.bands.by_group)]
-    )
+    banded = list(found.bands.by_group) if found.shows_bands else []
+    together = [[group] for group in banded] if len(banded) <= _MAX_APART else [banded]
     panels = [_differences(found, groups) for groups in together]
     if found.ratios.over_time:
         panels.append(found.ratios.over_time)
     if resize:
-        ax.figure.set_size_inches(9 if len(labels) > 3 else 7, 4.2 + 1.4 * len(panels) + 0.25 * len(labels))
+        ax.figure.set_size_inches(
+            9 if len(labels) > 3 else 7, (4.6 if panels else 4.2) + 1.4 * len(panels) + 0.25 * len(labels)
+        )
     defaults: dict[str, Any] = {
         # More than two would run into each other.
         "confidence_level": found.confidence_level if len(labels) == 2 else None,
         "censoring_marks": bool(np.count_nonzero(~sample.grid.is_event) <= _MAX_MARKS),
     }
-    evidence = Evidence(panels[0] if panels else None, more=tuple(panels[1:]))
+    evidence = Evidence(
+        panels[0] if panels else None, more=tuple(panels[1:]), caption=_CHANGING if found.groups_change else ""
+    )
     result = (capitalized(found.test.name), _p_values(found))
-    display = draw_survival(sample, ax, evidence, result, Naming(found.words, found.clock), **defaults | options)
-    if found.bands.by_group:
+    naming = Naming(found.words, found.clock, found.setting.events_recur)
+    display = draw_survival(sample, ax, evidence, result, naming, **defaults | options)
+    if banded:
         everything = display.evidence_ax_.figure.axes
         for panel, groups in zip(everything[everything.index(display.evidence_ax_) :], together, strict=False):
             _mark_periods(panel, found, groups, labels)
@@ -48,9 +57,9 @@ def draw_report(sample: Sample, found: Findings, ax: Any, resize: bool = False, 
 
 def _p_values(found: Findings) -> str:
     shown = found.test.p_value.for_a_journal(found.alpha)
-    if found.test.spread_p_value is None:
+    if found.test.second is None or found.rejects == found.test_rejects:
         return shown
-    return f"{shown} (ties spread out: {found.test.spread_p_value.for_a_journal(found.alpha)})"
+    return f"{shown} (uncertain, for tied times)"
 
 
 def _differences(found: Findings, groups: list[Any]) -> Process:
@@ -70,10 +79,9 @@ def _differences(found: Findings, groups: list[Any]) -> Process:
 
 
 def _mark_periods(ax: Any, found: Findings, groups: list[Any], labels: list[Any]) -> None:
-    """A row of bars for each band, beneath the lines. Their ends stand out, so that the briefest shows."""
-    periods = found.bands.periods[
-        found.bands.periods["ahead"].isin(groups) | found.bands.periods["behind"].isin(groups)
-    ]
+    """A row of bars for each band, beneath the lines."""
+    periods = found.confirmed_periods
+    periods = periods[periods["ahead"].isin(groups) | periods["behind"].isin(groups)]
     if periods.empty:
         return
     height = min(_BAR, 0.4 / len(groups))
@@ -83,4 +91,25 @@ def _mark_periods(ax: Any, found: Findings, groups: list[Any], labels: list[Any]
         row = groups.index(period.behind if period.ahead == found.reference else period.ahead)
         look = {"color": line_style(labels.index(period.ahead))["color"], "linewidth": 80 * height}
         heights, place = [height * (row + 0.8)] * 2, ax.get_xaxis_transform()
-        ax.plot([period.start, period.stop], heights, transform=place, solid_capstyle="projecting", **look)
+        ax.plot([period.start, period.stop], heights, transform=place, solid_capstyle="butt", **look)
+
+
+def draw_pictures(sample: Sample, found: Findings) -> Pictures:
+    forest = None if found.subgroups is None else _picture(partial(draw_forest, found.subgroups))
+    return Pictures(_picture(partial(draw_report, sample, found)), forest)
+
+
+def _picture(draw: Callable[..., Any]) -> bytes | str:
+    """A PNG image, or else why there is none."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        return "It needs matplotlib."
+    figure, picture = Figure(layout="constrained"), io.BytesIO()
+    try:
+        with collected_warnings():  # they are among the page's cautions
+            draw(figure.add_subplot(), resize=True)
+    except ValueError as error:
+        return str(error)
+    figure.savefig(picture, format="png", dpi=200)
+    return picture.getvalue()

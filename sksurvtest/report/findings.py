@@ -5,6 +5,7 @@ defaults, and the notes say why.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,24 +15,17 @@ from sksurvtest.core.evidence import Process
 from sksurvtest.core.storage import Stored, stored_tuple
 from sksurvtest.design.study import Design
 from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.names import Member
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.subgroups import Subgroups
 from sksurvtest.presentation.words import Words, words_for
+from sksurvtest.report.periods import visible
 
-N_SPREADS = 5  # how often ties are spread out
 UNNAMED = "given"  # stands for the name of a column that has none
 MOSTLY = 0.9  # the share of a lead that leaves its breaks short
 PERIOD_COLUMNS = ["start", "stop", "ahead", "behind"]
 CRUDE_COLUMNS = ["crude_estimate", "crude_ci_lower", "crude_ci_upper"]
-
-
-@stored_tuple
-class Member(NamedTuple):
-    """A test, as a methods paragraph needs it."""
-
-    class_name: str
-    settings: dict[str, Any]  # the parameters that are not the defaults
 
 
 @stored_tuple
@@ -67,6 +61,14 @@ class Tested(NamedTuple):
     contrasts: pd.DataFrame
 
 
+@stored_tuple
+class SecondTest(NamedTuple):
+    """One that must reject too, since ties that cluster in groups can mislead the primary test."""
+
+    name: str
+    p_value: PValue
+
+
 @dataclass(frozen=True)
 class Provenance(Stored):
     """Where the data came from."""
@@ -92,6 +94,12 @@ class Setting(Stored):
     events_recur: bool = False
     n_subjects: int = 0
     n_clusters: int | None = None
+    good_event: bool = False
+    exploratory: bool = True
+
+    @property
+    def duration(self) -> float:
+        return self.last_time - self.first_time
 
     @property
     def clock(self) -> Clock:
@@ -99,7 +107,7 @@ class Setting(Stored):
 
     @property
     def words(self) -> Words:
-        words = words_for(Design.named(self.design).traits, self.endpoint)
+        words = words_for(Design.named(self.design).traits, self.endpoint, self.good_event)
         return words.by_age() if self.clock.is_age else words
 
 
@@ -119,9 +127,20 @@ class PrimaryTest(Stored):
     summary: pd.DataFrame
     questions: tuple[Question, ...] = ()
     pairs: dict[tuple[Any, Any], PValue] | None = None  # the adjusted ones, if the test was run on pairs
-    spread_p_value: PValue | None = None  # once ties that cluster in groups are spread out
+    second: SecondTest | None = None
+    favours: Any = None  # the one of two groups that does better, if the test's sign shows that
     is_doubtful: bool = False  # the test warned that its p-value may be wrong
     tested: Tested | None = None
+
+    @property
+    def is_one_sided(self) -> bool:
+        return bool(self.questions) and all(question.scale is not None for question in self.questions)
+
+    @property
+    def is_logrank(self) -> bool:
+        """The plain one, on one side or both."""
+        (first, *others), is_of_all = self.members, self.pairs is None
+        return is_of_all and not others and first.class_name == "LogRankTest" and "weight" not in first.settings
 
 
 @dataclass(frozen=True)
@@ -167,6 +186,7 @@ class Ratios(Stored):
     early_and_late: pd.DataFrame | None = None  # the hazard ratios on each side of one time
     n_breaks: int = 0  # among which that time was chosen
     over_time: Process | None = None
+    n_terms: int = 4  # of that, if it is a spline
     of_covariates: pd.DataFrame | None = None
 
 
@@ -194,6 +214,7 @@ class Bands(Stored):
 @dataclass(frozen=True, eq=False)
 class Findings(Stored):
     confidence_level: float
+    alpha: float  # of the primary test
     version: str
     provenance: Provenance
     setting: Setting
@@ -209,6 +230,9 @@ class Findings(Stored):
     covariates: tuple[str, ...] = ()  # the columns that were adjusted for
     crude_p_value: PValue | None = None
     subgroups: Subgroups | None = None
+    baseline: pd.DataFrame | None = None
+    rates: pd.DataFrame | None = None
+    mean_counts: pd.DataFrame | None = None  # of recurrent events
     notes: tuple[str, ...] = ()  # what was left out, and why
     cautions: tuple[str, ...] = ()  # the warnings about the data and the test
 
@@ -228,17 +252,18 @@ class Findings(Stored):
     def reference(self) -> Any:
         return self.groups.index[0]
 
-    @property
-    def alpha(self) -> float:
-        return 1 - self.confidence_level
-
     def is_small(self, p_value: PValue | None) -> bool:
-        return p_value is not None and p_value.is_at_most(self.alpha)
+        """By the two-sided level that goes with the confidence intervals."""
+        return p_value is not None and p_value.is_at_most(1 - self.confidence_level)
+
+    @property
+    def test_rejects(self) -> bool:
+        return self.test.p_value.is_at_most(self.alpha)
 
     @property
     def rejects(self) -> bool:
-        """Where ties cast doubt on the test, it must do so both with and without them."""
-        return self.is_small(self.test.p_value) and self.is_small(self.test.spread_p_value or self.test.p_value)
+        """Where ties cast doubt on the test, a second one must do so too."""
+        return self.test_rejects and (self.test.second is None or self.test.second.p_value.is_at_most(self.alpha))
 
     @property
     def tests_a_difference(self) -> bool:
@@ -261,6 +286,15 @@ class Findings(Stored):
     @property
     def ratio_changes(self) -> bool:
         return self.ratios.proportional is not None and self.is_small(PValue(self.ratios.proportional))
+
+    @property
+    def shows_bands(self) -> bool:
+        return bool(self.bands.by_group) and not self.setting.events_recur
+
+    @cached_property
+    def confirmed_periods(self) -> pd.DataFrame:
+        """Those of the bands that are long enough to see in the figure."""
+        return visible(self.bands.periods, self.setting.duration)
 
     def effects_of(self, measure: str) -> pd.DataFrame:
         return self.effects[self.effects["measure"] == measure]

@@ -2,20 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from sksurvtest.core.parameters import as_days
-from sksurvtest.presentation.clock import Clock
+from sksurvtest.presentation.names import Member, name_of, settings_in_words
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.sources import TESTS, WEIGHTS, cite
 from sksurvtest.presentation.words import CAUSE_SPECIFIC, capitalized
 from sksurvtest.report.conclusion.shape import quotes_a_split
-from sksurvtest.report.findings import N_SPREADS, Findings, Member
-from sksurvtest.report.naming import logrank_name, name_of, with_the
-from sksurvtest.tables.weights import FlemingHarrington, ModestWeight
+from sksurvtest.report.findings import UNNAMED, Findings
+from sksurvtest.report.naming import logrank_name, with_the
 
 _CORRECTIONS = {
     "westfall-young": ("step-down resampling", "westfall1993"),
@@ -23,37 +20,6 @@ _CORRECTIONS = {
     "bonferroni": ("Bonferroni's method", ""),
     "fdr_bh": ("controlling the false discovery rate", "benjamini1995"),
 }
-
-
-_WEIGHT_NAMES = {
-    "logrank": "constant",
-    "gehan": "Gehan",
-    "tarone-ware": "Tarone-Ware",
-    "peto-peto": "Peto-Peto",
-    "modified-peto-peto": "modified Peto-Peto",
-    "kaplan-meier": "Kaplan-Meier",
-    "crossing": "crossing",
-}
-_TIMES = {"time": "at", "times": "at", "t0": "after", "t1": "from", "start": "from", "t2": "up to", "tau": "up to"}
-# The others are their names and values.
-_SETTINGS = {
-    "contrast": "as a {}",
-    "df": "{} terms",
-    "margin": "against a margin of {}",
-    "max_components": "at most {} components",
-    "method": "parts combined by the {} rule",
-    "min_at_risk": "while at least {} are at risk",
-    "n_components": "{} components",
-    "n_crossings": "adapted to {} crossings, by setting the stretch between two cuts against the rest",
-    "process": "on the {} estimates",
-    "scores": "scores {}",
-    "time_varying": "with an effect that varies over time",
-    "transform": "on the {} scale",
-    "trim": "a share of {} trimmed from each end",
-}
-_SCALE_METHODS = {"shen-le": "by Shen and Le's ranks"}
-# They do not bear on the p-value.
-_UNSAID = ("breaks", "confidence_level")
 
 
 def methods(found: Findings) -> str:
@@ -75,45 +41,13 @@ def _with_source(name: str, keys: str, *settings: str) -> str:
 
 
 def _cited(member: Member, found: Findings) -> str:
-    settings = {name: value for name, value in member.settings.items() if name not in _UNSAID}
-    said = [_setting(name, value, found.clock) for name, value in settings.items()]
     name, keys = name_of(member, found.words), TESTS[member.class_name].cited if member.class_name in TESTS else ""
     if name == "log-rank test" and found.words.is_incidence:
         name, keys = logrank_name(found), "gray1988"
-    of_weight = [key for start, key in WEIGHTS.items() if repr(settings.get("weight")).startswith(start)]
+    of_weight = [key for start, key in WEIGHTS.items() if repr(member.settings.get("weight")).startswith(start)]
     if of_weight and member.class_name == "LogRankTest":
         keys = ""
-    return _with_source(with_the(name), " ".join([keys, *of_weight]), *said)
-
-
-def _setting(name: str, value: Any, clock: Clock) -> str:
-    """A parameter in words."""
-    values = list(value.values() if isinstance(value, dict) else np.atleast_1d(np.array(value, object)))
-    if name == "alternative":
-        return "one-sided"
-    if name in ("weight", "weights"):
-        return f"{joined(_weight(weight, clock) for weight in values)} weights"
-    if name == "times" and np.ndim(value) == 0:
-        return f"at {value} times"
-    if name in _TIMES:
-        return f"{_TIMES[name]} {joined(clock.chosen(float(as_days(time))) for time in values)}"
-    if name == "method" and value in _SCALE_METHODS:
-        return _SCALE_METHODS[value]
-    if name == "ties":
-        return f"{value.capitalize()}'s ties"
-    if name == "n_components" and value == "bic":
-        return "with the number of components chosen by the data"
-    return _SETTINGS.get(name, name.replace("_", " ") + " {}").format(joined(values or ["none"]))
-
-
-def _weight(weight: Any, clock: Clock) -> str:
-    if isinstance(weight, FlemingHarrington):
-        return f"Fleming-Harrington ({weight.p:g}, {weight.q:g})"
-    if isinstance(weight, ModestWeight) and weight.t_star is None:
-        return f"modest (rising until survival is {weight.s_star:g})"
-    if isinstance(weight, ModestWeight):
-        return f"modest (rising until {clock.chosen(float(as_days(weight.t_star)))})"
-    return _WEIGHT_NAMES.get(weight, weight) if isinstance(weight, str) else "custom"
+    return _with_source(with_the(name), " ".join([keys, *of_weight]), *settings_in_words(member, found.clock))
 
 
 def _test(found: Findings) -> Iterator[str]:
@@ -123,24 +57,29 @@ def _test(found: Findings) -> Iterator[str]:
     adjusted = "".join(
         f", adjusted {over} by {_with_source(*_CORRECTIONS[name])}" for over, name in found.test.corrections.items()
     )
-    yield f"The primary test was {tests}{adjusted}."
+    yield f"The primary test was {tests}{adjusted}{_stratification(found)}."
     yield from _calibration(found)
-    if found.test.spread_p_value is not None:
+    yield f"The significance level was {found.alpha:.3g}{', one-sided' if found.test.is_one_sided else ''}."
+    if found.test.second is not None:
         yield (
-            "Tied events clustered within groups, as when data are read off a figure, so the test was repeated with "
-            f"each event moved at random to a time since its group's previous one (the median of {spelled(N_SPREADS)} "
-            "such p-values is given), and a difference was claimed only if both showed it."
+            "Tied events clustered within groups, as when data are read off a figure, so a difference was claimed only "
+            f"if {found.test.second.name} showed it too."
         )
-    if found.logrank.p_value is not None and found.test.name != logrank_name(found):
+    if found.logrank.p_value is not None and not found.test.is_logrank:
         yield _comparison(found, found.logrank.p_value)
+
+
+def _stratification(found: Findings) -> str:
+    names = dict(found.provenance.lines).get("Strata", UNNAMED)
+    return "" if not found.stratified else ", stratified" if names == UNNAMED else f", stratified by {names}"
 
 
 def _comparison(found: Findings, p_value: PValue) -> str:
     shown = "an upper bound on its p-value" if p_value.is_bound else "its p-value"
-    law = "the large-sample law"
+    source = "its asymptotic distribution"
     if found.logrank.calibration != "asymptotic":
-        law = f"a separate run of {found.logrank.calibration} resamples"
-    return f"{capitalized(with_the(logrank_name(found)))} is given for comparison, with {shown} from {law}."
+        source = f"a separate run of {found.logrank.calibration} resamples"
+    return f"{capitalized(with_the(logrank_name(found)))} is given for comparison, with {shown} from {source}."
 
 
 def _calibration(found: Findings) -> Iterator[str]:
@@ -148,7 +87,7 @@ def _calibration(found: Findings) -> Iterator[str]:
         seed = "" if found.test.seed is None else f", with any resamples from seed {found.test.seed}"
         yield f"Each test had its own calibration{seed}."
     elif found.test.n_resamples is None:
-        yield "The p-value is from the large-sample law."
+        yield "The p-value is asymptotic."
     elif found.test.is_exact:
         yield f"The p-value is from all {found.test.n_resamples:,} permutations."
     else:
@@ -168,8 +107,6 @@ def _design(found: Findings) -> Iterator[str]:
         yield f"The analysis was adjusted for {joined(found.covariates)}."
     for part in found.design.parts:
         yield re.sub(r"{(\w+)}", lambda key: cite(key[1]), part.methods.replace("{population}", _population(found)))
-    if found.setting.events_recur:
-        yield "Every event of a subject was counted, also in the curves."
     if found.stratified:
         yield f"{_what_was_stratified(found)}; each group's own estimates and curve ignore the strata."
     if found.differences.standardized:
@@ -201,15 +138,17 @@ def _estimates(found: Findings) -> Iterator[str]:
     traits = found.design.traits
     if not traits.exact_times:
         return
-    if traits.is_incidence:
+    if found.setting.events_recur:
+        yield "The curves are Nelson-Aalen sums of all the events, with variances from each subject's own."
+    elif traits.is_incidence:
         yield (
-            f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log intervals, and the time lost is "
-            "the area under them."
+            f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log intervals, and the "
+            f"{found.words.mean_title.lower()} is the area under them."
         )
     else:
         yield (
-            f"The curves are product-limit estimates ({cite('kaplan1958')}), with log-log intervals for survival and "
-            f"for the medians ({cite('brookmeyer1982')})."
+            f"The curves are {'1 less ' if found.words.rises else ''}Kaplan-Meier estimates ({cite('kaplan1958')}), "
+            f"with log-log intervals for their heights and for the medians ({cite('brookmeyer1982')})."
         )
     if not found.curves.counts_rows:
         counted = ", counted from entry" if found.setting.entry_is_delayed else ""
@@ -221,10 +160,13 @@ def _estimates(found: Findings) -> Iterator[str]:
         yield f"Cause-specific hazard ratios censor the competing events ({cite('cox1972')})."
     if found.covariates or traits.variance:
         yield (
-            "Intervals that rest on a robust variance have a small-sample correction, with Student's law on the "
+            "Intervals that rest on a robust variance have a small-sample correction, with Student's t on the "
             "effective degrees of freedom, which widens them where the independent units are few."
         )
-    if found.bands.by_group:
+    if found.rates is not None:
+        limits = "robust intervals" if found.weighted or "n_clusters" in found.groups else "exact Poisson intervals"
+        yield f"Rates are events over the time at risk, with {limits}."
+    if found.shows_bands:
         yield from _band(found)
     yield "Confidence intervals (CI) are for one estimate at a time, with no allowance for their number."
 
@@ -237,7 +179,8 @@ def _ratios(found: Findings) -> Iterator[str]:
         model = f"a proportional hazards model ({cite('fine1999')}; censoring estimated in each group)"
     yield f"{found.words.ratio.capitalize()}s are from {model} with {_ties(found)}{traits.variance}{check}."
     if found.ratios.over_time is not None and found.ratios.over_time.is_smooth:
-        yield f"The figure's ratio is a natural cubic spline of four terms, with a simultaneous {found.level} band."
+        terms = spelled(found.ratios.n_terms)
+        yield f"The figure's ratio is a natural cubic spline of {terms} terms, with a simultaneous {found.level} band."
     ratios = set(found.effects_of(found.words.ratio)["estimate"])
     if found.ratios.early_and_late is not None and quotes_a_split(found):
         choice = f", one of {spelled(found.ratios.n_breaks)} that were tried" if found.ratios.n_breaks > 1 else ""

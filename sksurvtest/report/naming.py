@@ -2,21 +2,8 @@
 
 import re
 
-from sksurvtest.presentation.sources import TESTS
 from sksurvtest.presentation.words import Words
-from sksurvtest.report.findings import Findings, Member
-
-
-def name_of(member: Member, words: Words) -> str:
-    """Without its article."""
-    if member.class_name not in TESTS:
-        return f"custom {member.class_name} test"
-    name = TESTS[member.class_name].name.removeprefix("the ")
-    if words.is_incidence:
-        name = name.replace("survival", "incidence").replace("restricted means", "time lost")
-    if member.class_name in ("LogRankTest", "TrendTest") and "weight" in member.settings:
-        return f"weighted {name}"
-    return name
+from sksurvtest.report.findings import Findings
 
 
 def with_the(name: str) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.numbers import joined
 
-# A time under this share of the band's is too short to speak of.
+# A time under this share of the whole is too short to see, or to speak of.
 NEGLIGIBLE = 0.02
 
 
@@ -20,18 +20,20 @@ def joined_periods(periods: pd.DataFrame, gap: float = 0.0) -> list[tuple[float,
     return whole
 
 
-def is_sliver(start: float, stop: float, band_end: float, clock: Clock) -> bool:
-    return stop - start < NEGLIGIBLE / 4 * band_end or clock.figure(start) == clock.figure(stop)
+def visible(periods: pd.DataFrame, whole_time: float) -> pd.DataFrame:
+    """The periods that last, alone or with their close neighbours."""
+    least, kept = NEGLIGIBLE * whole_time, []
+    for _, own in periods.groupby(["ahead", "behind"], sort=False):
+        for start, stop in joined_periods(own, least):
+            run = own[own["start"].between(start, stop)]
+            if (run["stop"] - run["start"]).sum() >= least:
+                kept += run.index.tolist()
+    return periods.loc[sorted(kept)]
 
 
-def periods_in_words(periods: pd.DataFrame, band_end: float, clock: Clock) -> str:
+def periods_in_words(periods: pd.DataFrame, whole_time: float, clock: Clock) -> str:
     texts = []
-    for start, stop in joined_periods(periods, NEGLIGIBLE * band_end):
-        own = periods[periods["start"].between(start, stop)]
-        if is_sliver(start, stop, band_end, clock):
-            texts.append(f"about {clock.figure(start)}")
-        elif len(own) > 1:
-            texts.append(f"{clock.figure(start)} to {clock.figure(stop)} (with short gaps)")
-        else:
-            texts.append(f"{clock.figure(start)} to {clock.figure(stop)}")
-    return joined(dict.fromkeys(texts))
+    for start, stop in joined_periods(periods, NEGLIGIBLE * whole_time):
+        has_gaps = periods["start"].between(start, stop).sum() > 1
+        texts.append(f"{clock.figure(start)} to {clock.figure(stop)}{' (with short gaps)' if has_gaps else ''}")
+    return joined(texts)

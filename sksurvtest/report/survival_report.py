@@ -1,9 +1,7 @@
 """A test, its estimates, a figure and a conclusion."""
 
-import io
 import os
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -15,22 +13,29 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.comparison import Comparison, agreed_order, all_or_nothing, as_fitted, check_test
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.parameters import as_days, check_probability, check_time
+from sksurvtest.core.parameters import as_days, check_flag, check_probability, check_time
 from sksurvtest.core.saving import save
 from sksurvtest.core.tags import Tags
-from sksurvtest.core.warnings import collected_warnings, noted_warnings
+from sksurvtest.core.warnings import noted_warnings
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.plotting.forest import draw_forest
 from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.words import is_a_survival
 from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis.assembly import Request, analyse
-from sksurvtest.report.analysis.start import named_columns, warn_of_another_level
+from sksurvtest.report.analysis.start import (
+    asks_one_side,
+    named_columns,
+    warn_of_a_misplaced_control,
+    warn_of_another_level,
+)
 from sksurvtest.report.conclusion import conclusion
-from sksurvtest.report.figure import draw_report
+from sksurvtest.report.contents import Block, contents
+from sksurvtest.report.figure import draw_pictures, draw_report
 from sksurvtest.report.findings import Provenance
 from sksurvtest.report.methods import methods
-from sksurvtest.report.page import render
+from sksurvtest.report.page import as_html
+from sksurvtest.report.word import as_docx
 
 
 class SurvivalReport(Comparison):
@@ -49,7 +54,7 @@ class SurvivalReport(Comparison):
         Where the restricted means end. By default that of `test`, or else a round time at which every curve
         is known and a tenth of all the subjects are still at risk. Neither default depends on who does better.
     confidence_level : float, default=0.95
-        Of all intervals and bands. The test rejects at the level ``1 - confidence_level``.
+        Of all intervals and bands.
     group_order : list, optional
         See :class:`BaseSurvivalTest`. Every group is set against the first.
     endpoint : str, optional
@@ -58,13 +63,35 @@ class SurvivalReport(Comparison):
     time_unit : str, optional
         That of the times, such as "months". With days, weeks, months or years, the default `times` and `tau` are
         ones that people use, such as 1, 3 and 5 years. If the times are ages, give "years of age" or the like.
+    alpha : float, optional
+        The significance level of the test. By default that which agrees with the confidence intervals: 0.05, or
+        0.025 for a one-sided test.
+    exploratory : bool, default=True
+        If False, leave out all that is at times chosen by the results: the bands, gaps and crossings, the post hoc
+        split, and the hazard ratio over time.
+    good_event : bool, default=False
+        Whether it is better to have the event sooner, as with recovery or discharge. The curves then rise, estimates
+        at a time are of the incidence, and the group with the higher one is ahead. A test's `alternative` keeps its
+        meaning: "less" is that the later group has the event sooner.
 
     Attributes
     ----------
     test_ : the fitted test
         Its `statistic_`, `p_value_`, `calibration_` and `calibration_reason_` are also the report's.
     conclusion_ : str
-        A paragraph of results, in a journal's order; then, after a blank line, a methods paragraph.
+        A short paragraph of results, in a journal's order; then, after a blank line, a methods paragraph.
+    details_ : list of str
+        What that leaves out, such as the band's windows, any post hoc split, and the crude results.
+    rates_ : DataFrame
+        Each group's ``n_events``, ``time_at_risk``, and their ratio, the ``rate``, from ``ci_lower`` to ``ci_upper``.
+        The rate allows for any probability weights. Interval-censored data have none.
+    mean_counts_ : DataFrame
+        If events recur, their mean number by each group and time: ``estimate``, ``std_error`` and the limits.
+    baseline_ : DataFrame
+        If `baseline` was given, a row for each characteristic and level. For each group, as in ``n[drug]``: ``n``,
+        ``missing``, and the ``mean``, which for a level is its share; of a measurement also ``std``, the ``median``
+        and its quartiles; and any ``weighted_mean``. ``before`` and ``after`` are the standardized differences of
+        :func:`covariate_balance`.
     medians_ : DataFrame
         Each group's ``median``, ``lower`` and ``upper``. One that is not reached is infinite.
     effects_ : DataFrame
@@ -105,6 +132,9 @@ class SurvivalReport(Comparison):
         group_order: Any = None,
         endpoint: str | None = None,
         time_unit: str | None = None,
+        alpha: float | None = None,
+        exploratory: bool = True,
+        good_event: bool = False,
     ) -> None:
         self.test = test
         self.times = times
@@ -113,6 +143,9 @@ class SurvivalReport(Comparison):
         self.group_order = group_order
         self.endpoint = endpoint
         self.time_unit = time_unit
+        self.alpha = alpha
+        self.exploratory = exploratory
+        self.good_event = good_event
 
     def fit(
         self,
@@ -127,6 +160,7 @@ class SurvivalReport(Comparison):
         probability_weight: Any = None,
         follow_up: Any = None,
         subgroups: Any = None,
+        baseline: Any = None,
     ) -> Self:
         """Compare the groups.
 
@@ -136,6 +170,8 @@ class SurvivalReport(Comparison):
             As for :meth:`BaseSurvivalTest.fit`.
         subgroups : array-like or DataFrame of shape (n_samples, n_columns), optional
             As for :meth:`SubgroupAnalysis.fit`. The page then has a forest plot.
+        baseline : array-like or DataFrame of shape (n_samples, n_columns), optional
+            Characteristics to describe by group, but not to adjust for. Values may be missing.
 
         Returns
         -------
@@ -156,6 +192,7 @@ class SurvivalReport(Comparison):
             probability_weight=probability_weight,
             follow_up=follow_up,
             subgroups=subgroups,
+            baseline=baseline,
         )
 
     @as_fitted
@@ -165,7 +202,7 @@ class SurvivalReport(Comparison):
 
     @as_fitted
     def plot(self, ax: Any = None, **options: Any) -> Display:
-        """Draw the curves, their difference with its band, the hazard ratio over time and the numbers at risk.
+        """Draw the curves with the numbers at risk, their difference with its band, and the hazard ratio over time.
 
         Parameters
         ----------
@@ -193,11 +230,22 @@ class SurvivalReport(Comparison):
         str or None
             The page, if there is no `path`.
         """
-        page = render(self._findings_, self.conclusion_, *self._pictures(), whole_page=True)
+        page = as_html(self._contents(), whole_page=True)
         if path is None:
             return page
         save(path, page.encode())
         return None
+
+    @as_fitted
+    def to_docx(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as a Word document, with tables that can be edited. It needs the ``docx`` extra.
+
+        Parameters
+        ----------
+        path : path
+            Where to save it. The file is written whole or not at all.
+        """
+        save(path, as_docx(self._contents()))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         if not hasattr(self, "_findings_"):
@@ -207,13 +255,10 @@ class SurvivalReport(Comparison):
     def _repr_html_(self) -> str:
         if not hasattr(self, "_findings_"):
             return super()._repr_html_()
-        return render(self._findings_, self.conclusion_, *self._pictures(), whole_page=False)
+        return as_html(self._contents(), whole_page=False)
 
-    def _pictures(self) -> tuple[bytes | str, bytes | str | None]:
-        """The main figure, and any forest plot."""
-        found = self._findings_
-        forest = None if found.subgroups is None else _picture(partial(draw_forest, found.subgroups))
-        return _picture(partial(draw_report, self._sample_, found)), forest
+    def _contents(self) -> Iterator[Block]:
+        return contents(self._findings_, self.conclusion_, self.details_, draw_pictures(self._sample_, self._findings_))
 
     def _test(self) -> Comparison:
         return MultiTest() if self.test is None else self.test
@@ -226,12 +271,18 @@ class SurvivalReport(Comparison):
         if not isinstance(self._test(), BaseSurvivalTest | MultiTest | PairwiseTest):
             raise TypeError(f"test must be a test, a MultiTest or a PairwiseTest; got {self.test!r}.")
         check_probability("confidence_level", self.confidence_level)
+        if self.alpha is not None:
+            check_probability("alpha", self.alpha)
+        check_flag("exploratory", self.exploratory)
+        check_flag("good_event", self.good_event)
         self._times()
         if self.tau is not None:
             check_time("tau", self.tau, ends="()")
         for name, example in {"endpoint": "overall survival", "time_unit": "months"}.items():
             if (text := getattr(self, name)) is not None and not (isinstance(text, str) and text.strip()):
                 raise ValueError(f"{name} must be words, such as {example!r}, or None; got {text!r}.")
+        if self.good_event and is_a_survival(self.endpoint or ""):
+            raise ValueError(f"With a good event, endpoint must name that, as 'recovery' does; got {self.endpoint!r}.")
 
     def _tags(self) -> Tags:
         return self._test()._tags()
@@ -268,21 +319,25 @@ class SurvivalReport(Comparison):
         self.test_ = test = clone(self._test())
         with noted_warnings() as raised:
             test._fit_sample(sample, settings)
-            warn_of_another_level(test, self.confidence_level)
+            alpha = self.alpha or round((1 - self.confidence_level) / (2 if asks_one_side(test) else 1), 12)
+            warn_of_another_level(test, self.confidence_level, alpha)
+            if self._group_order() is None:
+                warn_of_a_misplaced_control(sample.labels)
         request = Request(
             test=self._test(),
             confidence_level=self.confidence_level,
+            alpha=alpha,
             times=self._times(),
             tau=None if self.tau is None else float(as_days(self.tau)),
-            endpoint=self.endpoint,
-            time_unit=self.time_unit,
+            wording={name: getattr(self, name) for name in ("endpoint", "time_unit", "good_event", "exploratory")},
             provenance=provenance or Provenance(),
             reword=reword,
         )
         found, subgroups = analyse(request, test, raised, sample, settings)
 
         self._record(sample if found.covariates else sample.without_covariates())
-        self._findings_, self.conclusion_ = found, f"{conclusion(found)}\n\n{methods(found)}"
+        paragraph, self.details_ = conclusion(found)
+        self._findings_, self.conclusion_ = found, f"{paragraph}\n\n{methods(found)}"
         self.statistic_, self.p_value_ = test.statistic_, test.p_value_
         self.calibration_, self.calibration_reason_ = test.calibration_, test.calibration_reason_
         medians = found.groups.filter(regex="^median(_lower|_upper)?$")
@@ -291,21 +346,7 @@ class SurvivalReport(Comparison):
         self.proportional_hazards_p_value_ = found.ratios.proportional
         crossings = found.bands.crossings
         self.crossing_times_ = crossings if len(sample.labels) > 2 else next(iter(crossings.values()), [])
-        if subgroups is not None:
-            self.subgroups_ = subgroups
-
-
-def _picture(draw: Callable[..., Any]) -> bytes | str:
-    """A PNG image, or else why there is none."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        return "It needs matplotlib."
-    figure, picture = Figure(layout="constrained"), io.BytesIO()
-    try:
-        with collected_warnings():  # they are among the page's cautions
-            draw(figure.add_subplot(), resize=True)
-    except ValueError as error:
-        return str(error)
-    figure.savefig(picture, format="png", dpi=200)
-    return picture.getvalue()
+        tables = {"baseline_": found.baseline, "rates_": found.rates, "mean_counts_": found.mean_counts}
+        for name, value in {"subgroups_": subgroups, **tables}.items():
+            if value is not None:
+                setattr(self, name, value)

@@ -230,7 +230,8 @@ class SequentialTest(Stored, BaseEstimator):
         self.groups_, self.n_samples_, self.n_events_ = latest.labels, latest.n_subjects, int(monitor.n_events[-1])
         self.calibration_, self.calibration_reason_ = monitor.calibration, f"{monitor.reason}."
         self._summary_ = for_a_committee(self.looks_, looks, schedule)
-        self._path_, self._title_ = path_of(self.looks_, looks, schedule), f"{type(self.test).__name__}, over all looks"
+        name = "Battery" if isinstance(self.test, MultiTest) else looks[0].members[0]._title()
+        self._path_, self._title_ = path_of(self.looks_, looks, schedule), f"{name}, over all looks"
 
 
 def _refuse(others: dict[str, Any]) -> None:

@@ -242,4 +242,5 @@ def _adjusted(tests: pd.DataFrame) -> pd.DataFrame:
 def measure_of(test: Any, words: Words, clock: Clock) -> tuple[str, bool, bool]:
     """The effect's name, whether it is a ratio, and whether a higher one favours the later group."""
     adjusted = "adjusted " if test._sample_.design.traits.adjusts else ""
-    return adjusted + test._effect_name(words, clock), *test._measure()[1:]
+    _, is_ratio, higher_is_better = test._measure()
+    return adjusted + test._effect_name(words, clock), is_ratio, higher_is_better != words.is_good

@@ -379,7 +379,7 @@ def test_the_table_ends_in_a_conclusion_within_a_screen(run):
     assert len(lines) <= 40
     assert max(map(len, lines)) <= 100
     assert all(
-        text in "\n".join(lines) for text in ("499 (383 to 675)", "1.11 (0.718 to 1.72)", "Conclusion\n  The analysis")
+        text in "\n".join(lines) for text in ("499 (383 to 675)", "1.11 (0.72 to 1.72)", "Conclusion\n  The analysis")
     )
     found = result(run, None)
     assert found["effects"][0]["estimate"] == pytest.approx(1.845169921)  # R's coxph
@@ -425,8 +425,8 @@ def test_the_page_names_its_source_and_repeats_the_commands_warnings(run, tmp_pa
     found = json.loads(run(rows.to_csv(), *arguments, *naming, "--report", page, "--format", "json")[1])
     assert [effect["time"] for effect in found["effects"]][1:] == [90, 52, 78, 104]
     assert "left out 1 further record" in found["conclusion"]
-    assert "restricted mean time to tumour up to 90 weeks" in found["conclusion"]
-    head = page.read_text("utf-8").partition("<h2>The test")[0]
+    assert "restricted mean time to tumour up to 90 weeks" in " ".join(found["details"])
+    head = page.read_text("utf-8")
     named = ("<dd>data<", "litter!=99", "event: 1 = event; 0 or 2 = censored", "<dd>cage<", "<dd>time to tumour<")
     assert [text for text in (*named, "Dropped 1 of", "--competing-value") if text not in head] == []
 

@@ -36,7 +36,7 @@ def medians(found):
 
 def test_endpoints_are_chosen_or_pointed_out(logrank, error):
     content = csv(exports.adtte())
-    found = logrank(content, *ADTTE, "--where", "PARAMCD=OS")
+    found = logrank(content, *ADTTE, "--where", "PARAMCD=OS", "--group-order", "Placebo,Drug")
     assert (found["statistic"], found["where"], found["warnings"]) == (SURVDIFF, ["PARAMCD=OS"], "")
     assert logrank(content, *ADTTE, "--where", "paramcd!=pfs", "--id", "USUBJID")["statistic"] == SURVDIFF
     stacked = logrank(content, *ADTTE)["warnings"]

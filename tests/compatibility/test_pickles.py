@@ -43,6 +43,8 @@ def test_a_pickle_shows_what_it_did(name):
     content, then = STORED[name]
     fitted = pickle.loads(content)
     expected, today = dict(leaves(then)), dict(leaves(shown(fitted)))
+    if "Report, spells" in name:  # of recurrent events, it now draws the mean number
+        expected = {path: value for path, value in expected.items() if path[0] != "plot"}
     for path, value in expected.items():
         assert today[path] == (pytest.approx(value, rel=1e-7, nan_ok=True) if isinstance(value, float) else value), path
     if hasattr(fitted, "to_html"):

@@ -293,14 +293,15 @@ def test_the_report():
     assert effects["cause-specific hazard ratio"] == pytest.approx(0.94234518105)
     assert "Competing events were more frequent in the male group than in the female" in report.conclusion_
     page = re.sub(r'base64,[^"]*', "", pickle.loads(pickle.dumps(report)).to_html())
-    assert "surviv" not in page.lower()
+    assert "surviv" not in page.partition("<h2>References")[0].lower()
 
 
 def test_the_words_say_who_has_the_lower_incidence():
     y = st.make_competing_risks(MGUS["time"], MGUS["status"], "death", "censored")
     report = brief(st.SurvivalReport(st.LogRankTest(alternative="less")), y)
+    text = " ".join([report.conclusion_, *report.details_])
     for start in ("evidence that the", "The estimated"):
-        assert f"{start} cumulative incidence was lower in the female group than in the male" in report.conclusion_
+        assert f"{start} cumulative incidence was lower in the female group than in the male" in text
     assert report.plot().evidence_ax_.lines[0].get_ydata().max() > 0.1  # the men's incidence less the women's
 
 

@@ -315,7 +315,7 @@ def test_the_report():
         "subjects with the same covariates",
         "hazard ratio was 1.45 (95% CI 1.15 to 1.83)",
     ):
-        assert words in report.conclusion_.split("\n")[0]
+        assert words in " ".join([report.conclusion_, *report.details_])
     page = pickle.loads(pickle.dumps(report)).to_html()
     assert all(words in page for words in ("Hazard ratio, crude", "<h2>The covariates", "reweighted to the same"))
 
@@ -383,7 +383,7 @@ def test_crude_results_have_no_weights_and_the_population_is_named():
     report = SurvivalReport(HazardRatioTest(resampler="asymptotic"))
     report.fit(y, groups, covariates=X, probability_weight=weights)
     assert report.effects_["crude_estimate"][0] == pytest.approx(HazardRatioTest().fit(y, groups).estimate_)
-    assert "Without the covariates and weights" in report.conclusion_
+    assert "Without the covariates and weights" in " ".join(report.details_)
     assert "covariate means of the population that the weights stand for" in report.conclusion_
     assert "all the subjects" not in report.conclusion_
 

@@ -7,11 +7,9 @@ import pytest
 
 import sksurvtest as st
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.layout.rows import Rows
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.p_values import PValue
-from sksurvtest.report.analysis.ties import spread_ties
-from sksurvtest.report.periods import periods_in_words
+from sksurvtest.report.periods import periods_in_words, visible
 from sksurvtest.simulation import scenarios
 from tests.data import TEST_CLASSES, build, frame, load, trial
 
@@ -23,7 +21,11 @@ def fit(data, test=None, n_resamples=199, naming=None, **columns):
 
 
 def words(*arguments, **options):
-    return fit(*arguments, **options).conclusion_.splitlines()[0]
+    return all_words(fit(*arguments, **options))
+
+
+def all_words(report):
+    return " ".join([report.conclusion_.splitlines()[0], *report.details_])
 
 
 def in_order(text, *parts):
@@ -31,19 +33,35 @@ def in_order(text, *parts):
 
 
 def test_a_journals_order():
-    text = words(load("gastric"), n_resamples=999, naming={"endpoint": "overall survival", "time_unit": "days"})
+    naming = {"endpoint": "overall survival", "time_unit": "days", "times": [365, 730]}
+    report = fit(load("gastric"), n_resamples=999, naming=naming)
     # The figures are those of R's survfit, survdiff, coxph and cox.zph.
     assert in_order(
-        text,
+        report.conclusion_.splitlines()[0],
         "The analysis of overall survival included 90 subjects: 45 in the chemo group (43 events)",
-        "There is evidence that overall survival differed between the groups (battery of four tests, p = ",
-        "; log-rank test, p = 0.63).",
-        "Median overall survival was 499 days (95% CI 383 to 675) in the chemo group",
+        "differed between the groups, early on in favour of the chemo group (battery of four tests, p = ",
         "the hazard ratio was 1.11 (95% CI 0.72 to 1.72)",
-        "changed over time (test of proportional hazards, p = 0.0003)",
+        "Median overall survival was 499 days (95% CI 383 to 675) in the chemo group",
+        "Overall survival at 1 year and 2 years was 68.9% and 33.3% in the chemo group",
+        "changed over time (p = 0.0003), so it is only an average: the estimated curves crossed at about 1,000 days",
+    )
+    assert in_order(
+        " ".join(report.details_),
+        "the log-rank test gave p = 0.63",
+        "post hoc split",
         "higher in the chemo group than in the chemo+radiation group from about 42 days until the curves crossed",
         "confirmed this from 193 to 3",
     )
+
+
+@pytest.mark.parametrize(("name", "limit"), [("gastric", 150), ("kidney", 150), ("mgus", 150), ("bmt", 220)])
+def test_the_paragraph_is_short_and_what_does_not_fit_is_a_detail(name, limit):
+    times = np.quantile(load(name)[0]["time"], [0.2, 0.3, 0.4, 0.5, 0.6]).tolist()
+    report = fit(load(name), naming={"endpoint": "progression-free survival", "time_unit": "months", "times": times})
+    paragraph = report.conclusion_.splitlines()[0]
+    assert len(paragraph.split()) <= limit
+    assert not re.search(r"\([^()]*\bp [=<][^()]*\bp [=<]", paragraph)
+    assert all(Clock.of("months", 400).chosen(time) in all_words(report) for time in times)
 
 
 def test_the_estimated_lead_stands_apart_from_the_band():
@@ -66,8 +84,8 @@ def test_a_difference_that_no_band_locates_is_described():
         "did not establish at",
         "largest gap",
     )
-    assert in_order(report.conclusion_, *parts)
-    assert "higher" not in report.conclusion_
+    assert in_order(all_words(report), *parts)
+    assert not re.search("higher|in favour", all_words(report))
 
 
 def test_no_group_is_ahead_unless_the_test_rejects():
@@ -75,7 +93,7 @@ def test_no_group_is_ahead_unless_the_test_rejects():
     assert "which is not evidence that the groups were equivalent" in equal
     assert "higher" not in equal
     wrong_way = words(trial(0, (100, 100), rates=(1, 3)), st.LogRankTest(alternative="greater"))
-    assert in_order(wrong_way, "do not show", "excludes 1", "opposite to the direction tested")
+    assert in_order(wrong_way, "do not show", "differs from 1 against the direction tested")
     assert "Estimated survival" not in wrong_way
 
 
@@ -88,23 +106,22 @@ def test_a_lower_hazard_is_not_called_a_benefit():
 
 def test_why_the_ratio_and_the_battery_can_disagree():
     report = fit(load("bmt"), st.MultiTest(resampler=st.Permutation(9, 0)))  # which can give nothing below 0.1
-    assert in_order(
-        report.conclusion_, "do not show", "log-rank test, p = 0.0010", "excludes 1", "only exploratory", "can disagree"
-    )
+    assert in_order(report.conclusion_.splitlines()[0], "do not show", "excludes 1 is only exploratory")
+    assert in_order(all_words(report), "log-rank test gave p = 0.0010", "can disagree")
 
 
 @pytest.mark.parametrize(
     ("test", "name", "claim"),
     [
         (st.ProportionalHazardsTest(), "larynx", "do not show that a hazard ratio changed over time"),
-        (st.ProportionalHazardsTest(), "larynx", "the log-rank test, which does, gave p < 0.005"),
+        (st.ProportionalHazardsTest(), "larynx", "the log-rank test gave p < 0.005"),
         (st.RMSTTest(365), "gastric", "the restricted mean survival up to 1 year differed"),
         (st.FixedTimeTest(400, alternative="less"), "gastric", "at 400 days was higher in the chemo group than"),
         (st.LateLogRankTest(730), "gastric", "the hazard after 2 years differed"),
         (st.LogRankTest("gehan", "less"), "gastric", "at least for a time (one-sided weighted log-rank test, p"),
         (st.TrendTest(alternative="less"), "larynx", "survival tended to rise from group 4 to group 1"),
         (st.NoCrossingsTest(), "rats", "survival was at some time lower in the drug group than in the control"),
-        (st.RMSTTest(365, contrast="ratio"), "gastric", "ratio of restricted mean survival up to 1 year, on which"),
+        (st.RMSTTest(365, contrast="ratio"), "gastric", "ratio of restricted mean survival up to 1 year was 0."),
         (st.SurvivalDifferenceBand(100, 500), "gastric", "survival from 100 days to 500 days differed"),
         (st.MultiTest([st.RMSTTest(200), st.FixedTimeTest(50)]), "gastric", "the groups, or that survival at 50 days"),
         (st.PairwiseTest(st.LogRankTest()), "bmt", "only for the AML-low group versus the AML-high group (p = 0.0007)"),
@@ -126,9 +143,10 @@ def test_each_test_words_its_own_hypothesis(test, name, claim):
     ids=lambda test: type(test).__name__,
 )
 def test_the_prose_holds_no_code(test):
-    text = fit(load("kidney"), test, n_resamples=39).conclusion_
+    report = fit(load("kidney"), test, n_resamples=39)
+    text = f"{all_words(report)} {report.conclusion_} {report.plot().ax_.get_title('left')}"
     assert not re.search(r"\w=|_|\de-\d|[a-z]Test|['\[{<]\w\w|nan|None|nadjusted", text)
-    assert "log-rank test" in text.splitlines()[0]
+    assert "log-rank test" in all_words(report)
 
 
 @pytest.mark.parametrize(
@@ -167,7 +185,8 @@ def test_endpoints(endpoint, median):
 def test_slivers_are_not_listed():
     periods = fit(load("gastric")).significant_intervals_.iloc[:0].reindex(range(4))
     periods[["start", "stop"]] = [[10, 20], [20.5, 30], [65.41, 65.43], [80, 90]]
-    assert periods_in_words(periods, 100, Clock()) == "10.0 to 30.0 (with short gaps), about 65.4 and 80.0 to 90.0"
+    periods[["ahead", "behind"]] = "a", "b"
+    assert periods_in_words(visible(periods, 100), 100, Clock()) == "10.0 to 30.0 (with short gaps) and 80.0 to 90.0"
 
 
 def test_ties_read_off_a_figure_get_a_second_p_value():
@@ -175,17 +194,10 @@ def test_ties_read_off_a_figure_get_a_second_p_value():
     steps = np.where(groups, 0.11, 0.07)
     report = fit((st.make_survival(np.round(y["time"] / steps) * steps + 0.1, y["event"]), groups), st.LinWangTest())
     assert report.p_value_ < 0.05  # though the groups are alike
-    assert in_order(report.conclusion_, "It is uncertain whether", "as recorded, but p = 0.", "spread out")
+    assert in_order(
+        report.conclusion_, "It is uncertain whether", "misled by the tied", "kernel log-rank test does not"
+    )
     assert "There is evidence" not in report.conclusion_
-
-
-def test_spreading_keeps_each_event_within_its_step_and_after_its_entry():
-    columns = {"time": [2.0, 5, 5, 4, 6], "event": [True, True, True, True, False], "group": [0, 0, 0, 1, 1]}
-    columns |= {"count": [1, 300, 300, 1, 7], "entry": [0, 0, 4.5, 0, 0]}
-    rows = spread_ties(Rows(**{name: np.array(own) for name, own in columns.items()}), 1.0, np.random.default_rng(0))
-    steps = np.split(rows.time, [1, 301, 601, 602])
-    assert [(np.floor(2 * own.min()) / 2, np.ceil(own.max())) for own in steps[1:3]] == [(2, 5), (4.5, 5)]
-    assert (1 < steps[0] <= 2, 1 < steps[3] <= 4, steps[4], rows.count.sum()) == (True, True, 6, 609)
 
 
 @pytest.mark.parametrize("as_intervals", [False, True])
@@ -202,7 +214,7 @@ def test_strata_give_the_direction_where_crude_medians_would_mislead(as_interval
     assert report.medians_["median"].idxmax() == "control"
     assert "median survival" not in report.conclusion_.lower()
     assert ("Standardized to the overall mix, survival at" in report.conclusion_) != as_intervals
-    assert ("later in the drug group" if as_intervals else "stratified hazard ratio was 0.") in report.conclusion_
+    assert ("in favour of the drug group" if as_intervals else "stratified hazard ratio was 0.") in report.conclusion_
 
 
 def test_a_median_from_an_empty_risk_set_has_a_caveat():
@@ -227,7 +239,7 @@ def test_a_few_coarse_steps_read_off_a_figure_are_noticed_too():
     y, groups = trial(0, (300, 300))
     steps = np.where(groups, 0.37, 0.21)
     y["time"] = np.where(y["event"], np.ceil(y["time"] / steps) * steps, y["time"])
-    assert "spread out tied event times" in words((y, groups))
+    assert "the battery without the partitioned log-rank test" in words((y, groups))
 
 
 def test_groups_that_subjects_move_between_get_no_medians():
@@ -252,7 +264,7 @@ def test_times_that_were_asked_for_are_quoted():
 
 
 def test_a_tests_own_level_is_not_ignored_in_silence():
-    with pytest.warns(UserWarning, match="set that to 0.999"):
+    with pytest.warns(UserWarning, match="own alpha=0.05. For the test's level, set that to 0.001"):
         fit(load("bmt"), st.PairwiseTest(st.LogRankTest(), alpha=0.001))
 
 
@@ -284,11 +296,11 @@ def test_ages_are_not_called_lengths_of_survival():
     columns = {"time_enter": home["entry"] / 12, "follow_up": (68, None)}
     report = fit(data, st.LogRankTest(), naming={"endpoint": "death", "time_unit": "Years of age"}, **columns)
     assert in_order(
-        report.conclusion_,
+        all_words(report),
         "at risk after age 68 years",
-        "Age was the time scale",
         "Median age at death was 85.1 years",  # R's survfit, from the age of 68
         "still event-free at age 68.0 years",
+        "Age was the time scale",
         "restricted mean survival up to age ",
     )
     assert "of age" not in report.conclusion_
@@ -324,16 +336,17 @@ def published(name):
     return st.make_survival(rows["time"], rows["event"]), rows["group"]
 
 
-def test_the_largest_confirmed_gap_has_its_own_time():
-    # R's survfit has 9.5 points in the chief period, and this in a brief later one.
-    text = words(published("BEACON_2A"), st.LogRankTest("gehan"), n_resamples=9999)
-    assert "between time 4.4 and 5.2 (largest confirmed gap, 10.5 percentage points at time 8.9)" in text
+def test_a_window_too_short_to_see_is_not_called_confirmed():
+    report = fit(published("BEACON_2A"), st.LogRankTest("gehan"), n_resamples=9999)
+    assert report.significant_intervals_["start"].between(8.5, 9).any()
+    assert ("too briefly to rely on" in all_words(report), "confirmed" in all_words(report)) == (True, False)
 
 
-def test_a_brief_reversal_that_the_band_confirms_is_not_left_out():
-    # R's survfit has 95.4% against 84.8% at 1.46.
-    text = words(published("NCT00337103_2B"), n_resamples=9999)
-    assert in_order(text, "higher in the eribulin group", "in favour of the cap group", "10.6 percentage points")
+def test_a_difference_that_only_ties_from_a_figure_make_is_not_claimed():
+    report = fit(published("NCT00337103_2B"), n_resamples=999)
+    assert report.p_value_ < 0.01
+    assert "It is uncertain whether" in report.conclusion_
+    assert not re.search("is evidence|in favour|confirmed this", all_words(report))
 
 
 def test_a_split_is_not_rounded_across_events():
@@ -358,8 +371,8 @@ def test_an_estimate_among_few_at_risk_has_a_caveat(size, time, has_caveat):
 
 
 def test_a_split_without_a_rejection_is_called_exploratory():
-    assert "afterwards; this is only exploratory" in words(load("gastric"), st.LogRankTest())
-    assert "exploratory" not in words(load("gastric"))
+    assert "afterwards; this does not establish a difference" in words(load("gastric"), st.LogRankTest())
+    assert "does not establish" not in words(load("gastric"))
 
 
 def test_the_largest_confirmed_gap_may_be_at_the_end_of_the_band():
@@ -420,7 +433,7 @@ def test_follow_up_from_entry_can_be_rough_too(n_censored, is_rough):
 def test_a_difference_at_the_end_of_the_band_is_not_called_brief():
     time = np.r_[np.arange(1, 21), np.full(80, 21), np.arange(1, 21), np.full(80, 30)]
     text = words((st.make_survival(time, (time < 30) & (np.arange(200) < 60) | (time < 21)), np.arange(200) // 100))
-    assert "only at the last times covered" in text
+    assert "excluded zero at the last times covered" in text
 
 
 def test_the_batterys_cost_in_power_is_no_reason_where_the_log_rank_test_agrees_with_it():
@@ -466,7 +479,7 @@ def test_a_standardized_estimate_rests_on_each_stratum(time, has_caveat):
     y, groups = st.make_survival(np.tile(np.arange(1, 51), 4), np.ones(200)), np.arange(200) // 100
     strata = (np.arange(200) % 5 == 1) == groups
     text = words((y, groups), st.LogRankTest(), naming={"times": [time]}, strata=strata)
-    assert in_order(text, "With stratification", "Standardized to")
+    assert in_order(text, "(stratified log-rank test, p", "Standardized to")
     assert ("at risk in at least one stratum" in text) == has_caveat
 
 
@@ -489,8 +502,8 @@ def recurring():
 def test_recurrent_events_have_rates_and_no_survival(test, claim):
     data, columns = recurring()
     text = words(data, test, **columns)
-    assert in_order(text, "(120 events)", "(15 events)", "the rate of all events", claim, "are not quoted")
-    assert not re.search("survival|event-free", text.partition("The primary test")[0].partition("are not quoted")[2])
+    assert in_order(text, "(120 events)", "(15 events)", "Every event counted", claim, "mean number of events")
+    assert not re.search("survival|event-free", text.replace("test of survival", ""))
 
 
 def test_estimates_after_a_landmark_are_called_conditional():
@@ -499,6 +512,5 @@ def test_estimates_after_a_landmark_are_called_conditional():
 
 
 def test_a_brief_reversal_among_ties_from_a_figure_has_a_caveat():
-    # With the ties spread out, it is there for only one of five seeds.
     text = words(published("ALTTO(c)_2A"), n_resamples=9999)
-    assert in_order(text, "the reverse order", "only briefly", "the tied event times can exaggerate")
+    assert in_order(text, "excluded zero the other way", "too briefly to rely on")

@@ -29,14 +29,15 @@ def test_a_band_that_ends_with_the_events_is_not_blamed_on_few_at_risk(cap):
 
 def test_the_log_rank_test_beside_the_primary_one_has_its_own_calibration():
     data = trial(0, (100, 100))
-    assert "for comparison, with its p-value from the large-sample law" in methods(data)
+    assert "for comparison, with its p-value from its asymptotic distribution" in methods(data)
     covariate = np.random.default_rng(0).normal(size=200)
     assert "for comparison, with its p-value from a separate run of permutation" in methods(data, covariates=covariate)
 
 
 @pytest.mark.parametrize(("data", "is_split"), [(load("gastric"), True), (trial(0, (100, 100)), False)])
 def test_a_split_is_described_only_if_it_is_quoted(data, is_split):
-    assert ["post hoc split" in text for text in paragraphs(data)] == [is_split, is_split]
+    report = st.SurvivalReport()._fit_columns(*data, Settings(199))
+    assert ["post hoc split" in text for text in (" ".join(report.details_), report.conclusion_)] == [is_split] * 2
 
 
 def test_a_bound_and_a_ratio_of_zero_are_explained():

@@ -153,7 +153,7 @@ CASES = {
         "survival differed among the groups",
     ),
     "pairs": (lambda: fit(*load("bmt"), SurvivalReport(PairwiseTest(MultiTest()))), "over the pairs of groups"),
-    "litters": (lambda: fit(*load("rats"), strata=frame("rats")["litter"]), "With stratification"),
+    "litters": (lambda: fit(*load("rats"), strata=frame("rats")["litter"]), "(stratified battery of four tests"),
     "entry": (lambda: fit(*load("channing"), time_enter=frame("channing")["entry"]), "falls to zero for good"),
     "weights": (lambda: fit(*load("rotterdam"), probability_weight=frame("rotterdam")["weight"]), "Effective size"),
     "intervals": (lambda: fit(*load("cosmesis")), "so those are left out"),
@@ -191,7 +191,7 @@ def test_the_page_says_what_was_analysed_and_keeps_intervals_whole(monkeypatch):
     page = report.fit(load("rats")[0], rats["group"], strata=rats["litter"]).to_html()
     expected = {"Groups": "group", "Strata": "litter", "Endpoint": "time to tumour", "Unit of time": "weeks"}
     assert dict(re.findall("<dt>(.*)</dt><dd>(.*)</dd>", page)) == expected
-    assert page.index("give them as clusters") < page.index("<h2>The test")
+    assert page.index("give them as clusters") < page.index("<h2>The groups")
     assert not re.search(r"\([^()]* to [^()]*\)</td>", page)
     assert '2.68 <span class="whole">(95% CI 1.25 to 5.72)</span>' in page
 

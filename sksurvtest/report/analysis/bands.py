@@ -56,12 +56,26 @@ def bands(context: Context) -> Bands:
             estimated = leads(pair.table(), pair.labels.tolist())
             crossings[label] = [lead.start for lead in estimated[1:]]
             band = context.fitter.fit(clone(planned), pair, settings)
-            by_group[label], all_leads[label] = band._shown_band(), estimated
+            by_group[label], all_leads[label] = band._shown_band(context.words), estimated
             periods += periods_ahead(band)
             if len(labels) == 2:
                 gaps = widest_gaps(pair.table(), labels, band.band_["time"].max())
     table = pd.DataFrame(periods, columns=PERIOD_COLUMNS)
-    return Bands(by_group, settings.n_resamples, settings.random_state, table, all_leads, gaps, crossings)
+    found = Bands(by_group, settings.n_resamples, settings.random_state, table, all_leads, gaps, crossings)
+    return _of_a_good_event(found, labels) if context.words.is_good else found
+
+
+def _of_a_good_event(found: Bands, labels: list[Any]) -> Bands:
+    """The group with more events is then the one that is ahead."""
+    return replace(
+        found,
+        periods=found.periods.rename(columns={"ahead": "behind", "behind": "ahead"})[PERIOD_COLUMNS],
+        leads={
+            group: [lead._replace(ahead=lead.behind, behind=lead.ahead) for lead in own]
+            for group, own in found.leads.items()
+        },
+        gaps=tuple(gap._replace(ahead=labels[1 - labels.index(gap.ahead)]) for gap in found.gaps),
+    )
 
 
 def _plan_band(sample: SampleWithRows, alpha: float, settings: Settings) -> tuple[SurvivalDifferenceBand, Settings]:

@@ -26,5 +26,6 @@ def crude_results(context: Context, test: Comparison, effects: pd.DataFrame) -> 
         beside = effect_table_of([*overall_ratios(crude), *differences(crude)[1]])
         with context.fitter.optional("The crude test was"):
             p_value = quiet.fit(clone(test), sample)._p_value()
+    context.fitter.mention(quiet.cautions)
     beside = beside.rename(columns=dict(zip(EFFECT_COLUMNS, CRUDE_COLUMNS, strict=True)))
     return p_value, effects.merge(beside, "left", ["measure", "time", "group"])

@@ -9,8 +9,8 @@ from sksurvtest.curves.estimates import EstimateTest
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.follow_up import strata_are_matched_sets
 from sksurvtest.curves.rmst import RMSTTest
-from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
+from sksurvtest.presentation.words import Words
 from sksurvtest.report.analysis.fitting import Context, effect_rows
 from sksurvtest.report.analysis.groups import as_shown, limit_columns
 from sksurvtest.report.findings import Differences
@@ -31,17 +31,17 @@ def differences(context: Context) -> tuple[Differences, list[pd.DataFrame], dict
         with fitter.optional(f"The {words.mean} was"):
             test = fitter.fit(RMSTTest(tau, **options), pooled)
             means = test.group_estimates_[EFFECT_COLUMNS].clip(0, tau).to_numpy().T
-            columns = limit_columns(words.mean_column, *as_shown(means, tau, pooled))
+            columns = limit_columns(words.mean_column, *as_shown(means, tau, words.is_incidence))
             tests[words.mean_difference, tau] = _contrast(context, clone(test)) if context.sample.n_strata > 1 else test
     standardized = {}
     for time in context.horizon.times:
         with fitter.optional(f"Some differences in {words.curve} were"):
             at_time = tests[words.difference, time] = _contrast(context, FixedTimeTest(time, "identity", **options))
             if context.strata_confound:
-                estimates = as_shown(at_time.group_estimates_[EFFECT_COLUMNS].to_numpy().T, 1, pooled)
+                estimates = as_shown(at_time.group_estimates_[EFFECT_COLUMNS].to_numpy().T, 1, words.rises)
                 standardized[time] = pd.DataFrame(estimates.T, pd.Index(pooled.labels, name="group"))
     unstratified = tuple(key for key, test in tests.items() if test._sample_.n_strata < context.sample.n_strata)
-    rows = [effect_rows(*key, _shown_contrasts(test, pooled)) for key, test in tests.items()]
+    rows = [effect_rows(*key, _shown_contrasts(test, words)) for key, test in tests.items()]
     return Differences(unstratified, standardized), rows, columns
 
 
@@ -63,7 +63,7 @@ def _contrast(context: Context, test: EstimateTest) -> EstimateTest:
     return fitter.fit(test, context.pooled)
 
 
-def _shown_contrasts(test: EstimateTest, sample: SampleWithRows) -> pd.DataFrame:
-    contrasts = test.contrasts_
-    contrasts[EFFECT_COLUMNS] = as_shown(contrasts[EFFECT_COLUMNS].to_numpy().T, 0, sample).T
+def _shown_contrasts(test: EstimateTest, words: Words) -> pd.DataFrame:
+    contrasts, is_turned = test.contrasts_, words.is_incidence if isinstance(test, RMSTTest) else words.rises
+    contrasts[EFFECT_COLUMNS] = as_shown(contrasts[EFFECT_COLUMNS].to_numpy().T, 0, is_turned).T
     return contrasts

@@ -23,7 +23,7 @@ from sksurvtest.report.findings import Horizon
 Fitted = TypeVar("Fitted", bound=Comparison)
 
 _EFFECT_TABLE = ["measure", "time", "group", *EFFECT_COLUMNS]
-_MISFIT = "The events varied more than the model allows, so the groups' hazard ratios have sandwich intervals."
+_MISFIT = "The events varied more than the model allows, so the hazard ratios have wider, sandwich intervals."
 
 
 class Fitter:
@@ -38,10 +38,16 @@ class Fitter:
     def fit(self, test: Fitted, sample: SampleWithRows, settings: Settings | None = None) -> Fitted:
         with collected_warnings() as raised:
             test._fit_sample(sample, settings or self.settings)
-        rough = f"Some estimates rest on few {self.unit}s or events, so their intervals are only rough."
-        notes: dict[type[Warning], str] = {MisfitWarning: _MISFIT, SmallSampleWarning: rough}
-        self.notes += [notes[message.category] for message in raised if message.category in notes]
+        for message in raised:
+            if message.category is SmallSampleWarning:
+                self.notes.append(f"Some estimates rest on few {self.unit}s or events, so their intervals are rough.")
+            else:
+                self.mention([_MISFIT if message.category is MisfitWarning else message])
         return test
+
+    def mention(self, cautions: Iterable[str]) -> None:
+        """On the page, but with no warning."""
+        self.cautions[:] = dict.fromkeys([*self.cautions, *cautions])
 
     def adjust(self, sample: SampleWithRows, how: Adjustment) -> SampleWithRows:
         with collected_warnings() as raised:
@@ -79,7 +85,10 @@ class Context:
     horizon: Horizon
     strata_confound: bool
     fitter: Fitter
-    ties: Ties = "auto"  # those of the test, if it is one of the hazard ratio
+    exploratory: bool
+    # Those of the test, if it is one of the hazard ratio.
+    ties: Ties
+    n_terms: int
 
 
 def effect_rows(measure: str, time: float, contrasts: pd.DataFrame) -> pd.DataFrame:

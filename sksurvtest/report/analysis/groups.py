@@ -13,6 +13,7 @@ from sksurvtest.effects.medians import medians, survival_with_limits
 from sksurvtest.layout.rows import Rows
 from sksurvtest.models.turnbull import fit_turnbull
 from sksurvtest.presentation.tables import column_at
+from sksurvtest.presentation.words import Words
 from sksurvtest.report.analysis.fitting import Context
 from sksurvtest.report.analysis.follow_up import FEW_AT_RISK, look_like_spells, median_follow_up, overall_follow_up
 from sksurvtest.report.findings import Curves
@@ -34,9 +35,9 @@ def describe_groups(context: Context, crude: RiskTable, are_crude: bool) -> tupl
     sample, pooled, fitter, times = context.sample, context.pooled, context.fitter, context.horizon.times
     estimates = medians(pooled.table(), context.confidence_level).set_axis(pooled.labels)
     columns = limit_columns("median", *estimates.to_numpy().T)
-    columns |= at_times(context.words.curve_column, pooled, times, context.confidence_level)
+    columns |= at_times(context.words.curve_column, pooled, context)
     if sample.rows.has_competing_events:
-        columns |= at_times("competing_incidence", pooled.of_competing_events(), times, context.confidence_level)
+        columns |= at_times("competing_incidence", pooled.of_competing_events(), context)
     by_group, overall, is_late = [np.nan] * len(sample.labels), np.inf, False
     if counts_rows := look_like_spells(sample.rows, sample.origin.landmark or 0.0):
         fitter.notes.append(_SPELLS)
@@ -97,21 +98,21 @@ def _few_remain(pooled: Sample, times: Array) -> Array:
     return pooled.followed_at(times) < np.minimum(FEW_AT_RISK, pooled.sizes / 3)[:, None]
 
 
-def at_times(name: str, pooled: Sample, times: Sequence[float], confidence_level: float) -> dict[str, object]:
+def at_times(name: str, pooled: Sample, context: Context) -> dict[str, object]:
     table = pooled.table()
     columns: dict[str, object] = {}
-    for time in times:
-        estimates = as_shown(np.array(survival_with_limits(table, time, confidence_level)), 1, pooled)
-        columns |= limit_columns(column_at(name, time), *estimates)
+    for time in context.horizon.times:
+        estimates = np.array(survival_with_limits(table, time, context.confidence_level))
+        columns |= limit_columns(column_at(name, time), *as_shown(estimates, 1, context.words.rises))
     return columns
 
 
-def as_shown(estimates: Array, whole: float, sample: Sample) -> Array:
-    """Estimates and their two limits, on the first axis. Of an incidence, what they lack of the whole is shown."""
-    return whole - estimates[[0, 2, 1]] if sample.design.traits.is_incidence else estimates
+def as_shown(estimates: Array, whole: float, is_turned: bool) -> Array:
+    """Estimates and their two limits, on the first axis. If they are turned, what they lack of the whole is shown."""
+    return whole - estimates[[0, 2, 1]] if is_turned else estimates
 
 
-def turnbull_estimates(rows: Rows, n_groups: int, times: Sequence[float]) -> dict[str, object]:
+def turnbull_estimates(rows: Rows, n_groups: int, times: Sequence[float], words: Words) -> dict[str, object]:
     """Read off the curves as they are drawn: straight across each span that they leave open."""
     found = []
     for group in range(n_groups):
@@ -122,6 +123,7 @@ def turnbull_estimates(rows: Rows, n_groups: int, times: Sequence[float]) -> dic
         span = np.searchsorted(failed, 0.5 - 1e-9)
         median = right[span] - (right - left)[span] * (failed[span] - 0.5) / mass[span] if span < len(mass) else np.inf
         passed = [np.where(right <= time, 1, ratio(np.maximum(time - left, 0), right - left)) for time in times]
-        found.append([median, *(max(1 - mass @ share, 0) for share in passed)])
-    names = ["median", *(column_at("survival", time) for time in times)]
+        incidences = np.array([min(mass @ share, 1) for share in passed])
+        found.append([median, *(incidences if words.rises else 1 - incidences)])
+    names = ["median", *(column_at(words.curve_column, time) for time in times)]
     return dict(zip(names, np.transpose(found), strict=True))

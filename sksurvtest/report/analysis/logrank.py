@@ -9,14 +9,12 @@ from sksurvtest.core.arrays import ratio
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.report.analysis.fitting import Fitter
-from sksurvtest.report.findings import LogRank, Member, PrimaryTest
-
-_PLAIN_LOGRANK = (Member("LogRankTest", {}),)
+from sksurvtest.report.findings import LogRank, PrimaryTest
 
 
 def logrank(primary: PrimaryTest, sample: SampleWithRows, with_risks: SampleWithRows, fitter: Fitter) -> LogRank:
     favours = _spared_group(sample)
-    if primary.members == _PLAIN_LOGRANK and primary.pairs is None:
+    if primary.is_logrank and not primary.is_one_sided:
         return LogRank(primary.p_value, favours=favours)
     with fitter.optional("The log-rank test was"):
         test = fitter.fit(LogRankTest(), with_risks)

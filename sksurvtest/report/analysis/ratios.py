@@ -25,13 +25,13 @@ _EVENTS_IN_A_PERIOD, _MAX_PERIODS = 15, 4
 def hazard_ratios(context: Context) -> tuple[Ratios, list[pd.DataFrame]]:
     """With the rows of the table of effects."""
     sample = context.with_risks
-    test, rows = _fit(context, sample, context.words.ratio, _breaks(context.sample))
+    test, rows = _fit(context, sample, context.words.ratio, _breaks(context.sample) if context.exploratory else ())
     ratios = Ratios(of_covariates=test.covariate_ratios_ if sample.rows.covariate_names else None)
     if (check := context.fitter.fit(ProportionalHazardsTest(), sample)).df_:
         ratios = replace(ratios, proportional=check.p_value_)
-        if len(sample.labels) - 1 <= MAX_BANDS:
+        if context.exploratory and len(sample.labels) - 1 <= MAX_BANDS:
             ratios = _with_periods(ratios, test, context.sample)
-            ratios = replace(ratios, over_time=_smooth_ratios(context) or ratios.over_time)
+            ratios = replace(ratios, over_time=_smooth_ratios(context) or ratios.over_time, n_terms=context.n_terms)
     return ratios, [rows, *_competing_ratios(context)]
 
 
@@ -67,7 +67,7 @@ def _smooth_ratios(context: Context) -> Process | None:
     """Each later group's, with its band; None unless the events allow all of them their usual terms."""
     sample, bands = context.with_risks, {}
     for later, label in enumerate(sample.labels.tolist()[1:], 1):
-        band = HazardRatioBand(confidence_level=context.confidence_level)
+        band = HazardRatioBand(df=context.n_terms, confidence_level=context.confidence_level)
         try:
             with collected_warnings():
                 band._fit_sample(sample if len(sample.labels) == 2 else context.sample.select([0, later]), Settings())

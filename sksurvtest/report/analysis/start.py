@@ -1,43 +1,50 @@
 """What is known once the test is fitted: what was studied, what was asked, and the answer."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.messages import Message
-from sksurvtest.core.parameters import as_days
+from sksurvtest.core.arrays import Array
+from sksurvtest.core.messages import Message, Name
+from sksurvtest.core.parameters import as_days, listing
 from sksurvtest.core.warnings import CensoringWarning, SmallSampleWarning, warn
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import SampleWithRows
-from sksurvtest.layout.rows import Rows
+from sksurvtest.presentation.names import Member, name_of
 from sksurvtest.presentation.numbers import joined, spelled
 from sksurvtest.presentation.questions import Question
 from sksurvtest.presentation.tables import settings_of
 from sksurvtest.presentation.words import Words
-from sksurvtest.report.findings import UNNAMED, Member, PrimaryTest, Setting, Tested
-from sksurvtest.report.naming import logrank_name_for, name_of
+from sksurvtest.report.findings import UNNAMED, PrimaryTest, Setting, Tested
+from sksurvtest.report.naming import logrank_name_for
 from sksurvtest.subgroups.analysis import measure_of
 
+_CONTROL = re.compile(
+    r"(?i)^no |(?<![a-z])"
+    r"(placebo|pbo|controls?|ctrl|observation|obs|sham|untreated|(usual|standard( of)?) care)(?![a-z])"
+)
 
-def describe_setting(sample: SampleWithRows, endpoint: str | None, time_unit: str | None) -> Setting:
+
+def describe_setting(sample: SampleWithRows, **asked: Any) -> Setting:
     clusters = sample.rows.distinct_clusters
     return Setting(
         design=(*sample.design.names, *["strata"] * (sample.n_strata > 1)),
         follow_up=(sample.origin.landmark, sample.origin.cap),
-        endpoint=endpoint,
-        time_unit=time_unit,
         first_time=float(sample.starts.min()),
         last_time=float(sample.grid.cell_times.max()),
         entry_is_delayed=bool(sample.rows.first_entries.any()),
         events_recur=sample.rows.events_recur,
         n_subjects=sample.n_subjects,
         n_clusters=None if clusters is None else len(clusters),
+        **asked,
     )
 
 
@@ -45,10 +52,9 @@ def describe_test(
     fitted: Any, raised: list[Message], sample: SampleWithRows, words: Words, settings: Settings
 ) -> PrimaryTest:
     test = fitted.test if isinstance(fitted, PairwiseTest) else fitted
-    singles = test._members().values() if isinstance(test, MultiTest) else [test]
-    members = tuple(Member(type(single).__name__, settings_of(single)) for single in singles)
+    members = members_of(fitted)
     seed, questions = getattr(test.resampler, "random_state", settings.random_state), _questions(fitted)
-    name = _test_name(members, questions, words, sample.rows)
+    name = _test_name(members, asks_one_side(fitted), words, sample)
     return PrimaryTest(
         name=f"{name} on each pair" if isinstance(fitted, PairwiseTest) else name,
         members=members,
@@ -62,8 +68,23 @@ def describe_test(
         summary=fitted.summary(),
         questions=questions,
         pairs=fitted._adjusted_p_values() if isinstance(fitted, PairwiseTest) else None,
+        favours=_favoured(fitted, words),
         is_doubtful=any(message.category in (SmallSampleWarning, CensoringWarning) for message in raised),
     )
+
+
+def members_of(fitted: Any) -> tuple[Member, ...]:
+    test = fitted.test if isinstance(fitted, PairwiseTest) else fitted
+    return tuple(map(Member.of, test._members().values() if isinstance(test, MultiTest) else [test]))
+
+
+def _favoured(fitted: Any, words: Words) -> Any:
+    groups = fitted.groups_.tolist()
+    if not isinstance(fitted, BaseSurvivalTest) or len(groups) > 2 or fitted._scale() != "survival":
+        return None
+    if (lasts_longer := fitted._estimates().get("favours")) not in groups:
+        return None
+    return groups[1 - groups.index(lasts_longer)] if words.is_good else lasts_longer
 
 
 def tested_effect(fitted: Any, setting: Setting, tau: float | None) -> Tested | None:
@@ -90,6 +111,10 @@ def _questions(fitted: Any) -> tuple[Question, ...]:
     return tuple(dict.fromkeys(of_all))
 
 
+def asks_one_side(fitted: Any) -> bool:
+    return all(question.scale is not None for question in _questions(fitted))
+
+
 def _corrections(fitted: Any) -> dict[str, str]:
     """By what they adjust for."""
     if isinstance(fitted, PairwiseTest):
@@ -101,28 +126,43 @@ def _corrections(fitted: Any) -> dict[str, str]:
     return {}
 
 
-def _test_name(members: tuple[Member, ...], questions: tuple[Question, ...], words: Words, rows: Rows) -> str:
+def _test_name(members: tuple[Member, ...], is_one_sided: bool, words: Words, sample: SampleWithRows) -> str:
+    rows = sample.rows
     if len(members) > 1:
         name = f"battery of {spelled(len(members))} tests"
     elif (name := name_of(members[0], words)) == "log-rank test":
         name = logrank_name_for(words, bool(rows.covariate_names) or rows.is_weighted or rows.is_clustered)
-    return f"one-sided {name}" if all(question.scale is not None for question in questions) else name
+    name = f"stratified {name}" if sample.n_strata > 1 else name
+    return f"one-sided {name}" if is_one_sided else name
 
 
-def warn_of_another_level(test: Any, confidence_level: float) -> None:
-    settings = settings_of(test)
-    is_composed = isinstance(test, MultiTest | PairwiseTest)
-    own = 1 - settings["alpha"] if is_composed and "alpha" in settings else settings.get("confidence_level")
-    if own is not None and not np.isclose(own, confidence_level, rtol=0):
+def warn_of_another_level(test: Any, confidence_level: float, alpha: float) -> None:
+    """A test's own levels do not bear on the report."""
+    for name, value in {"alpha": alpha, "confidence_level": confidence_level}.items():
+        if not np.isclose(own := settings_of(test).get(name, value), value, rtol=0):
+            warn(
+                f"The test was given {name}={own:g}, but the report's words and intervals follow its own "
+                f"{name}={value:g}. For the test's level, set that to {own:g}."
+            )
+
+
+def warn_of_a_misplaced_control(labels: Array) -> None:
+    controls = [label for label in labels.tolist() if _CONTROL.search(str(label))]
+    if controls and controls[0] != labels[0]:
         warn(
-            f"The test was given a level of {1 - own:g}, but the report's words and intervals follow its own "
-            f"confidence_level={confidence_level:g}. For the test's level, set that to {own:g}."
+            Message(
+                f"The reference group is {listing(labels[:1])}, not {listing(controls[:1])}, so every effect is "
+                "against that. State the order with ",
+                Name("group_order"),
+                ", the reference first.",
+            )
         )
 
 
-def tested_ties(fitted: Any) -> Any:
-    """The rule for ties that the user gave a test of the hazard ratio, which the report's ratios then follow."""
-    return next((test.ties for test in _single_tests(fitted) if getattr(test, "ties", "auto") != "auto"), "auto")
+def tested_setting(fitted: Any, cls: type, name: str, default: Any) -> Any:
+    """What the user gave a test of the hazard ratio, which the report's own ratios then follow."""
+    given = (getattr(test, name) for test in _single_tests(fitted) if isinstance(test, cls))
+    return next((value for value in given if value != default), default)
 
 
 def tested_time(fitted: Any, name: str) -> float | None:

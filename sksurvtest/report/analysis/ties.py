@@ -1,52 +1,45 @@
-"""The test once more, without the ties that curves read off a figure have."""
+"""A second test, where tied events cluster within groups, as they do in curves that were read off a figure."""
 
 from dataclasses import replace
 
-import numpy as np
 from sklearn.base import clone
 
 from sksurvtest.comparison import Comparison
-from sksurvtest.core.messages import first_sentence
+from sksurvtest.compose.multi_test import MultiTest
+from sksurvtest.compose.pairwise import PairwiseTest
 from sksurvtest.core.warnings import TiedEventsWarning, collected_warnings
-from sksurvtest.design.sample import SampleWithRows, tabulate
-from sksurvtest.layout.rows import Rows
+from sksurvtest.design.sample import SampleWithRows
+from sksurvtest.logrank.kernel import KernelLogRankTest
+from sksurvtest.presentation.names import Member, name_of
+from sksurvtest.presentation.numbers import joined
+from sksurvtest.presentation.words import SURVIVAL
 from sksurvtest.report.analysis.fitting import Fitter
-from sksurvtest.report.findings import N_SPREADS, PrimaryTest
+from sksurvtest.report.findings import PrimaryTest, SecondTest
+from sksurvtest.report.naming import with_the
 
-_MAX_EVENTS = 10**6
-_SPREAD = (
+_CAUTION = (
     "Tied events cluster within groups, as when curves are read off a figure, which can make the test's p-value too "
-    "small. So it was also run with the ties spread out, and the conclusion claims only what both results support."
+    "small. So the conclusion claims only what {} supports too."
 )
 
 
-def with_ties_spread(primary: PrimaryTest, test: Comparison, sample: SampleWithRows, fitter: Fitter) -> PrimaryTest:
-    """Add the median of several p-values, since each spreading is random."""
-    generator, p_values = np.random.default_rng(fitter.settings.random_state), []
-    try:
-        for _ in range(N_SPREADS):
-            rows, twin = spread_ties(sample.rows, sample.origin.landmark or 0.0, generator), clone(test)
-            with collected_warnings():  # those about the data have been given once already
-                twin._fit_sample(tabulate(rows, sample.labels, sample.origin), fitter.settings)
-            p_values.append(twin._p_value())
-    except ValueError as error:
-        fitter.notes.append(f"Ties cluster within groups, but could not be spread out: {first_sentence(error)}.")
-        return replace(primary, is_doubtful=True)
+def with_second_test(primary: PrimaryTest, test: Comparison, sample: SampleWithRows, fitter: Fitter) -> PrimaryTest:
+    name, second = _without_cuts(test)
+    with collected_warnings():  # those about the data have been given once already
+        second._fit_sample(sample, fitter.settings)
     others = [own for own in fitter.cautions if getattr(own, "category", None) is not TiedEventsWarning]
-    fitter.cautions[:] = [*others, _SPREAD]
-    return replace(primary, spread_p_value=sorted(p_values, key=lambda p_value: p_value.value)[N_SPREADS // 2])
+    fitter.cautions[:] = [*others, _CAUTION.format(name)]
+    return replace(primary, second=SecondTest(name, second._p_value()))
 
 
-def spread_ties(rows: Rows, start: float, generator: np.random.Generator) -> Rows:
-    """Move each event to a random time since its group's previous event time, or since its entry."""
-    if rows.counts @ rows.event > max(_MAX_EVENTS, len(rows.time)):
-        raise ValueError(f"there are over {_MAX_EVENTS:,} events")
-    rows = rows.with_each_event_alone()
-    times, earliest = rows.time.copy(), np.maximum(start, rows.entries)
-    for group in np.unique(rows.group):
-        events = np.flatnonzero(rows.event & (rows.group == group))
-        events = events[np.argsort(times[events], kind="stable")]  # lest the order of the rows matter
-        steps, step = np.unique(times[events], return_inverse=True)
-        previous = np.maximum(np.append(0, steps)[step], earliest[events])
-        times[events] -= generator.random(len(events)) * (times[events] - previous)
-    return replace(rows, time=times)
+def _without_cuts(test: Comparison) -> tuple[str, Comparison]:
+    """A like test that only sums over time, and so takes no run of ties for evidence."""
+    if isinstance(test, PairwiseTest):
+        name, of_a_pair = _without_cuts(test.test)
+        return f"{name} on each pair", clone(test).set_params(test=of_a_pair)
+    members = test._members() if isinstance(test, MultiTest) else {}
+    misled = [name for name, member in members.items() if member._tags().trusts_ties]
+    if len(misled) == len(members):
+        return "the kernel log-rank test", KernelLogRankTest()
+    names = joined(with_the(name_of(Member.of(members[name]), SURVIVAL)) for name in misled)
+    return f"the battery without {names}", clone(test).set_params(**dict.fromkeys(misled, "drop"))

@@ -33,11 +33,15 @@ def trade_offs(found: Findings) -> Iterator[str]:
     for group in competing.dropna(subset="estimate").index.intersection(own.index).intersection(specific.index):
         has_more = competing.loc[group, "estimate"] > 1
         (more, fewer), lower = ((group, reference), -1) if has_more else ((reference, group), 1)
+        pair, is_shown = f"in {group_name(more)} than in {group_name(fewer)}", side_of(competing.loc[group], 1) != 0
+        if found.words.is_good:  # fewer of the good events and more of the others are then no trade-off
+            if is_shown:
+                yield f"competing events were more frequent {pair}"
+            continue
         is_ahead = ((found.bands.periods["ahead"] == more) & (found.bands.periods["behind"] == fewer)).any()
         if not (is_ahead or np.sign(own.loc[group, "estimate"] - 1) == lower):
             continue
-        pair = f"in {group_name(more)} than in {group_name(fewer)}"
-        is_shown, is_slower = side_of(competing.loc[group], 1) != 0, side_of(specific.loc[group], 1) == lower
+        is_slower = side_of(specific.loc[group], 1) == lower
         if is_shown and is_slower:
             yield (
                 f"competing events went the other way, being more frequent {pair}; that alone does not explain the "

@@ -4,50 +4,57 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sksurvtest.presentation.numbers import joined
-from sksurvtest.presentation.tables import column_at, with_its_limits
+from sksurvtest.presentation.numbers import joined, percent
+from sksurvtest.presentation.tables import EFFECT_COLUMNS, column_at, with_its_limits
 from sksurvtest.presentation.words import group_name, with_article
 from sksurvtest.report.conclusion import phrases
 from sksurvtest.report.conclusion.phrases import MAX_GROUPS_NAMED, Phrase, by_group, kind
 from sksurvtest.report.findings import Findings
 
-_MAX_TIMES = 2
 
-
-def estimates(found: Findings) -> Iterator[str]:
+def medians(found: Findings) -> Iterator[str]:
+    """Or else why they are not quoted."""
     if found.groups_change:
         yield "as the groups were not fixed at the start, their curves describe no real cohort and are not quoted"
     elif found.setting.events_recur:
-        yield "the curves and medians are not those of the time to a first event, and are not quoted"
+        return
     elif found.curves.is_fragile:
         yield "one curve fell early, when very few were at risk, so the curves and medians are unreliable"
     elif found.curves.are_crude:
         yield "the curves could not be adjusted for the covariates, so they may mislead and are not quoted"
     elif found.curves.strata_confound:
         yield "the groups differed in their mix of strata, so their pooled curves could mislead and are not quoted"
-        if found.differences.standardized:
-            yield _standardized(found)
-            yield from _caveats(found)
-    else:
-        yield from _medians(found)
-        for time in _quoted_times(found):
-            curve = _as_estimated(found, f"{found.words.curve} at {found.clock.chosen(time)}")
-            shares = _of_column(found, column_at(found.words.curve_column, time), phrases.share)
-            yield f"{curve} {shares}{_if_few_remain(found, time)}"
-        yield from _caveats(found)
+    elif not found.words.is_incidence:
+        median = _as_estimated(found, found.words.median)
+        if np.isinf(found.groups["median"]).all():
+            yield f"{median} was not reached in {'either' if len(found.groups) == 2 else 'any'} group"
+        else:
+            yield f"{median} {_of_column(found, 'median', phrases.median)}"
 
 
-def _medians(found: Findings) -> Iterator[str]:
-    if found.words.is_incidence:
-        return
-    median = _as_estimated(found, found.words.median)
-    if np.isinf(found.groups["median"]).all():
-        yield f"{median} was not reached in {'either' if len(found.groups) == 2 else 'any'} group"
-    else:
-        yield f"{median} {_of_column(found, 'median', phrases.median)}"
-    if found.curves.late_medians and len(found.groups) <= MAX_GROUPS_NAMED:
+def late_medians(found: Findings) -> Iterator[str]:
+    are_quoted = not (found.curves_mislead or found.words.is_incidence)
+    if are_quoted and found.curves.late_medians and len(found.groups) <= MAX_GROUPS_NAMED:
         names = joined(map(group_name, found.curves.late_medians))
         yield f"in {names} the median was reached when fewer than ten remained at risk, so it is unstable"
+
+
+def at_main_times(found: Findings) -> Iterator[str]:
+    times = _main_times(found)
+    if len(times) < 2 or found.curves_mislead or len(found.groups) > MAX_GROUPS_NAMED:
+        yield from _at_times(found, times)
+        return
+    # To be brief, without the confidence intervals, which the table has.
+    shares = found.groups[[column_at(found.words.curve_column, time) for time in times]].map(percent)
+    each = (f"{joined(own)} in {group_name(label)}" for label, own in shares.iterrows())
+    curve = _as_estimated(found, f"{found.words.curve} at {joined(map(found.clock.chosen, times))}")
+    few = ", though at last fewer than ten in a group were at risk" if times[-1] in found.curves.late_times else ""
+    yield f"{curve} was {', and '.join(each)}{few}"
+
+
+def at_other_times(found: Findings) -> Iterator[str]:
+    asked = found.horizon.times if found.horizon.times_were_given else ()
+    return _at_times(found, [time for time in asked if time not in _main_times(found)])
 
 
 def tested_time(found: Findings) -> float | None:
@@ -55,26 +62,37 @@ def tested_time(found: Findings) -> float | None:
     return next((time for time in fixed if time in found.horizon.times), None)
 
 
-def _quoted_times(found: Findings) -> Sequence[float]:
-    """Those that were asked for; or else one, if there are no medians or one lies in the tail or on a plateau."""
+def _main_times(found: Findings) -> Sequence[float]:
+    """That of the test; those asked for, if the ratio changes; or else one, if there is no median."""
     if (time := tested_time(found)) is not None:
         return [time]
-    if found.horizon.times_were_given and len(found.horizon.times) <= _MAX_TIMES:
+    if found.horizon.times_were_given and found.ratio_changes:
         return found.horizon.times
-    in_the_tail = found.groups.get("median_upper", found.groups["median"]).max() >= (found.horizon.tau or np.inf)
-    return found.horizon.times[-1:] if found.horizon.times_were_given or found.words.is_incidence or in_the_tail else []
+    has_medians = not (found.curves_mislead or found.words.is_incidence) and np.isfinite(found.groups["median"]).any()
+    return [] if has_medians else found.horizon.times[-1:]
 
 
-def _standardized(found: Findings) -> str:
-    time = (
-        tested_time(found)
-        if tested_time(found) in found.differences.standardized
-        else max(found.differences.standardized)
-    )
-    assert time is not None
-    curve = _named(found, f"{found.words.curve} at {found.clock.chosen(time)}")
-    shares = by_group(found, found.differences.standardized[time], phrases.share)
-    return f"standardized to the overall mix, {curve} {shares}{_if_few_remain(found, time)}"
+def _at_times(found: Findings, times: Sequence[float]) -> Iterator[str]:
+    if not _has_estimates(found):
+        return
+    for time in times:
+        curve, few = f"{found.words.curve} at {found.clock.chosen(time)}", _if_few_remain(found, time)
+        if found.mean_counts is not None:
+            counts = by_group(found, found.mean_counts.xs(time, level="time")[EFFECT_COLUMNS], phrases.count)
+            yield f"{_as_estimated(found, f'mean number of events by {found.clock.chosen(time)}')} {counts}{few}"
+        elif not found.curves.strata_confound:
+            shares = _of_column(found, column_at(found.words.curve_column, time), phrases.share)
+            yield f"{_as_estimated(found, curve)} {shares}{few}"
+        elif time in found.differences.standardized:
+            shares = by_group(found, found.differences.standardized[time], phrases.share)
+            yield f"standardized to the overall mix, {_named(found, curve)} {shares}{few}"
+
+
+def _has_estimates(found: Findings) -> bool:
+    curves = found.curves
+    if found.setting.events_recur and curves.strata_confound:
+        return False
+    return not (found.groups_change or curves.is_fragile or curves.are_crude)
 
 
 def _if_few_remain(found: Findings, time: float) -> str:
@@ -82,7 +100,9 @@ def _if_few_remain(found: Findings, time: float) -> str:
     return f", though fewer than ten in a group were then at risk{where}" if time in found.curves.late_times else ""
 
 
-def _caveats(found: Findings) -> Iterator[str]:
+def caveats(found: Findings) -> Iterator[str]:
+    if found.curves_mislead and not any(at_main_times(found)):
+        return
     conditional = f"the estimates are for subjects still event-free at {found.clock.at(found.setting.first_time)}"
     if found.clock.is_age:
         if found.setting.first_time > 0:
@@ -97,7 +117,7 @@ def _caveats(found: Findings) -> Iterator[str]:
             "are counted from the origin of the time scale, not from that landmark"
         )
     if found.curves.empty_risk_set:
-        side = "low" if found.words.is_incidence else "high"
+        side = "low" if found.words.rises else "high"
         yield f"the estimates may be too {side}, since at some event times nobody in one group was under observation"
     elif found.curves.thin_start:
         yield "the estimates are unstable, since early events occurred when fewer than ten in a group were at risk"

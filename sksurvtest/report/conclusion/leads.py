@@ -1,6 +1,7 @@
-"""Who is ahead, and when. A group is said to be so only if the test rejects and the band confirms it."""
+"""Who is ahead, and when. A group is said to be so only if the test rejects, and its sign or the band shows it."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from sksurvtest.presentation.numbers import fixed, joined
 from sksurvtest.presentation.words import group_name, with_article
-from sksurvtest.report.conclusion.phrases import MAX_GROUPS_NAMED, in_each
+from sksurvtest.report.conclusion.phrases import MAX_GROUPS_NAMED, in_each, side_of
 from sksurvtest.report.findings import MOSTLY, Findings, Gap, Lead
 from sksurvtest.report.periods import NEGLIGIBLE, joined_periods
 
@@ -16,6 +17,9 @@ from sksurvtest.report.periods import NEGLIGIBLE, joined_periods
 _BRIEF = 0.05
 # A gap the other way is worth its figures if it is this large, and a third of the main one.
 _NOTABLE = 0.03
+# By whether the other group's estimated curve is ahead before, and after.
+_WHEN = {(False, False): "", (True, False): "later on ", (False, True): "early on ", (True, True): "for a time "}
+_TOO_BRIEF = "but too briefly to rely on"
 
 
 class Confirmed(NamedTuple):
@@ -29,18 +33,56 @@ def confirmed_leads(found: Findings) -> list[Confirmed]:
     for group, leads in found.bands.leads.items():
         end = found.bands.by_group[group]["time"].max()
         for lead in leads:
-            periods = _periods_of(found, lead.ahead, lead.behind)
+            periods = _of_the_pair(found.confirmed_periods, lead.ahead, lead.behind)
             periods = periods[periods["start"].between(lead.start, lead.stop)]
-            # The steps of a curve that was read off a figure can carry it past the band for a moment.
-            least = 0 if found.test.spread_p_value is None else NEGLIGIBLE * end
-            is_confirmed = len(periods) and periods["stop"].max() - periods["start"].min() >= least
-            if is_confirmed and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
+            if len(periods) and lead.share > 0.5 and lead.stop - lead.start > _BRIEF * end:
                 confirmed.append(Confirmed(lead, periods, end))
     return confirmed
 
 
-def who_is_ahead(found: Findings) -> Iterator[str]:
-    if found.curves_mislead:
+def who_did_better(found: Findings) -> str:
+    """Of two groups, the clause that follows a two-sided test's claim."""
+    if len(found.groups) > 2 or found.test.is_one_sided or not found.tests_a_difference:
+        return ""
+    if (better := found.test.favours) is not None:
+        on_balance = found.ratio_changes and not found.test.questions[0].is_at_one_time
+        return f", {'on balance ' if on_balance else ''}in favour of {group_name(better)}"
+    # The band is of the whole follow-up, so it cannot finish a claim about one period.
+    is_of_a_period = any(question.start or np.isfinite(question.end) for question in found.test.questions)
+    if found.curves_mislead or is_of_a_period or not (confirmed := confirmed_leads(found)):
+        return ""
+    first, *later = (group_name(label) for label, _ in groupby(found.confirmed_periods["ahead"]))
+    if len(later) > 1:
+        return ", with each ahead for a time"
+    if later:
+        return f", at first in favour of {first} and later of {later[0]}"
+    (leads,), own = found.bands.leads.values(), confirmed[0].lead
+    rivals = np.array([lead.start for lead in leads if lead.ahead != own.ahead and lead.start <= found.horizon.tail])
+    return f", {_WHEN[any(rivals < own.start), any(rivals > own.start)]}in favour of {first}"
+
+
+def among_groups(found: Findings) -> Iterator[str]:
+    """Unless it would pass over a group whose hazard ratio stands out, as that of a small group may."""
+    if not 2 < len(found.groups) <= MAX_GROUPS_NAMED or found.curves_mislead or not found.rejects:
+        return
+    named = {label for own in confirmed_leads(found) for label in (own.lead.ahead, own.lead.behind)}
+    if all(row["group"] in named for _, row in found.effects_of(found.words.ratio).iterrows() if side_of(row, 1)):
+        yield from _against_the_first(found)
+
+
+def _against_the_first(found: Findings) -> Iterator[str]:
+    words, leads = found.words, [own.lead for own in confirmed_leads(found)]
+    sides = {
+        words.better: dict.fromkeys(lead.ahead for lead in leads if lead.behind == found.reference),
+        words.worse: dict.fromkeys(lead.behind for lead in leads if lead.ahead == found.reference),
+    }
+    if clauses := [f"{side} in {joined(map(group_name, own))}" for side, own in sides.items() if own]:
+        curve, reference = with_article(words.curve), group_name(found.reference)
+        yield f"at least for a time, {curve} was {' and '.join(clauses)} than in {reference}"
+
+
+def windows(found: Findings) -> Iterator[str]:
+    if found.curves_mislead or not found.setting.exploratory:
         return
     if not found.rejects:
         if found.ratio_changes and (when := _crossings(found)):
@@ -51,10 +93,10 @@ def who_is_ahead(found: Findings) -> Iterator[str]:
         yield _nothing_lasting(found)
         yield from _widest_gaps(found)
     elif len(found.groups) > MAX_GROUPS_NAMED:
-        yield _of_many_groups(found, confirmed)
+        yield from _against_the_first(found)
     else:
         yield from _each_lead(found, confirmed)
-        yield from _brief_reversals(found, confirmed)
+        yield from _reversals(found, confirmed)
         yield from _unconfirmed_gap(found)
 
 
@@ -75,21 +117,23 @@ def _each_lead(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
         )
 
 
-def _brief_reversals(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
+def _reversals(found: Findings, confirmed: list[Confirmed]) -> Iterator[str]:
     """A lead would mislead if the band's evidence the other way went unsaid, however brief."""
     orders = {(own.lead.ahead, own.lead.behind): own.band_end for own in confirmed}
-    doubt = "" if found.test.spread_p_value is None else ", though the tied event times can exaggerate so short a lead"
     for (ahead, behind), end in orders.items():
-        periods = _periods_of(found, behind, ahead)
-        if len(periods) and (behind, ahead) not in orders:
+        if (behind, ahead) in orders:
+            continue
+        if len(periods := _of_the_pair(found.confirmed_periods, behind, ahead)):
             yield (
                 f"the band also confirmed the reverse order, in favour of {group_name(behind)}, "
-                f"{_when_confirmed(found, periods, end)} ({_largest_gap(found, periods)}){doubt}"
+                f"{_when_confirmed(found, periods, end)} ({_largest_gap(found, periods)})"
             )
+        elif len(periods := _of_the_pair(found.bands.periods, behind, ahead)):
+            yield f"the band excluded zero the other way near {found.clock.at(periods['start'].iloc[0])}, {_TOO_BRIEF}"
 
 
-def _periods_of(found: Findings, ahead: Any, behind: Any) -> pd.DataFrame:
-    return found.bands.periods[(found.bands.periods["ahead"] == ahead) & (found.bands.periods["behind"] == behind)]
+def _of_the_pair(periods: pd.DataFrame, ahead: Any, behind: Any) -> pd.DataFrame:
+    return periods[(periods["ahead"] == ahead) & (periods["behind"] == behind)]
 
 
 def _largest_gap(found: Findings, periods: pd.DataFrame) -> str:
@@ -127,9 +171,6 @@ def _when_estimated(found: Findings, lead: Lead, band_end: float) -> str:
 
 def _when_confirmed(found: Findings, rows: pd.DataFrame, band_end: float) -> str:
     clock, start, stop = found.clock, rows["start"].min(), rows["stop"].max()
-    if stop - start < NEGLIGIBLE * band_end or clock.figure(start) == clock.figure(stop):
-        # A difference at the band's end may well go on.
-        return f"only {'at the last times covered' if stop >= band_end else 'briefly'}, near {clock.at(start)}"
     if len(rows) == 1:
         return f"from {clock.span(start, stop)}"
     periods = np.array(joined_periods(rows, NEGLIGIBLE * band_end))
@@ -174,7 +215,7 @@ def _unconfirmed_gap(found: Findings) -> Iterator[str]:
 
 
 def _heights(found: Findings, gap: Gap) -> str:
-    heights = (1 - height if found.words.is_incidence else height for height in gap.heights)
+    heights = (1 - height if found.words.rises else height for height in gap.heights)
     shown = in_each((f"{fixed(100 * height, 1)}%" for height in heights), found.groups.index)
     return f"at {found.clock.at(gap.time)} ({shown})"
 
@@ -184,7 +225,7 @@ def _crossings(found: Findings) -> str:
     leads = next(iter(found.bands.leads.values()), []) if len(found.groups) == 2 else []
     if len(leads) < 2:
         return ""
-    last, moved = leads[-1], "rose above" if found.words.is_incidence else "fell below"
+    last, moved = leads[-1], "fell below" if found.words.better == "higher" else "rose above"
     way = f"at about {found.clock.at(last.start)}, when that of {group_name(last.behind)} {moved} the other"
     if len(leads) == 2:
         return way
@@ -202,18 +243,10 @@ def _nothing_lasting(found: Findings) -> str:
         band = f"simultaneous {found.level} confidence bands against {group_name(found.reference)}, {reach},"
     if found.bands.periods.empty:
         return f"{band} did not establish at which times the curves differed"
-    when = _when_confirmed(found, found.bands.periods.sort_values("start"), max(ends))
+    if found.confirmed_periods.empty:
+        start, stop = found.bands.periods[["start", "stop"]].iloc[-1]
+        if stop >= min(ends):  # a difference there may well go on
+            return f"{band} excluded zero at the last times covered, near {clock.at(start)}"
+        return f"{band} excluded zero near {clock.at(start)}, {_TOO_BRIEF}"
+    when = _when_confirmed(found, found.confirmed_periods.sort_values("start"), max(ends))
     return f"{band} confirmed a difference {when}, which is too little to show for how long a lead lasted"
-
-
-def _of_many_groups(found: Findings, confirmed: list[Confirmed]) -> str:
-    words, leads = found.words, [own.lead for own in confirmed]
-    sides = {
-        words.better: dict.fromkeys(lead.ahead for lead in leads if lead.behind == found.reference),
-        words.worse: dict.fromkeys(lead.behind for lead in leads if lead.ahead == found.reference),
-    }
-    clauses = [f"{side} at some times in {joined(map(group_name, own))}" for side, own in sides.items() if own]
-    return (
-        f"compared with {group_name(found.reference)}, simultaneous {found.level} confidence bands showed "
-        f"{with_article(words.curve)} to be {', and '.join(clauses)}"
-    )

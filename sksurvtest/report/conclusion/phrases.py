@@ -80,6 +80,10 @@ def time_gained(found: Findings, estimate: float, lower: float, upper: float) ->
     return _with_interval(found, found.clock.length(fixed(estimate, decimals)), low, high)
 
 
+def count(found: Findings, estimate: float, lower: float, upper: float) -> str:
+    return _with_interval(found, *(fixed(value, 2) for value in (estimate, lower, upper)))
+
+
 def share(found: Findings, estimate: float, lower: float, upper: float) -> str:
     shown, low, high = (f"{fixed(100 * value, 1)}%" for value in (estimate, lower, upper))
     return _with_interval(found, shown, low, high)

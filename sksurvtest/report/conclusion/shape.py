@@ -2,50 +2,53 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.words import group_name
 from sksurvtest.report.conclusion import phrases
-from sksurvtest.report.conclusion.leads import confirmed_leads
-from sksurvtest.report.conclusion.phrases import MAX_GROUPS_NAMED, kind, limits_of, p, side_of
+from sksurvtest.report.conclusion.phrases import MAX_GROUPS_NAMED, kind, limits_of, p
 from sksurvtest.report.findings import Findings
 
-_NO_SIGN = 0.5  # a p-value of the check
+# An estimate within this factor of 1 is not given a direction.
+_SLIGHT = 1.15
 
 
 def ratio_over_time(found: Findings) -> Iterator[str]:
-    if found.ratios.proportional is None:
+    if not found.ratio_changes or found.ratios.proportional is None:
         return
-    ratio, check = found.words.ratio, f"test of proportional hazards, {p(found, PValue(found.ratios.proportional))}"
-    split = _early_and_late(found) if quotes_a_split(found) else ""
-    if not found.ratio_changes:
-        if split and found.ratios.proportional > _NO_SIGN:
-            yield f"there was no sign that the {ratio} changed over time ({check}); {split}"
-        elif split:
-            yield f"{split}, although a change over time was not established ({check})"
-        return
-    if found.tests_a_difference and len(found.groups) == 2:
-        yield f"the {ratio} changed over time ({check}), so its overall value is only an average"
-    elif found.tests_a_difference:
+    ratio, check = found.words.ratio, p(found, PValue(found.ratios.proportional))
+    course = _course(found) if len(found.groups) == 2 else ""
+    if found.test.questions[0].topic == "constant ratio":  # the result has said so
+        yield from filter(None, [course])
+    elif len(found.groups) == 2:
+        yield f"the {ratio} changed over time ({check}), so it is only an average{course and f': {course}'}"
+    else:
         yield f"at least one {ratio} changed over time ({check}), so the overall values are only averages"
-    if split and not found.rejects:
-        yield f"{split}; this is only exploratory, and does not establish a difference in either period"
-    elif split:
-        yield split
+
+
+def _course(found: Findings) -> str:
+    """In a few words, and only of the estimates."""
+    times = next(iter(found.bands.crossings.values()), [])
+    if len(times) == 1 and times[0] <= found.horizon.tail and not found.curves_mislead:
+        return f"the estimated curves crossed at about {found.clock.at(times[0])}"
+    if found.ratios.early_and_late is None or found.ratios.early_and_late["estimate"].isna().any():
+        return ""
+    early, late = np.log(found.ratios.early_and_late["estimate"].clip(1e-9, 1e9))
+    if early * late < 0 and min(abs(early), abs(late)) > np.log(_SLIGHT):
+        first, second = ("above", "below") if early > 0 else ("below", "above")
+        return f"its estimate was {first} 1 early on, and {second} it later"
+    return f"its estimate moved {'towards' if abs(early) > abs(late) else 'away from'} 1"
 
 
 def quotes_a_split(found: Findings) -> bool:
-    if found.ratios.early_and_late is None or len(found.groups) > MAX_GROUPS_NAMED:
-        return False
-    return found.ratio_changes or _pattern_is_wanted(found)
+    return found.ratio_changes and found.ratios.early_and_late is not None and len(found.groups) <= MAX_GROUPS_NAMED
 
 
-def _pattern_is_wanted(found: Findings) -> bool:
-    """Whether the test found something that no band locates."""
-    if not found.rejects or confirmed_leads(found):
-        return False
-    if found.bands.by_group and len(found.groups) == 2:
-        return True
-    return not any(side_of(row, 1) for _, row in found.effects_of(found.words.ratio).iterrows())
+def split(found: Findings) -> Iterator[str]:
+    if quotes_a_split(found):
+        doubt = "" if found.rejects else "; this does not establish a difference in either period"
+        yield _early_and_late(found) + doubt
 
 
 def _early_and_late(found: Findings) -> str:

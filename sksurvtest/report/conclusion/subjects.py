@@ -22,14 +22,12 @@ def who(found: Findings) -> Iterator[str]:
     else:
         sizes = (f"{row['n_samples']:,.0f} in {group_name(label)} ({_events(row)})" for label, row in groups.iterrows())
         yield f"{start} {_everyone(found)}: {joined(sizes)}"
-    if found.weighted:
-        yield _effective_sizes(found)
-    if found.provenance.competing_names:
-        yield f"competing events were those coded as {joined(found.provenance.competing_names, 'or')}"
     if found.groups_change:
         yield "subjects who changed groups count in each, for their time there"
     if found.setting.events_recur:
-        yield "subjects stayed at risk after an event, so the hazard is the rate of all events, not only the first"
+        yield "every event counted, not only a subject's first"
+    if np.isfinite(cap := found.setting.follow_up[1]):
+        yield f"follow-up was censored at {found.clock.chosen(cap)}"
     if found.provenance.n_dropped:
         records = counted(found.provenance.n_dropped, "further record")
         where = f" of {joined(found.provenance.dropped_for, 'or')}" if found.provenance.dropped_for else ""
@@ -63,8 +61,12 @@ def _events(counts: Any) -> str:
     return f"{events}, {counted(counts['n_competing'], 'competing event')}"
 
 
-def follow_up(found: Findings) -> Iterator[str]:
-    traits, clock, cap = found.design.traits, found.clock, found.setting.follow_up[1]
+def design(found: Findings) -> Iterator[str]:
+    traits, clock = found.design.traits, found.clock
+    if found.weighted:
+        yield _effective_sizes(found)
+    if found.provenance.competing_names:
+        yield f"competing events were those coded as {joined(found.provenance.competing_names, 'or')}"
     if not traits.exact_times:
         yield "events were known only to have occurred between visits"
     if clock.is_age and found.setting.entry_is_delayed:
@@ -74,15 +76,26 @@ def follow_up(found: Findings) -> Iterator[str]:
         yield f"age was the time scale, and every subject was counted as under observation from {start}"
     if found.setting.entry_is_delayed:
         yield "subjects were at risk only from their entry into observation"
-    if np.isfinite(cap):
-        yield f"follow-up was censored at {clock.chosen(cap)}"
-    is_an_age = clock.is_age and not found.setting.entry_is_delayed
-    if is_an_age or found.curves.counts_rows or not traits.exact_times:
-        return
-    if found.curves.median_follow_up < cap:
+
+
+def follow_up(found: Findings) -> Iterator[str]:
+    is_reached = found.curves.median_follow_up < found.setting.follow_up[1]
+    if _has_follow_up(found) and is_reached and not found.curves.late_follow_up:
         yield _median_follow_up(found)
-    elif np.isinf(found.curves.median_follow_up):
+
+
+def doubtful_follow_up(found: Findings) -> Iterator[str]:
+    if not _has_follow_up(found):
+        return
+    if np.isinf(found.curves.median_follow_up):
         yield "too few subjects were censored for median follow-up to be estimated"
+    elif found.curves.late_follow_up and found.curves.median_follow_up < found.setting.follow_up[1]:
+        yield f"{_median_follow_up(found)}, a rough estimate, since fewer than ten subjects were followed that long"
+
+
+def _has_follow_up(found: Findings) -> bool:
+    is_an_age = found.clock.is_age and not found.setting.entry_is_delayed
+    return found.design.traits.exact_times and not (is_an_age or found.curves.counts_rows)
 
 
 def _median_follow_up(found: Findings) -> str:
@@ -95,6 +108,4 @@ def _median_follow_up(found: Findings) -> str:
     if are_known and len(own) <= MAX_GROUPS_NAMED and own.max() > _UNEVEN * own.min():
         each = (clock.length(clock.figure(time)) for time in own)
         return f"{name} was {overall} overall, but {in_each(each, own.index)}"
-    if found.curves.late_follow_up:
-        return f"{name} was {overall}, a rough estimate, since fewer than ten subjects were followed that long"
     return f"{name} was {overall}"

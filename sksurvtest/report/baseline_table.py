@@ -1,0 +1,55 @@
+"""The subjects' characteristics, as a journal's first table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sksurvtest.presentation.numbers import one_precision, percent
+
+_INDENT = "\u2003"
+_DIFFERENCES = {"before": "Standardized difference", "after": "After weighting"}
+
+
+def baseline_table(baseline: pd.DataFrame, labels: list[Any]) -> pd.DataFrame:
+    titles = [title for name, title in _DIFFERENCES.items() if name in baseline]
+    lines = [line for name, rows in baseline.groupby(level=0, sort=False) for line in _lines(name, rows, labels)]
+    table = pd.DataFrame(lines).set_index(0).reindex(columns=range(1, len(labels) + len(titles) + 1))
+    return table.set_axis([*map(str, labels), *titles], axis=1).rename_axis(None).fillna("")
+
+
+def _lines(name: str, rows: pd.DataFrame, labels: list[Any]) -> Iterator[list[str]]:
+    first = rows.iloc[0]
+    if pd.notna(first.filter(regex=r"^median\[")).any():
+        yield from _of_a_measurement(name, first, labels)
+    elif first.name[1] == "":
+        yield [f"{name}, n (%)", *_counts(first, labels)]
+    else:
+        yield [f"{name}, n (%)"]
+        yield from ([f"{_INDENT}{level}", *_counts(row, labels)] for (_, level), row in rows.iterrows())
+    if any(missing := [first[f"missing[{label}]"] for label in labels]):
+        yield [f"{_INDENT}Missing", *map("{:,.0f}".format, missing)]
+
+
+def _of_a_measurement(name: str, row: pd.Series, labels: list[Any]) -> Iterator[list[str]]:
+    show = one_precision(row.filter(regex=r"^(mean|median)\["))
+
+    def cells(pattern: str, *statistics: str) -> list[str]:
+        values = ([row[f"{statistic}[{label}]"] for statistic in statistics] for label in labels)
+        return ["" if np.isnan(own[0]) else pattern.format(*map(show, own)) for own in values]
+
+    yield [f"{name}, mean (SD)", *cells("{} ({})", "mean", "std"), *_differences(row)]
+    yield [f"{_INDENT}median (quartiles)", *cells("{} ({} to {})", "median", "lower_quartile", "upper_quartile")]
+
+
+def _counts(row: pd.Series, labels: list[Any]) -> list[str]:
+    values = ((row[f"n[{label}]"], row[f"mean[{label}]"]) for label in labels)
+    return [
+        *("" if np.isnan(share) else f"{count:,.0f} ({percent(share)})" for count, share in values),
+        *_differences(row),
+    ]
+
+
+def _differences(row: pd.Series) -> list[str]:
+    return [one_precision([], 2)(row[name]) for name in _DIFFERENCES if name in row]
