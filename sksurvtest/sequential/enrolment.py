@@ -14,39 +14,50 @@ from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import SampleWithRows, tabulate
 from sksurvtest.reading.columns import as_column, as_times, holds_dates
 
-_DAY = pd.Timedelta(days=1)
+_DAY, _SECOND = pd.Timedelta(days=1), pd.Timedelta(seconds=1)
 # Those who join first can be followed for as long as accrual lasts, so far less points to another unit.
 _SUSPECT_FOLLOW_UP = 1 / 6
+# A look may come a little after the last contact with any subject.
+_SUSPECT_LOOK = 1.1
 
 
 class Calendar(NamedTuple):
-    """Calendar times are counted from the first randomisation; dates in days."""
+    """Calendar times are counted from the first randomisation. Dates are in days, each by its own wall clock."""
 
     origin: Any
+    in_whole_days: bool  # follow-up is, so the time of day at which a subject joined means nothing
 
     @property
     def has_dates(self) -> bool:
         return isinstance(self.origin, pd.Timestamp)
 
     def elapsed(self, name: str, values: Any) -> Array:
-        times = _as_times_or_dates(name, values)
+        times = _as_times_or_dates(name, values, self.in_whole_days)
         if isinstance(times, pd.DatetimeIndex) != self.has_dates:
             raise TypeError(f"{name} and time_joined must both be dates, or both be numbers.")
-        if self.has_dates and (times.tz is None) != (self.origin.tz is None):
-            raise TypeError(f"{name} and time_joined must both have a time zone, or both have none.")
         return np.asarray((times - self.origin) / _DAY if self.has_dates else times - self.origin, float)
+
+    def cut_off(self, time: Any) -> float:
+        """That of a look. A date stands for its whole day."""
+        (elapsed,) = self.elapsed("look_times", [time])
+        is_a_date = self.has_dates and self.shown(elapsed) == self.shown(elapsed).normalize()
+        return float(elapsed + (1 - _SECOND / _DAY if is_a_date and not self.in_whole_days else 0))
 
     def shown(self, elapsed: float) -> Any:
         return (self.origin + elapsed * _DAY).round("s") if self.has_dates else self.origin + elapsed
 
 
-def _as_times_or_dates(name: str, values: Any) -> Any:
+def _as_times_or_dates(name: str, values: Any, in_whole_days: bool) -> Any:
+    if getattr(getattr(values, "dtype", None), "time_zone", None):  # polars, whose zone NumPy would turn into UTC
+        values = values.to_list()
     column = np.asarray(as_column(name, values, if_missing="Give a time for each."))
     if not holds_dates(column) and infer_dtype(column) != "string":
         return as_times(name, column)
     if infer_dtype(column) == "string" and not pd.Series(column).str.match(r"\d{4}-\d\d-\d\d").all():
         raise TypeError(f"{name} holds text. Give numbers, dates, or text such as '2024-03-31'.")
-    return pd.DatetimeIndex(pd.to_datetime([own.start_time if isinstance(own, pd.Period) else own for own in column]))
+    stamps = (own.start_time if isinstance(own, pd.Period) else pd.Timestamp(own) for own in column.tolist())
+    dates = pd.DatetimeIndex(column if column.dtype.kind == "M" else [own.tz_localize(None) for own in stamps])
+    return dates.normalize() if in_whole_days else dates
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +77,10 @@ class Enrolment:
     @cached_property
     def _exits(self) -> Array:
         return self.joined + self.everyone.rows.time
+
+    @property
+    def last_contact(self) -> float:
+        return float(self._exits.max())
 
     @cached_property
     def event_dates(self) -> Array:
@@ -90,9 +105,10 @@ class Enrolment:
 
 
 def read_joining(time_joined: Any, time: Array) -> tuple[Array, Calendar]:
-    column = as_column("time_joined", time_joined, len(time), "Give each subject's time of randomisation.")
-    calendar = Calendar(_as_times_or_dates("time_joined", column).min())
-    joined = calendar.elapsed("time_joined", column)
+    as_column("time_joined", time_joined, len(time), "Give each subject's time of randomisation.")
+    in_whole_days = not (time % 1).any()
+    calendar = Calendar(_as_times_or_dates("time_joined", time_joined, in_whole_days).min(), in_whole_days)
+    joined = calendar.elapsed("time_joined", time_joined)
     if time.max() < _SUSPECT_FOLLOW_UP * joined.max():
         unit = "With dates, y must be in days" if calendar.has_dates else "Both must be in one unit"
         warn(f"Subjects joined over {joined.max():.4g}, but none is followed for more than {time.max():.4g}. {unit}.")
@@ -107,7 +123,8 @@ def dates_of_looks(planned: Array, enrolment: Enrolment, calendar: Calendar, loo
         times = list(look_times) if np.iterable(look_times) and not isinstance(look_times, str) else [look_times]
         if not 0 < len(times) <= len(planned):
             raise ValueError(
-                f"look_times must have from 1 to {len(planned)} times, one for each look so far; got {len(times)}."
+                f"look_times must have from 1 to {len(planned)} times, one for each look so far; got {len(times)}. "
+                "If a look was added, list its events in looks too."
             )
     dates: list[float] = []
     for number, (time, n_events) in enumerate(zip(times, planned, strict=False), 1):
@@ -116,7 +133,10 @@ def dates_of_looks(planned: Array, enrolment: Enrolment, calendar: Calendar, loo
                 f"Look {number} is planned at {n_events} events, and the data have {len(reached)}: "
                 f"{n_events - len(reached)} are lacking. If it took place earlier, give its time in look_times."
             )
-        dates.append(float(reached[n_events - 1] if time is None else calendar.elapsed("look_times", [time])[0]))
+        dates.append(float(reached[n_events - 1]) if time is None else calendar.cut_off(time))
+    if dates[-1] > _SUSPECT_LOOK * enrolment.last_contact:
+        last, look = (calendar.shown(date) for date in (enrolment.last_contact, dates[-1]))
+        warn(f"Look {len(dates)} is at {look}, but nobody is followed beyond {last}. Are the data up to date?")
     counts = [enrolment.n_events_by(date) for date in dates]
     if (np.diff(counts, prepend=0) <= 0).any():
         raise ValueError(

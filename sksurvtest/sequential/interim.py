@@ -22,6 +22,7 @@ from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.plotting.looks import draw_looks
 from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
+from sksurvtest.presentation.tables import settings_of
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.frames import check_same_row_order
 from sksurvtest.reading.outcomes import read_exact_outcomes
@@ -49,7 +50,8 @@ class SequentialTest(Stored, BaseEstimator):
     ----------
     test : a test or MultiTest
         One- or two-sided. With ``resampler="auto"``, the log-rank test, MaxCombo, the kernel test and the tests of
-        effects get asymptotic boundaries, unless the first look has few data. All others are permuted.
+        effects get asymptotic boundaries, unless the first look has few data. Other tests are permuted, from the
+        seed 0 if their resampler has none.
     looks : list of int
         The planned numbers of events at the looks. The last is the final analysis.
     alpha : float, default=0.05
@@ -133,6 +135,7 @@ class SequentialTest(Stored, BaseEstimator):
             As for :meth:`BaseSurvivalTest.fit`.
         time_joined : array-like of shape (n_samples,)
             When each subject was randomised: a calendar time in the unit of `y`, or a date, if `y` is in days.
+            A time zone is ignored, and so is the time of day if `y` is in whole days.
         look_times : list, optional
             The calendar times or dates of the looks that have taken place, if they differ from the plan; None for one
             that came at its planned event. Alpha is spent by the events that each really had.
@@ -193,6 +196,11 @@ class SequentialTest(Stored, BaseEstimator):
             )
         if getattr(self.test, "correction", None) in CORRECTIONS:
             raise ValueError("Over several looks a battery is corrected by its permutations. Leave correction='auto'.")
+        if unused := [name for name in ("confidence_level", "breaks") if name in settings_of(self.test)]:
+            raise ValueError(
+                f"Over several looks the test's {listing(unused)} can have no effect. Leave it out: the repeated "
+                "confidence intervals follow from alpha."
+            )
         return read_schedule(self.looks, self.alpha, self.spending, self.futility, is_one_sided(self.test))
 
     def _read(self, y: Any, groups: Any, **columns: Any) -> SampleWithRows:
@@ -202,14 +210,16 @@ class SequentialTest(Stored, BaseEstimator):
     def _keep(self, schedule: Schedule, monitor: Monitor, calendar: Calendar) -> None:
         looks, numbers = monitor.looks, np.arange(len(monitor.looks))
         spent = schedule.spent(numbers, monitor.n_events, self.alpha)
-        levels, p_values = monitor.levels(spent), np.array([look.p_value for look in looks])
+        p_values = np.array([look.p_value for look in looks])
+        with collected_warnings():  # the looks have raised them
+            levels = monitor.levels(spent)
         if (is_closed := (levels == 0) & (np.diff(spent, prepend=0) > LEAST_ALPHA)).any():
             warn(
                 f"Look(s) {listing(numbers[is_closed] + 1)} spend too little alpha for the permutations to reject, so "
                 "it is carried forward. Give the test a Permutation with more n_resamples."
             )
         outcomes = {"reject": p_values <= levels, "futility": p_values > schedule.futility[numbers]}
-        outcomes["do not reject"] = numbers == len(schedule.looks) - 1
+        outcomes["do not reject"] = schedule.are_final(numbers, monitor.n_events)
         columns = {
             "time": [calendar.shown(look.date) for look in looks],
             "n_samples": [look.sample.n_subjects for look in looks],
@@ -229,9 +239,10 @@ class SequentialTest(Stored, BaseEstimator):
         latest = looks[-1].sample
         self.groups_, self.n_samples_, self.n_events_ = latest.labels, latest.n_subjects, int(monitor.n_events[-1])
         self.calibration_, self.calibration_reason_ = monitor.calibration, f"{monitor.reason}."
-        self._summary_ = for_a_committee(self.looks_, looks, schedule)
         name = "Battery" if isinstance(self.test, MultiTest) else looks[0].members[0]._title()
-        self._path_, self._title_ = path_of(self.looks_, looks, schedule), f"{name}, over all looks"
+        with collected_warnings():
+            self._summary_ = for_a_committee(self.looks_, looks, schedule)
+            self._path_, self._title_ = path_of(self.looks_, looks, schedule), f"{name}, over all looks"
 
 
 def _refuse(others: dict[str, Any]) -> None:

@@ -151,7 +151,8 @@ class PermutationMonitor(Monitor):
     def __init__(self, test: Comparison, enrolment: Enrolment, reason: str, resampler: Permutation) -> None:
         super().__init__(test, enrolment, reason)
         self.resampler = copy.copy(resampler)
-        self.resampler.random_state = seed_from(resampler.random_state)
+        # A look's decision must be the same when the trial is analysed again.
+        self.resampler.random_state = 0 if resampler.random_state is None else seed_from(resampler.random_state)
         # The rows of each, in the order of their strata; and those strata.
         self._cohorts: list[tuple[Array, Array]] = []
         self._p_values: list[Array] = []
@@ -206,11 +207,11 @@ def choose_monitor(test: Comparison, enrolment: Enrolment, first_date: float, se
     else:
         with collected_warnings():  # the look itself will raise them
             (member,), sample = observe(test, sample), adjusted(sample, test._tags().adjustment)
-        is_linear, tags = linear_form(member, sample) is not None, member._tags()
+            is_linear, tags = linear_form(member, sample) is not None, member._tags()
         lack = shortfall(tags, sample, sample.table())
         if is_linear and (requested == "asymptotic" or not may_permute or (tags.usual == "asymptotic" and not lack)):
             return AsymptoticMonitor(test, enrolment, ASKED_FOR if requested == "asymptotic" else _JOINTLY_NORMAL)
-        if requested == "asymptotic":
+        if requested == "asymptotic" and may_permute:
             raise ValueError(f"{name} has no asymptotic joint distribution over the looks. Use resampler='auto'.")
         reason = f"At the first look {describe(lack, sample)}" if is_linear and lack else _NO_JOINT_DISTRIBUTION
     if not may_permute:

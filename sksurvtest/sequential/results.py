@@ -14,6 +14,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.curves.estimates import EffectTest, effect_columns
 from sksurvtest.curves.horizon import UpToTau
+from sksurvtest.directional import ChiSquareTest, NormalTest
 from sksurvtest.plotting.looks import LookPath
 from sksurvtest.sequential.monitor import Look, Monitor
 from sksurvtest.sequential.schedule import Schedule
@@ -79,14 +80,24 @@ def for_a_committee(table: pd.DataFrame, looks: list[Look], schedule: Schedule) 
         table.insert(4, f"events[{label}]", counts)
     if (schedule.futility < 1).any():
         table.insert(table.columns.get_loc("statistic"), "futility_level", schedule.futility[: len(looks)])
-    favoured = [look.members[0]._estimates().get("favours") for look in looks if len(look.members) == 1]
-    return table.assign(favours=favoured) if favoured and None not in favoured else table
+    tests = [look.members[0] for look in looks]
+    if not all(map(_has_a_sign, looks)):
+        return table
+    # A chi-square would hide the direction.
+    table = table.rename(columns={"statistic": "z"}).assign(z=[test.z_ for test in tests])
+    favoured = [test._estimates().get("favours") for test in tests]
+    return table if None in favoured else table.assign(favours=favoured)
+
+
+def _has_a_sign(look: Look) -> bool:
+    (test, *others) = look.members
+    return not others and isinstance(test, ChiSquareTest | NormalTest) and hasattr(test, "z_")
 
 
 def path_of(table: pd.DataFrame, looks: list[Look], schedule: Schedule) -> LookPath:
     """P-values and levels as z scores. A two-sided test that has a sign has a boundary on each side."""
-    (test, *others), groups = looks[0].members, looks[0].sample.labels
-    has_sign = not others and hasattr(test, "z_") and not schedule.is_one_sided
+    test, groups = looks[0].members[0], looks[0].sample.labels
+    has_sign = all(map(_has_a_sign, looks)) and not schedule.is_one_sided
     n_sides = 2 if has_sign else 1
 
     def as_z(p_values: Any) -> Array:
@@ -95,8 +106,9 @@ def path_of(table: pd.DataFrame, looks: list[Look], schedule: Schedule) -> LookP
     z = as_z(table["p_value"].clip(upper=1 if has_sign else 0.9999))
     label = "z of the one-sided p-value" if schedule.is_one_sided else "z of the p-value"
     if has_sign:
-        z = z * np.sign([getattr(look.members[0], "z_", 0) for look in looks])
+        z = z * np.sign([look.members[0].z_ for look in looks])
         label = f"z (above 0 favours {groups[-1]})" if test._scale() == "survival" else "z"
+        label = label if test._question().margin is None else "z against the margin"
     futility = np.where(schedule.futility < 1, as_z(schedule.futility), np.nan)[: len(looks)]
     planned = schedule.looks[len(looks) :]
     return LookPath(table["n_events"].to_numpy(), z, as_z(table["nominal_level"]), futility, planned, has_sign, label)

@@ -33,7 +33,11 @@ class Schedule:
             spent = alpha * _shares_of_alpha(self.spending, shares)
         else:
             spent = alpha * self.spending[numbers]
-        return np.where(numbers == len(self.looks) - 1, alpha, np.minimum(spent, alpha))
+        return np.where(self.are_final(numbers, n_events), alpha, np.minimum(spent, alpha))
+
+    def are_final(self, numbers: Array, n_events: Array) -> Array:
+        """The last look is, and so is any that has reached its events."""
+        return (numbers == len(self.looks) - 1) | (n_events >= self.looks[-1])
 
 
 def _shares_of_alpha(function: Any, fractions: Array) -> Array:

@@ -24,7 +24,7 @@ from sksurvtest.sequential.interim import SequentialTest
 from sksurvtest.simulation.cache import has_no_user_code, open_cache
 from sksurvtest.simulation.replications import Course, run_chunk, split_into_chunks
 from sksurvtest.simulation.scenario import Scenario
-from sksurvtest.simulation.sequential import STOPPING_COLUMNS, at_alpha, check_can_be_planned, stopping_rows
+from sksurvtest.simulation.sequential import STOPPING_COLUMNS, at_alpha, check_can_be_planned, doubts_of, stopping_rows
 from sksurvtest.simulation.trials import Outcomes
 
 
@@ -41,7 +41,8 @@ class PowerStudy(Stored, BaseEstimator):
     n_replications : int, default=1000
         Trials for each scenario.
     alpha : float, default=0.05
-        A test rejects when its p-value is at most this. A sequential design that was given an alpha keeps its own.
+        A test rejects when its p-value is at most this. It is also a sequential design's, unless only that
+        has one other than 0.05.
     random_state : int, numpy.random.Generator or None, default=None
         With the scenario's name it fixes the trials, and the resamples within each: a resampler's
         own seed is replaced, since no two trials may share resamples.
@@ -117,6 +118,7 @@ class PowerStudy(Stored, BaseEstimator):
             sizes = [chunk.size for chunk in chunks]
             results = run_tasks(work, chunks, sizes, n_jobs=self.n_jobs, progress=self.progress, unit="trials")
             rows, looks = [], []
+            doubts: list[str] = []
             for scenario, finished in groupby(zip(chunks, results, strict=True), lambda pair: pair[0].name):
                 courses, outcomes = zip(*(result for _, result in finished), strict=True)
                 course = Course(*np.sum(courses, axis=0))
@@ -131,9 +133,20 @@ class PowerStudy(Stored, BaseEstimator):
                     if isinstance(test, SequentialTest):
                         by_look = np.sum([part.by_look for part in parts], axis=0)
                         rows[-1]["events"], rows[-1]["duration"] = by_look[:, 2:].sum(axis=0) / count
+                        doubts += doubts_of(name, test, parts, count)
                         looks += [(scenario, name, *row) for row in stopping_rows(test, by_look, count)]
             self.results_, self._alpha_ = pd.DataFrame(rows), self.alpha
             self.looks_ = pd.DataFrame(looks, columns=["scenario", "test", *STOPPING_COLUMNS])
+        if (
+            len(alphas := {test.alpha if isinstance(test, SequentialTest) else self.alpha for test in tests.values()})
+            > 1
+        ):
+            doubts.append(
+                f"The tests are at different alphas, {listing(sorted(alphas))}. To compare them, give the study one."
+            )
+        self._doubts_ = list(dict.fromkeys(doubts))
+        for doubt in self._doubts_:
+            warn(doubt)
         self._report_failures()
         return self
 

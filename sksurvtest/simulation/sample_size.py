@@ -139,7 +139,10 @@ def required_sample_size(
     guess = _locate(simulate, power, alpha, search.size(scenario), search)
     size, lower, upper, final = _refine(simulate, power, guess, n_replications, search)
     if final["n_failed"].any():
-        warn(f"The test could not be computed in {final['n_failed'].sum()} trials, which count as not rejecting.")
+        warn(
+            f"The test could not be computed in {final['n_failed'].sum()} trials, which count as not rejecting, and so "
+            f"raise the size. For example: {final.loc[final['n_failed'] > 0, 'failure'].iloc[0]}"
+        )
     design = search.design(size)
     size = search.size(design)
     interval = search.answer(min(int(lower), size)), search.answer(max(upper, size))
@@ -149,6 +152,8 @@ def required_sample_size(
     looks = None
     if isinstance(test, SequentialTest):
         study = study_of(design, n_replications)
+        for doubt in study._doubts_:
+            warn(doubt)
         events, duration = study.results_[["events", "duration"]].iloc[0].tolist()
         events, duration = round(events, 1), float(f"{duration:.4g}")
         looks = study.looks_.drop(columns=["scenario", "test"]).set_index("look")

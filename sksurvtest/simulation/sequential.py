@@ -1,5 +1,6 @@
 """Running simulated trials with interim looks. A trial ends at the first look that rejects or is futile."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from sklearn.base import clone
 from sksurvtest.calibration.choice import Settings
 from sksurvtest.calibration.trials import decide_together, takes_trials_together
 from sksurvtest.core.arrays import Array
+from sksurvtest.core.parameters import listing
 from sksurvtest.core.warnings import collected_warnings
 from sksurvtest.sequential.boundaries import levels_of_independent_increments
 from sksurvtest.sequential.enrolment import Enrolment
@@ -22,7 +24,7 @@ from sksurvtest.simulation.trials import Outcomes, Trials
 from sksurvtest.tables.trials import table_of_trials
 
 _GOES_ON, _REJECTS, _FUTILE = range(3)
-_USUAL_ALPHA = 0.05
+_USUAL_ALPHA, _FEW_SHORT = 0.05, 0.1
 STOPPING_COLUMNS = ["look", "n_events", "efficacy", "futility"]
 
 
@@ -58,7 +60,8 @@ def apply_sequential(test: SequentialTest, trials: Trials, seeds: Array, setting
     looks, decisions, *course = endings.T
     counted = [decisions == _REJECTS, decisions == _FUTILE, *course]
     by_look = np.column_stack([np.bincount(looks.astype(int), own, len(schedule.looks)) for own in counted])
-    return Outcomes(int(by_look[:, 0].sum()), failures, n_warned, floor, by_look)
+    n_short = np.count_nonzero((looks == len(schedule.looks) - 1) & (course[0] < schedule.looks[-1]))
+    return Outcomes(int(by_look[:, 0].sum()), failures, n_warned, floor, by_look, int(n_short))
 
 
 def _run_one(
@@ -140,6 +143,22 @@ def check_can_be_planned(name: Any, test: SequentialTest, scenario: Scenario) ->
         limit = f"stops at n_events={most}" if scenario.n_events else f"has only {most} subjects"
         raise ValueError(
             f"The final look of {name!r} is at {final} events, but the scenario {limit}. Make the two agree."
+        )
+
+
+def doubts_of(name: Any, test: SequentialTest, parts: Sequence[Outcomes], n_trials: int) -> Iterator[str]:
+    """Why the trials that were simulated may not be those that were meant."""
+    schedule = test._schedule()
+    if (n_short := sum(part.n_short for part in parts)) > _FEW_SHORT * n_trials:
+        yield (
+            f"{n_short} of {n_trials} trials of {name!r} end before the {schedule.looks[-1]} events of the final look, "
+            "which then comes early. Plan it at fewer events, or give the scenario a later study_end."
+        )
+    spent = schedule.spent(np.arange(len(schedule.looks)), schedule.looks, schedule.alpha)
+    if (is_closed := (spent > 0) & (spent < max(part.smallest_p_value for part in parts))).any():
+        yield (
+            f"Look(s) {listing(np.flatnonzero(is_closed) + 1)} of {name!r} spend too little alpha for the permutations "
+            "to reject, so no trial stops there. Give n_resamples as many as the analysis will have."
         )
 
 

@@ -88,3 +88,4 @@ class Outcomes(NamedTuple):
     # Of a sequential test, (looks, 4): the trials that reject there and that are futile there; and of all that end
     # there, the sums of the events and of the durations.
     by_look: Array | None = None
+    n_short: int = 0  # the trials that ended, with no decision before, short of the final look's events

@@ -9,6 +9,7 @@ from scipy import stats
 
 import sksurvtest as st
 from sksurvtest.datasets import load_cgd
+from tests.data import TEST_CLASSES, build
 
 LOOKS = [60, 120, 180]
 
@@ -118,7 +119,7 @@ def test_the_p_value_is_the_least_alpha_that_rejects(test):
 
 
 def test_one_look_is_the_test_itself():
-    design = fit(st.RMSTTest(10), looks=[TRIAL["event"].sum()], look_times=[100])
+    design = fit(st.RMSTTest(10), looks=[TRIAL["event"].sum()], look_times=[72])
     alone = st.RMSTTest(10).fit(*outcomes(TRIAL))
     assert design.p_value_ == pytest.approx(alone.p_value_)
     assert design.looks_.loc[1, ["ci_lower", "ci_upper"]].tolist() == pytest.approx(alone.confidence_interval_)
@@ -179,6 +180,7 @@ def test_dates_are_days(typed):
         (st.LogRankTest(resampler=st.Permutation(9)), {}, "no alpha can be spent"),
         (st.LogRankTest(resampler=st.Bootstrap()), {}, "cannot serve several looks"),
         (st.RenyiTest(resampler="asymptotic"), {}, "no asymptotic joint distribution"),
+        (st.RMSTTest(confidence_level=0.8), {}, "'confidence_level' can have no effect"),
         (st.HazardRatioBand(), {}, "HazardRatioBand cannot be permuted"),
         (st.PairwiseTest(st.LogRankTest()), {}, "a single test or a MultiTest"),
     ],
@@ -203,3 +205,42 @@ def test_the_table_and_the_figure_survive_pickling():
     assert 2 * stats.norm.sf(path.get_ydata()) == pytest.approx(design.looks_["p_value"])
     assert 2 * stats.norm.sf(upper.get_ydata()) == pytest.approx(design.looks_["nominal_level"])
     assert lower.get_ydata() == pytest.approx(-upper.get_ydata())
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("cls", TEST_CLASSES, ids=lambda cls: cls.__name__)
+def test_every_test_has_looks_or_is_refused_by_name(cls):
+    test = build(cls, unit=4)
+    if not test._tags().resamples:
+        with pytest.raises(ValueError, match=f"{cls.__name__} cannot be permuted"):
+            fit(test)
+        return
+    design = fit(test.set_params(resampler=st.Permutation(39)), trial(size=80), [30, 60], spending="pocock")
+    assert len(design.summary()) == len(design.plot().ax_.lines[0].get_ydata()) == 2
+
+
+def test_summer_time_and_the_time_of_day_lose_no_event_of_a_looks_day():
+    polars = pytest.importorskip("polars")
+    cgd = load_cgd(as_frame=True).eval("joined = joined // 1")
+    dates = pd.Timestamp("2021-07-01") + pd.to_timedelta(cgd["joined"], "D")
+    design = st.SequentialTest(st.LogRankTest(resampler="asymptotic"), [20, 44])
+    plain = design.fit(*outcomes(cgd), time_joined=dates).looks_
+    zoned = dates.dt.tz_localize("Europe/London")
+    for joined in (zoned, zoned + pd.Timedelta(hours=10), zoned.map(pd.Timestamp.isoformat), polars.Series(zoned)):
+        design.fit(*outcomes(cgd), time_joined=joined, look_times=plain["time"].dt.date)
+        pd.testing.assert_frame_equal(design.looks_, plain)
+
+
+def test_an_interim_look_that_has_the_final_events_is_final():
+    looks = fit(st.LogRankTest(alternative="less"), look_times=[None, 40], spending=[0.01, 0.02, 0.05]).looks_
+    assert looks.loc[2, ["alpha_spent", "decision"]].tolist() == [0.05, "do not reject"]
+
+
+def test_a_look_long_after_the_data_end_is_pointed_out():
+    with pytest.warns(UserWarning, match="nobody is followed beyond"):
+        fit(st.LogRankTest(), as_it_stood(TRIAL, 12), look_times=[None, 120])
+
+
+def test_a_resampler_without_a_seed_gives_the_same_looks_again():
+    one, other = (fit(st.LogRankTest(resampler=st.Permutation(999)), spending="pocock").looks_ for _ in range(2))
+    pd.testing.assert_frame_equal(one, other)

@@ -87,3 +87,12 @@ def test_alpha_may_be_given_to_the_design_or_to_the_study():
 def test_a_scenario_that_does_not_fit_the_looks_is_refused(parameters, message):
     with pytest.raises(ValueError, match=message):
         study(design(), scenario(**parameters), 10)
+
+
+def test_a_design_that_is_not_simulated_as_it_reads_is_pointed_out():
+    with pytest.warns(UserWarning, match="end before the .* events of the final look"):
+        required_sample_size(design(), scenario(n_events=None, study_end=18), n_replications=50, random_state=0)
+    with pytest.warns(UserWarning, match=r"Look\(s\) 1 of 'test' spend too little"):
+        study(design(st.RenyiTest(), (20, 60)), scenario(n=40, n_events=60), 2)
+    with pytest.warns(UserWarning, match="different alphas, 0.025, 0.05"):
+        PowerStudy({"looks": design(), "fixed": st.LogRankTest()}, {"trial": scenario()}, 10).run()
