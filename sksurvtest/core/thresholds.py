@@ -120,6 +120,10 @@ MISFIT_RATIO = 1.1
 UNMATCHED_SHARE, UNMATCHED_SUBJECTS = 0.05, 4
 # Multipliers miss how skewed a reweighted curve's first few steps are, so its band starts after so many events.
 EVENTS_BEFORE_AN_ADJUSTED_BAND = 5
+# That band still covers too seldom if a group's effective size is under this, and another's so many times as large;
+SMALL_FOR_AN_ADJUSTED_BAND, OUTNUMBERED_IN_AN_ADJUSTED_BAND = 100, 2.5
+# or if the reweighting leaves a group less than this share of its size.
+KEPT_FOR_AN_ADJUSTED_BAND = 0.6
 
 # A smooth hazard ratio.
 

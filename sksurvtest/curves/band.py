@@ -12,6 +12,7 @@ from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import as_days, check_probability, check_window, show_time
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.thresholds import EXTREME
+from sksurvtest.core.warnings import SmallSampleWarning, warn
 from sksurvtest.curves.follow_up import UndefinedError, check_curves_exist, check_within_follow_up
 from sksurvtest.design.sample import Sample
 from sksurvtest.presentation.claims import favoured
@@ -27,6 +28,24 @@ def _difference_variances(table: RiskTable) -> Array:
     # Until a group has had an event its variance is estimated as zero, which would pinch the band.
     return table.difference_variance * (np.cumsum(table.subjects.events, axis=-1) >= table.variances.first_events).all(
         axis=1
+    )
+
+
+def doubt_of_an_adjusted_band(sample: Sample, table: RiskTable) -> str | None:
+    """The estimate of a small or heavily reweighted group is skewed, which the wild bootstrap misses."""
+    if not sample.design.traits.adjusts:
+        return None
+    sizes = table.effective_sizes.ravel()
+    is_small = sizes < min(
+        thresholds.SMALL_FOR_AN_ADJUSTED_BAND, sizes.max() / thresholds.OUTNUMBERED_IN_AN_ADJUSTED_BAND
+    )
+    if not (is_doubtful := is_small | (sizes < thresholds.KEPT_FOR_AN_ADJUSTED_BAND * sample.sizes)).any():
+        return None
+    group = is_doubtful.argmax()
+    return (
+        f"The adjusted confidence band may be too narrow: once reweighted, the {sample.sizes[group]:,} subjects of "
+        f"group {sample.label(group)} count as {sizes[group]:,.0f}. The confidence interval at one time, or of a "
+        "restricted mean, is more reliable."
     )
 
 
@@ -161,6 +180,8 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         return np.abs(self._z(table)).max(axis=-1)
 
     def _conclude(self, table: RiskTable, tally: Tally) -> None:
+        if (doubt := doubt_of_an_adjusted_band(self._sample_, table)) is not None:
+            warn(doubt, SmallSampleWarning)
         replicates = tally.replicates[:, 0]
         check_enough_resamples(1 - self.confidence_level, len(replicates), self._exact_)
         self.critical_value_ = critical_value(replicates, 1 - self.confidence_level)

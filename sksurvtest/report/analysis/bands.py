@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from sksurvtest.calibration.choice import Settings
-from sksurvtest.curves.band import SurvivalDifferenceBand
+from sksurvtest.curves.band import SurvivalDifferenceBand, doubt_of_an_adjusted_band
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.design.source import Source
 from sksurvtest.presentation.words import group_name
@@ -58,6 +58,7 @@ def bands(context: Context) -> Bands:
             band = context.fitter.fit(clone(planned), pair, settings)
             by_group[label], all_leads[label] = band._shown_band(context.words), estimated
             periods += periods_ahead(band)
+            context.fitter.mention(filter(None, [doubt_of_an_adjusted_band(pair, pair.table())]))
             if len(labels) == 2:
                 gaps = widest_gaps(pair.table(), labels, band.band_["time"].max())
     table = pd.DataFrame(periods, columns=PERIOD_COLUMNS)
