@@ -14,7 +14,7 @@ from sksurvtest.calibration.choice import Settings
 from sksurvtest.cli.cells import Column, Table, fold, tidy
 from sksurvtest.cli.codes import Coding, read_labels
 from sksurvtest.cli.covariates import as_measurement, read_covariate, read_subgroup
-from sksurvtest.cli.dates import DAYS_IN, point_out_placeholders, with_dates
+from sksurvtest.cli.dates import DAYS_IN, is_date, point_out_placeholders, with_dates
 from sksurvtest.cli.description import describe
 from sksurvtest.cli.faults import Fault, unread, usable_rows
 from sksurvtest.cli.files import read_table
@@ -119,6 +119,8 @@ def read_data(options: argparse.Namespace) -> Data:
 def _read_baseline(table: Table, column: Column, name: str, options: argparse.Namespace) -> pd.Series:
     """A blank is no fault here, but is counted as missing."""
     if name in options.baseline:
+        if pd.Series(column.present())[:100].map(is_date).mean() > 0.5:
+            raise ValueError(f"--baseline {name} holds dates, which have no mean. Give a column of the year instead.")
         column = as_measurement(column, options.decimal, table.delimiter)
     if column.numbers is None or name not in options.baseline:
         return read_labels(column)

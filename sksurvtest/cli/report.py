@@ -161,7 +161,8 @@ class Report:
 
 def _section(name: str, rows: pd.DataFrame, found: Findings) -> str:
     hidden = ["z", "reject"]
-    if (rows["alternative"] == "two-sided").all():
+    # A test words its hypothesis as if the event were bad. The conclusion says it the right way round.
+    if (rows["alternative"] == "two-sided").all() or found.words.is_good:
         hidden.append("alternative")
     if name == "battery":
         hidden.append("calibration")

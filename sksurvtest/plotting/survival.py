@@ -65,7 +65,7 @@ def plot_survival(
     probability_weight: Any = None,
     follow_up: Any = None,
     competing: bool = False,
-    rising: bool = False,
+    rising: bool | None = None,
 ) -> Display:
     """Draw each group's Kaplan-Meier curve.
 
@@ -88,8 +88,9 @@ def plot_survival(
         The ticks of the time axis, and so the times of the numbers at risk.
     competing : bool, default=False
         Whether to add the incidence of the competing events, in thin lines.
-    rising : bool, default=False
-        Whether to draw 1 less survival, the proportion who have had the event, which rises from 0.
+    rising : bool, optional
+        Whether to draw 1 minus survival, the proportion who have had the event, which rises from 0. A test's panel
+        beneath stays as it is. Curves of competing, recurrent or good events always rise.
 
     Returns
     -------
@@ -137,14 +138,18 @@ def draw_survival(
     censoring_marks: bool = True,
     times: Any = None,
     competing: bool = False,
-    rising: bool = False,
+    rising: bool | None = None,
 ) -> Display:
     check_few_groups(sample)
-    flags = {"at_risk": at_risk, "censoring_marks": censoring_marks, "competing": competing, "rising": rising}
+    flags = {"at_risk": at_risk, "censoring_marks": censoring_marks, "competing": competing}
     for name, flag in flags.items():
         check_flag(name, flag)
     words, clock, counts_events = naming or Naming(words_for(sample.design.traits), Clock())
     quantity = "mean number of events" if counts_events else words.axis
+    if rising is not None:
+        check_flag("rising", rising)
+        if not rising and (words.rises or counts_events):
+            raise ValueError(f"rising=False does not apply to the {quantity}, which is always drawn from 0.")
     if rising and not (words.rises or counts_events):
         quantity = "cumulative incidence" if quantity == "survival" else f"1 \u2212 {quantity}"
     rising = rising or words.rises or counts_events

@@ -39,16 +39,22 @@ class Subgroups(Stored):
 
 
 def subgroup_conclusion(found: Subgroups) -> str:
+    shown, others = subgroup_sentences(found)
+    return " ".join(shown + others)
+
+
+def subgroup_sentences(found: Subgroups) -> tuple[list[str], list[str]]:
+    """Those of the interactions that were shown, and the rest."""
     tests = found.interactions
     tested = tests[tests["df"] > 0]
     shown = tested[tested["adjusted_p_value"] <= 1 - found.confidence_level + 1e-12]
-    sentences = [_differs(found, name, len(tested)) for name in shown.index]
+    rest = []
     if len(others := tested.drop(shown.index)):
-        sentences.append(_not_shown(found, others, len(tested)))
-    sentences += _left_out(found, tested.index)
+        rest.append(_not_shown(found, others, len(tested)))
+    rest += _left_out(found, tested.index)
     if len(untested := tests.drop(tested.index)):
-        sentences.append(f"Too few levels of {joined(untested.index)} have enough data for a test of interaction.")
-    return " ".join(sentences)
+        rest.append(f"Too few levels of {joined(untested.index)} have enough data for a test of interaction.")
+    return [_differs(found, name, len(tested)) for name in shown.index], rest
 
 
 def _levels(found: Subgroups, columns: Any) -> pd.DataFrame:

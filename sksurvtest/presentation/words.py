@@ -107,6 +107,10 @@ def is_a_survival(endpoint: str) -> bool:
     return bool(re.search(r"(?i:survival)|^\w?[A-Z]{1,4}S$", endpoint))
 
 
+def is_of_death(endpoint: str) -> bool:
+    return is_a_survival(endpoint) or _event_of(endpoint.lower()) in ("death", "mortality")
+
+
 def _event_of(endpoint: str) -> str:
     return re.sub(r"^(time (to|until)|(?i:(cumulative )?incidence of)) ", "", endpoint)
 

@@ -61,6 +61,8 @@ def _with_gaps(name: str, column: pd.Series) -> Any:
     known = column[column.notna() & ~column.astype(object).isin(["", b""])].infer_objects()
     if known.empty:
         raise ValueError(Message(Name(name, column.name), " is missing in every row."))
+    if holds_dates(known.to_numpy()):
+        raise ValueError(Message(Name(name, column.name), " holds dates, which have no mean. Give the year instead."))
     values = read_covariates(name, known, len(known)).iloc[:, 0]
     if is_numeric_dtype(values) or is_bool_dtype(values):
         return values.astype(float).set_axis(known.index).reindex(column.index)

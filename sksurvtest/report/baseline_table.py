@@ -15,8 +15,9 @@ _DIFFERENCES = {"before": "Standardized difference", "after": "After weighting"}
 def baseline_table(baseline: pd.DataFrame, labels: list[Any]) -> pd.DataFrame:
     titles = [title for name, title in _DIFFERENCES.items() if name in baseline]
     lines = [line for name, rows in baseline.groupby(level=0, sort=False) for line in _lines(name, rows, labels)]
-    table = pd.DataFrame(lines).set_index(0).reindex(columns=range(1, len(labels) + len(titles) + 1))
-    return table.set_axis([*map(str, labels), *titles], axis=1).rename_axis(None).fillna("")
+    columns = [*map(str, labels), *titles]
+    cells = [[*own, *[""] * (len(columns) - len(own))] for _, *own in lines]
+    return pd.DataFrame(cells, [line[0] for line in lines], columns)
 
 
 def _lines(name: str, rows: pd.DataFrame, labels: list[Any]) -> Iterator[list[str]]:
@@ -24,7 +25,7 @@ def _lines(name: str, rows: pd.DataFrame, labels: list[Any]) -> Iterator[list[st
     if pd.notna(first.filter(regex=r"^median\[")).any():
         yield from _of_a_measurement(name, first, labels)
     elif first.name[1] == "":
-        yield [f"{name}, n (%)", *_counts(first, labels)]
+        yield [f"{name} = 1, n (%)", *_counts(first, labels)]
     else:
         yield [f"{name}, n (%)"]
         yield from ([f"{_INDENT}{level}", *_counts(row, labels)] for (_, level), row in rows.iterrows())
@@ -34,10 +35,12 @@ def _lines(name: str, rows: pd.DataFrame, labels: list[Any]) -> Iterator[list[st
 
 def _of_a_measurement(name: str, row: pd.Series, labels: list[Any]) -> Iterator[list[str]]:
     show = one_precision(row.filter(regex=r"^(mean|median)\["))
+    may_be_years = row.filter(regex=r"^median\[").dropna().between(1800, 2200).all()
 
     def cells(pattern: str, *statistics: str) -> list[str]:
         values = ([row[f"{statistic}[{label}]"] for statistic in statistics] for label in labels)
-        return ["" if np.isnan(own[0]) else pattern.format(*map(show, own)) for own in values]
+        texts = ["" if np.isnan(own[0]) else pattern.format(*map(show, own)) for own in values]
+        return [text.replace(",", "") for text in texts] if may_be_years else texts
 
     yield [f"{name}, mean (SD)", *cells("{} ({})", "mean", "std"), *_differences(row)]
     yield [f"{_INDENT}median (quartiles)", *cells("{} ({} to {})", "median", "lower_quartile", "upper_quartile")]

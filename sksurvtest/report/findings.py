@@ -285,7 +285,8 @@ class Findings(Stored):
 
     @property
     def ratio_changes(self) -> bool:
-        return self.ratios.proportional is not None and self.is_small(PValue(self.ratios.proportional))
+        """Narrower confidence intervals do not lower the bar for this claim."""
+        return self.ratios.proportional is not None and self.ratios.proportional <= min(1 - self.confidence_level, 0.05)
 
     @property
     def shows_bands(self) -> bool:

@@ -20,7 +20,7 @@ from sksurvtest.core.warnings import noted_warnings
 from sksurvtest.design.sample import SampleWithRows
 from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
-from sksurvtest.presentation.words import is_a_survival
+from sksurvtest.presentation.words import is_of_death
 from sksurvtest.reading.columns import read_times
 from sksurvtest.report.analysis.assembly import Request, analyse
 from sksurvtest.report.analysis.start import (
@@ -281,7 +281,7 @@ class SurvivalReport(Comparison):
         for name, example in {"endpoint": "overall survival", "time_unit": "months"}.items():
             if (text := getattr(self, name)) is not None and not (isinstance(text, str) and text.strip()):
                 raise ValueError(f"{name} must be words, such as {example!r}, or None; got {text!r}.")
-        if self.good_event and is_a_survival(self.endpoint or ""):
+        if self.good_event and is_of_death(self.endpoint or ""):
             raise ValueError(f"With a good event, endpoint must name that, as 'recovery' does; got {self.endpoint!r}.")
 
     def _tags(self) -> Tags:

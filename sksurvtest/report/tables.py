@@ -90,8 +90,8 @@ def mean_count_text(found: Findings) -> dict[str, list[str]]:
 def rate_table(found: Findings) -> pd.DataFrame | None:
     if (rates := found.rates) is None:
         return None
-    unit = "years" if found.clock.unit in PER_YEAR else found.clock.unit
-    per_unit = PER_YEAR.get(found.clock.unit, 1)
+    in_years = found.setting.duration >= PER_YEAR.get(found.clock.unit, np.inf)
+    unit, per_unit = ("years", PER_YEAR[found.clock.unit]) if in_years else (found.clock.unit, 1)
     # A round amount of time, in which the groups have a few events.
     amount = 100 if unit == "years" else 10 ** max(-math.floor(math.log10(rates["rate"].max() or 1)), 0)
     time, scaled = rates["time_at_risk"] / per_unit, rates[["rate", "ci_lower", "ci_upper"]] * per_unit * amount
@@ -147,9 +147,9 @@ def _as_ratio(rows: pd.DataFrame) -> Show:
 
 def _effect_title(found: Findings, measure: str, time: float) -> str:
     if measure == found.words.mean_difference:
-        return f"{found.words.mean_title} to {_horizon_title(time, found.clock)}"
+        return f"{found.words.mean_title} to {_horizon_title(time, found.clock)}, difference"
     if measure == found.words.difference:
-        return f"{found.words.curve_title} at {time_title(time, found.clock)}, points"
+        return f"{found.words.curve_title} at {time_title(time, found.clock)}, difference in points"
     return capitalized(measure)
 
 

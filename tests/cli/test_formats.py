@@ -77,7 +77,7 @@ def hazard_ratio(run, content, *arguments):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
-@pytest.mark.parametrize(("gaps", "unused"), itertools.product([False, True], repeat=2))
+@pytest.mark.parametrize(("gaps", "unused"), [*itertools.product([False, True], repeat=2)])
 @pytest.mark.parametrize(("kind", "labels"), [*((kind, False) for kind in FORMATS), *((own, True) for own in LABELLED)])
 def test_every_format_gives_the_same_result(run, tmp_path, kind, labels, gaps, unused):
     table = study(gaps)

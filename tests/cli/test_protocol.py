@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from tests.data import frame
@@ -63,3 +64,8 @@ def test_bad_flags_are_refused(error, flags, message):
 
 def test_a_typing_error_among_the_baselines_numbers_is_not_taken_for_a_blank(error):
     assert "holds numbers, but also '5O'" in error(FILE.replace(",50.0,", ",5O,"), "--baseline", "age")
+
+
+def test_the_baseline_refuses_dates(run):
+    dated = CODED.assign(joined=pd.date_range("2020-01-01", periods=len(CODED)))
+    assert "--baseline joined holds dates" in run(dated.to_csv(index=False), "--baseline", "joined")[2]

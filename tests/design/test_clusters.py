@@ -260,7 +260,10 @@ def test_matched_sets_as_strata_are_told_what_was_done():
         found = brief(SurvivalReport(LogRankTest()), *load("rats"), strata=frame("rats")["litter"])
     page = found.to_html()
     assert "restricted mean survival up to time 100, ignoring the strata, was" in " ".join(found.details_)
-    assert ("Restricted mean to 100, ignoring strata" in page, "control, within strata" in page) == (True, False)
+    assert ("Restricted mean to 100, difference, ignoring strata" in page, "control, within strata" in page) == (
+        True,
+        False,
+    )
 
 
 def test_the_command(tmp_path, capsys):

@@ -106,7 +106,7 @@ def test_a_lower_hazard_is_not_called_a_benefit():
 
 def test_why_the_ratio_and_the_battery_can_disagree():
     report = fit(load("bmt"), st.MultiTest(resampler=st.Permutation(9, 0)))  # which can give nothing below 0.1
-    assert in_order(report.conclusion_.splitlines()[0], "do not show", "excludes 1 is only exploratory")
+    assert in_order(report.conclusion_.splitlines()[0], "do not show", "excludes 1", "this is exploratory")
     assert in_order(all_words(report), "log-rank test gave p = 0.0010", "can disagree")
 
 

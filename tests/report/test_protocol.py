@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sksurvtest as st
@@ -17,9 +18,9 @@ def test_a_one_sided_test_agrees_with_the_intervals_unless_alpha_is_given():
     test = st.HazardRatioTest(alternative="greater", margin=1.65)  # the 95% interval ends at 1.72
     usual, lenient = (fit(load("gastric"), test, naming={"alpha": alpha}) for alpha in (None, 0.05))
     assert 0.025 < usual.p_value_ < 0.05
-    assert "At the significance level of 0.025, the data do not show" in usual.conclusion_
+    assert "At the one-sided significance level of 0.025, the data do not show" in usual.conclusion_
     assert "The significance level was 0.025, one-sided." in usual.conclusion_
-    assert "There is evidence that the chemo+radiation group was non-inferior" in lenient.conclusion_
+    assert "level of 0.05, there is evidence that the chemo+radiation group was non-inferior" in lenient.conclusion_
     assert "so it is only an average" in lenient.conclusion_
 
 
@@ -102,3 +103,38 @@ def test_the_figure_draws_the_spline_that_was_tested():
     test = st.HazardRatioBand(df=2)
     drawn = fit(load("gastric"), test).plot().figure_.axes[2].lines[0].get_ydata()
     assert drawn == pytest.approx(test.fit(*load("gastric")).band_["hazard_ratio"].to_numpy())
+
+
+def test_a_short_early_lead_does_not_make_a_lasting_benefit_sound_late():
+    colon = frame("colon").query("group != 'levamisole'")
+    report = fit((st.make_survival(colon["time"], colon["event"]), colon["group"]), n_resamples=999)
+    assert "on balance in favour of the levamisole+5FU group" in report.conclusion_
+
+
+def test_narrow_intervals_do_not_lower_the_bar_for_a_changing_ratio():
+    data = next(
+        data for data in map(trial, range(50)) if 0.06 < st.ProportionalHazardsTest().fit(*data).p_value_ < 0.19
+    )
+    assert "changed over time" not in words(data, st.LogRankTest(), naming={"confidence_level": 0.8})
+
+
+def test_recurrent_events_after_a_landmark_are_not_of_the_event_free():
+    cgd = frame("cgd_infections")
+    columns = {"time_enter": cgd["entry"], "clusters": cgd["patient"], "follow_up": (100, None)}
+    text = words((st.make_survival(cgd["time"], cgd["event"]), cgd["group"]), st.LogRankTest(), **columns)
+    assert "still followed at time 100" in text
+    assert "event-free" not in text
+
+
+def test_death_is_no_good_event_and_a_good_one_cannot_be_drawn_falling():
+    with pytest.raises(ValueError, match="endpoint must name that"):
+        fit(load("kidney"), naming={"good_event": True, "endpoint": "Time to death"})
+    with pytest.raises(ValueError, match="rising=False does not apply"):
+        fit(load("kidney"), st.LogRankTest(), naming={"good_event": True}).plot(rising=False)
+
+
+def test_the_baseline_shows_years_plainly_and_refuses_dates():
+    years = 1980 + np.arange(60) % 15
+    assert "1987" in fit(trial(0), st.LogRankTest(), baseline=pd.DataFrame({"year": years})).to_html()
+    with pytest.raises(ValueError, match="holds dates"):
+        fit(trial(0), st.LogRankTest(), baseline=pd.DataFrame({"joined": pd.to_datetime(years.astype(str))}))

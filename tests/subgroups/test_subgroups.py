@@ -126,7 +126,9 @@ def test_the_report_and_the_command(capsys):
     subgroups = frame("colon")[["sex", "node4"]]
     report = st.SurvivalReport()._fit_columns(*load("colon"), Settings(199), subgroups=subgroups)
     expected = st.SubgroupAnalysis().fit(*load("colon"), subgroups)
-    assert expected.conclusion_ in report.conclusion_
+    shown, _, rest = expected.conclusion_.partition(". ")
+    assert shown in report.conclusion_
+    assert rest in report.details_
     assert report.to_html().count("<img") == 2
     assert main(["--dataset=colon", "--subgroup=sex", "--subgroup=node4", "--n-resamples=199", "--format=json"]) == 0
     found = json.loads(capsys.readouterr().out)

@@ -15,8 +15,8 @@ from sksurvtest.report.findings import Findings
 _SHORT, _LONG = 150, 220
 
 # The paragraph has the result, and any caution that could reverse its reading. While there is room it then takes
-# the sentences of rank 1, 2 and 3. The rest are details.
-_ALWAYS, _DETAIL = 0, 4
+# the sentences of rank 1 and 2. The rest are details.
+_ALWAYS, _DETAIL = 0, 3
 _RANKS: dict[Callable[[Findings], Iterator[str]], int] = {
     subjects.who: _ALWAYS,
     subjects.design: _DETAIL,
@@ -35,7 +35,8 @@ _RANKS: dict[Callable[[Findings], Iterator[str]], int] = {
     each_group.at_other_times: _DETAIL,
     each_group.late_medians: _DETAIL,
     shape.ratio_over_time: _ALWAYS,
-    effects.in_subgroups: 3,
+    effects.interactions: _ALWAYS,
+    effects.other_subgroups: _DETAIL,
     effects.others: _DETAIL,
     verdict.other_signs: _DETAIL,
     shape.split: _DETAIL,

@@ -103,7 +103,8 @@ def _if_few_remain(found: Findings, time: float) -> str:
 def caveats(found: Findings) -> Iterator[str]:
     if found.curves_mislead and not any(at_main_times(found)):
         return
-    conditional = f"the estimates are for subjects still event-free at {found.clock.at(found.setting.first_time)}"
+    start = f"the estimates are for subjects still {'followed' if found.setting.events_recur else 'event-free'} at"
+    conditional = f"{start} {found.clock.at(found.setting.first_time)}"
     if found.clock.is_age:
         if found.setting.first_time > 0:
             yield conditional
@@ -113,8 +114,8 @@ def caveats(found: Findings) -> Iterator[str]:
         yield "times are counted from the origin of the time scale, not from entry"
     elif landmark := found.setting.follow_up[0]:
         yield (
-            f"the estimates are for subjects still event-free at {found.clock.chosen(landmark)}, and times "
-            "are counted from the origin of the time scale, not from that landmark"
+            f"{start} {found.clock.chosen(landmark)}, and times are counted from "
+            "the origin of the time scale, not from that landmark"
         )
     if found.curves.empty_risk_set:
         side = "low" if found.words.rises else "high"

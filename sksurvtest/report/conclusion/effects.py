@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sksurvtest.presentation.numbers import counted
-from sksurvtest.presentation.subgroups import subgroup_conclusion
+from sksurvtest.presentation.subgroups import subgroup_sentences
 from sksurvtest.presentation.tables import EFFECT_COLUMNS
 from sksurvtest.presentation.words import group_name, with_article
 from sksurvtest.report.conclusion import phrases
@@ -44,7 +44,7 @@ def main(found: Findings) -> Iterator[str]:
     events = found.groups["n_events"]
     if found.design.traits.exact_times and events.min() == 0:
         spared = group_name(events.idxmin())
-        yield f"no event occurred in {spared}, so of a ratio with it only the interval is informative"
+        yield f"no event occurred in {spared}, so of a ratio with it only the confidence interval is informative"
 
 
 def others(found: Findings) -> Iterator[str]:
@@ -56,9 +56,14 @@ def others(found: Findings) -> Iterator[str]:
         yield f"with only {fewest}, the confidence intervals are approximate"
 
 
-def in_subgroups(found: Findings) -> Iterator[str]:
+def interactions(found: Findings) -> Iterator[str]:
     if found.subgroups is not None:
-        yield subgroup_conclusion(found.subgroups).removesuffix(".")
+        yield from (sentence.removesuffix(".") for sentence in subgroup_sentences(found.subgroups)[0])
+
+
+def other_subgroups(found: Findings) -> Iterator[str]:
+    if found.subgroups is not None:
+        yield from (sentence.removesuffix(".") for sentence in subgroup_sentences(found.subgroups)[1])
 
 
 def _difference_was_tested(found: Findings) -> bool:

@@ -17,6 +17,8 @@ from sksurvtest.report.periods import NEGLIGIBLE, joined_periods
 _BRIEF = 0.05
 # A gap the other way is worth its figures if it is this large, and a third of the main one.
 _NOTABLE = 0.03
+# A lead the other way dates the main one if it lasts this share as long.
+_RIVAL = 0.25
 # By whether the other group's estimated curve is ahead before, and after.
 _WHEN = {(False, False): "", (True, False): "later on ", (False, True): "early on ", (True, True): "for a time "}
 _TOO_BRIEF = "but too briefly to rely on"
@@ -56,9 +58,18 @@ def who_did_better(found: Findings) -> str:
         return ", with each ahead for a time"
     if later:
         return f", at first in favour of {first} and later of {later[0]}"
-    (leads,), own = found.bands.leads.values(), confirmed[0].lead
-    rivals = np.array([lead.start for lead in leads if lead.ahead != own.ahead and lead.start <= found.horizon.tail])
-    return f", {_WHEN[any(rivals < own.start), any(rivals > own.start)]}in favour of {first}"
+    return f", {_when(found, confirmed[0].lead)}in favour of {first}"
+
+
+def _when(found: Findings, own: Lead) -> str:
+    """A short lead the other way must not make a lasting one sound late or passing."""
+    (leads,), tail = found.bands.leads.values(), min(found.horizon.tail, found.setting.last_time)
+    rivals = [lead for lead in leads if lead.ahead != own.ahead and lead.start <= tail]
+    shortest = _RIVAL * (min(own.stop, tail) - own.start)
+    starts = np.array([lead.start for lead in rivals if lead.stop - lead.start >= shortest])
+    if rivals and not len(starts):
+        return "on balance "
+    return _WHEN[any(starts < own.start), any(starts > own.start)]
 
 
 def among_groups(found: Findings) -> Iterator[str]:

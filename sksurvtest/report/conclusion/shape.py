@@ -38,7 +38,7 @@ def _course(found: Findings) -> str:
     if early * late < 0 and min(abs(early), abs(late)) > np.log(_SLIGHT):
         first, second = ("above", "below") if early > 0 else ("below", "above")
         return f"its estimate was {first} 1 early on, and {second} it later"
-    return f"its estimate moved {'towards' if abs(early) > abs(late) else 'away from'} 1"
+    return f"the estimated effect was {'weaker' if abs(early) > abs(late) else 'stronger'} later in follow-up"
 
 
 def quotes_a_split(found: Findings) -> bool:

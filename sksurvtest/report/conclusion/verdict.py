@@ -28,7 +28,7 @@ def result(found: Findings) -> Iterator[str]:
         mistaken = what_is_not_shown(found.test.questions[0])
         yield f"{setting}the data do not show that {shown} ({_evidence(found)}), which is not evidence {mistaken}"
     if _is_borderline(found):
-        yield f"other resamples could put p on either side of {found.alpha:.3g}"
+        yield f"the p-value is within Monte Carlo error of {found.alpha:.3g}"
     if found.test.is_doubtful:
         yield "that p-value may be unreliable, as the data are few or the groups uneven"
 
@@ -59,9 +59,14 @@ def _setting(found: Findings) -> str:
         ways.append(f"after adjustment for {joined(found.covariates)}")
     if found.clustered:
         ways.append("allowing for the clusters")
-    if found.test_rejects != found.test.p_value.is_at_most(_USUAL_ALPHA):
-        ways.append(f"at the significance level of {found.alpha:.3g}")
+    expected = (_USUAL_ALPHA, _alpha_of_the_intervals(found))
+    if any(found.test_rejects != found.test.p_value.is_at_most(alpha) for alpha in expected):
+        ways.append(f"at the {'one-sided ' * found.test.is_one_sided}significance level of {found.alpha:.3g}")
     return f"{joined(ways)}, " if ways else ""
+
+
+def _alpha_of_the_intervals(found: Findings) -> float:
+    return (1 - found.confidence_level) / (1 + found.test.is_one_sided)
 
 
 def _claim(found: Findings) -> str:
@@ -115,14 +120,15 @@ def disagreement(found: Findings) -> Iterator[str]:
     if excludes_one and not found.rejects and _points_the_other_way(found):
         yield f"the {name} differs from 1 against the direction tested, which a one-sided test cannot establish"
     elif excludes_one and not found.rejects:
-        yield f"that an interval of the {name} excludes 1 is only exploratory, as the primary test did not establish it"
+        which = f"the {name}'s" if len(ratios) == 1 else f"one {name}'s"
+        yield f"{which} confidence interval excludes 1, but as the primary test was not significant this is exploratory"
     elif found.rejects and not excludes_one and _is_of_any_shape(found) and not found.ratio_changes:
         yield f"the {name} shows no overall advantage, but the test also responds to differences that change with time"
 
 
 def _is_of_any_shape(found: Findings) -> bool:
     """Whether the test found what the log-rank test did not."""
-    is_lenient = found.alpha > (1 - found.confidence_level) / (1 + found.test.is_one_sided) + 1e-12
+    is_lenient = found.alpha > _alpha_of_the_intervals(found) + 1e-12
     return not (found.test.is_logrank or is_lenient or found.is_small(found.logrank.p_value))
 
 
@@ -144,13 +150,13 @@ def _signs_of_a_difference(found: Findings) -> list[str]:
     words, signs = found.words, []
     article = "the" if len(found.groups) == 2 else "a"
     if any(side_of(row, 1) for _, row in found.effects_of(words.ratio).iterrows()):
-        signs.append(f"the interval of {article} {words.ratio} excludes 1")
+        signs.append(f"the confidence interval of {article} {words.ratio} excludes 1")
     if any(side_of(row, 0) for _, row in differences_to_quote(found).iterrows()):
-        signs.append(f"{'that' if signs else 'the interval'} of {article} difference excludes 0")
+        signs.append(f"{'that' if signs else 'the confidence interval'} of {article} difference excludes 0")
     if found.test.tested and any(
         side_of(row, int(found.test.tested.is_ratio)) for _, row in found.test.tested.contrasts.iterrows()
     ):
-        signs.append("the interval of the tested effect excludes equality")
+        signs.append("the confidence interval of the tested effect excludes equality")
     if not signs and found.is_small(found.logrank.p_value) and not found.test.is_logrank:
         signs.append(f"{with_the(logrank_name(found))} is nominally significant")
     return signs
