@@ -17,7 +17,7 @@ DESIGNS = {
     "200, four strata that shift both the feature and survival": {"n_strata": 4},
     "200, follow-up three times as long above the median": {"longer": 3},
     "200, the same below a tenth of the feature": {"longer": 3, "edge": -1.28},
-    "25,000 subjects (the limit law)": {"n_rows": 25_000},
+    "25,000 subjects (asymptotic)": {"n_rows": 25_000},
 }
 
 

@@ -187,7 +187,7 @@ JOBS = [
         [r_peer("survELtest", "intELtest(Surv(d$time, d$event) ~ d$group)$teststat", tolerance=1e-5)],
     ),
     Job(
-        "Interval-censored log-rank, limit law, 1,000 rows",
+        "Interval-censored log-rank, asymptotic, 1,000 rows",
         lambda: seen_at_visits(1000),
         st.LogRankTest(resampler="asymptotic"),
         20,

@@ -77,7 +77,7 @@ def targets():
         ("those that go in batches", rates[in_batches], 8000),
         ("other tests", rates[~in_batches], 2000),
     ):
-        work = f"Power study on a limit law, 100 rows: trials a second for {kind}"
+        work = f"Power study with asymptotic p-values, 100 rows: trials a second for {kind}"
         yield work, f"{own.min():,.0f} ({own.idxmin()}) to {own.max():,.0f}", f"{goal:,}", own.min() >= goal
 
     plan = partial(required_sample_size, st.MultiTest(), DELAYED, random_state=0)
@@ -125,7 +125,7 @@ def other_data_targets():
                 peak_megabytes(partial(brief, *data, **columns)),
                 peak_megabytes(partial(brief, *more, **more_columns)),
             )
-            name = "Default battery" if isinstance(test, st.MultiTest) else "Log-rank, limit law"
+            name = "Default battery" if isinstance(test, st.MultiTest) else "Log-rank, asymptotic"
             measured = f"{duration(seconds)}, {peak:.0f} MB; {later / peak:.1f} times that at ten times the rows"
             yield (
                 f"{name}, {rows} rows with {kind}",

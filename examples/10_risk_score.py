@@ -36,7 +36,7 @@ report.plot()
 print(report.conclusion_.splitlines()[0])
 
 # %%
-# The differences in the curves estimate the same thing with and without the score, and with it their intervals
-# are narrower.
+# The differences in the curves estimate the same thing with and without the score, and with it their confidence
+# intervals are narrower.
 
 print(report.effects_.drop(columns="group").round(2).to_string(index=False))

@@ -20,7 +20,7 @@ late.plot()
 print(f"p = {late.p_value_:.2f}")
 
 # %%
-# These 101 patients do not settle it. That is no sign of equality: the interval for the difference at three years,
-# autologous minus allogeneic, leaves room for a large one.
+# These 101 patients do not settle it. That is no sign of equality: the confidence interval for the difference at three
+# years, autologous minus allogeneic, leaves room for a large one.
 
 print(FixedTimeTest(36).fit(y, groups).summary()[["estimate", "ci_lower", "ci_upper"]].round(2))

@@ -2,8 +2,8 @@
 Do men die younger, when people join at different ages?
 =======================================================
 
-The residents of Channing House (Hyde, 1980) came under observation only when they moved in. Counting them at risk from
-birth would credit them with years in which they could not have been seen to die.
+The residents of Channing House (Hyde, 1980) came under observation only when they moved in: this is left truncation.
+Counting them at risk from birth would credit them with years in which they could not have been seen to die.
 """
 
 import matplotlib.pyplot as plt

@@ -13,8 +13,8 @@ patients = load_cosmesis(as_frame=True)
 print(patients.iloc[[0, 20, 80]])
 
 # %%
-# Taking the visit for the time of the event can make a difference out of two schedules. Give the intervals instead; an
-# infinite right end means that no event was found. Within a shaded box, a curve may take any course.
+# Taking the visit for the time of the event can make a difference out of two schedules. Give interval-censored data
+# instead; an infinite right end means that no event was found. Within a shaded box, a curve may take any course.
 
 y = make_interval_survival(patients["left"], patients["right"])
 battery = MultiTest().fit(y, patients["group"])

@@ -29,9 +29,9 @@ class BaseSurvivalTest(Method, Comparison):
     Parameters
     ----------
     resampler : "auto", "asymptotic" or a resampler, default="auto"
-        Where the p-value comes from. "auto" is the test's usual calibration (permutation, for a test of
-        your own), or another where the data are too few for it or of another kind. It draws 9,999
-        resamples from a fixed seed.
+        Where the p-value comes from. "auto" is the test's usual method (permutation, for a test of your own), unless
+        the sample is too small for it or the design rules it out. If it resamples, it draws 9,999 resamples from a
+        fixed seed.
     group_order : list, optional
         The group labels in order, the reference first. By default a categorical's order, else sorted.
 
@@ -50,7 +50,7 @@ class BaseSurvivalTest(Method, Comparison):
     calibration_reason_ : str
         One sentence on why it was used.
     asymptotic_p_value_ : float
-        The p-value from the limit law, where that has a closed form, whichever calibration was used.
+        The p-value from the asymptotic distribution, where that has a closed form, whichever calibration was used.
     null_distribution_ : ndarray
         After resampling, the replicates, turned so that larger is more extreme: the statistic itself,
         or abs(z), z or -z where the alternative calls for it.
@@ -124,7 +124,10 @@ class BaseSurvivalTest(Method, Comparison):
             The figure and its axes.
         """
         if not hasattr(self, "null_distribution_"):
-            raise ValueError("This test used its limit law. Fit it with a resampler, such as Permutation().")
+            raise ValueError(
+                "This test used its asymptotic distribution, so it has no resamples to plot. Fit it with a "
+                "resampler, such as Permutation()."
+            )
         result = (self._title(), self._p_value())
         return draw_null_distribution(self.null_distribution_, self._observed_[0], self.calibration_, result, ax)
 

@@ -98,29 +98,32 @@ class Comparison(Stored, Resampled, ABC):
         Parameters
         ----------
         y : structured array of shape (n_samples,)
-            A boolean event field and a time field, from scikit-survival or :func:`make_survival`;
-            or intervals, from :func:`make_interval_survival`.
+            A boolean event field and a time field, from scikit-survival or :func:`make_survival`. For other outcomes,
+            see :func:`make_competing_risks` and, for interval censoring, :func:`make_interval_survival`.
         groups : array-like of shape (n_samples,)
             Each row's group. Several columns, as in a DataFrame, mean their combinations.
         strata : array-like of shape (n_samples,), optional
             Compare only within these strata, of one column or several. A test that cannot do so refuses them.
         sample_weight : array-like of shape (n_samples,), optional
-            How many subjects each row stands for.
+            Frequency weights: how many subjects each row stands for.
         covariates : array-like or DataFrame of shape (n_samples, n_covariates), optional
             Baseline columns to adjust for; text and categorical ones are coded against their first level. Tests of
             hazards use Cox's model. Tests of curves reweight each group to the covariates of all the subjects,
             or with `probability_weight` to those of the population that the weights stand for.
         clusters : array-like of shape (n_samples,), optional
-            Labels of the rows that are not independent: a patient's eyes or spells, a matched set, a centre.
-            Variances and resamples then follow the clusters. Several columns mean their combinations; where those
-            would cancel the clustering, as after matching with replacement, rows that share any value are one cluster.
+            Labels of the rows that are not independent: a patient's two eyes or start-stop (counting process) rows, a
+            matched set, a centre. Variances and resamples then follow the clusters. Several columns mean their
+            combinations; where those would cancel the clustering, as after matching with replacement, rows that share
+            any value are one cluster.
         time_enter : array-like of shape (n_samples,), optional
-            When each row comes under observation. It is at risk for ``time_enter < t <= time``.
+            For left truncation (delayed entry) or start-stop rows, the time at which each row comes under observation.
+            It is at risk for ``time_enter < t <= time``.
         probability_weight : array-like of shape (n_samples,), optional
-            Positive propensity or sampling weights, as from :func:`propensity_weights`. They are taken as known.
+            Positive weights for inverse probability of treatment weighting (IPTW), or sampling weights, as from
+            :func:`propensity_weights`. They are taken as known.
         follow_up : (start, end), optional
-            A landmark and a cap, of which either may be None. Only rows that outlast `start` count, and
-            all are censored at `end`. Times keep their scale.
+            A landmark time and a time of administrative censoring, of which either may be None. Only rows that outlast
+            `start` count, and all are censored at `end`. Times are still counted from the original origin.
 
         Returns
         -------

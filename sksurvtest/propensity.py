@@ -35,9 +35,9 @@ def propensity_weights(
     estimand: Literal["ate", "att", "overlap"] = "ate",
     group_order: Any = None,
 ) -> Array:
-    """Weights that give all groups the same distribution of covariates, for ``probability_weight``.
+    """Propensity score weights, for inverse probability of treatment weighting (IPTW) or overlap weighting.
 
-    They adjust only for the covariates given, and only as well as the model fits: see
+    Give them as ``probability_weight``. They balance only the covariates given, and only as well as the model fits: see
     :func:`covariate_balance`.
 
     Parameters
@@ -48,7 +48,7 @@ def propensity_weights(
         Each row's group; two or more.
     estimator : classifier, optional
         Any that has ``predict_proba``; it is cloned and fitted to the labels of `groups`, unless it is a
-        ``FrozenEstimator``. It gets `X` as it is, gaps included, if that is all numbers, or if it has an
+        ``FrozenEstimator``. It gets `X` as it is, missing values included, if that is all numbers, or if it has an
         encoder, a ``ColumnTransformer`` or ``categorical_features``. By default an unpenalised logistic regression.
     estimand : {"ate", "att", "overlap"}, default="ate"
         Whom the weighted groups resemble: all the subjects; the treated, who are the last group; or those
@@ -60,6 +60,10 @@ def propensity_weights(
     Returns
     -------
     ndarray of shape (n_samples,)
+
+    See Also
+    --------
+    covariate_balance : Checks how well weights balance the covariates.
 
     Examples
     --------
@@ -186,7 +190,7 @@ def _as_number_or_category(column: pd.Series) -> pd.Series:
 
 
 def covariate_balance(X: Any, groups: Any, probability_weight: Any = None) -> pd.DataFrame:
-    """How far apart the groups' means of each covariate are, in standard deviations.
+    """The standardized mean differences of the covariates between the groups, before and after weighting.
 
     The deviation is the root of the groups' mean variance, without weights, so that the two columns
     compare. Differences below 0.1 are commonly taken for balance.
@@ -201,8 +205,12 @@ def covariate_balance(X: Any, groups: Any, probability_weight: Any = None) -> pd
     Returns
     -------
     DataFrame
-        A row for each covariate or level, and for the gaps in any, with ``before`` and, given weights,
+        A row for each covariate or level, and for the missing values of any, with ``before`` and, given weights,
         ``after``: the second group less the first, or for more groups the largest less the smallest.
+
+    See Also
+    --------
+    propensity_weights : Inverse probability of treatment weights.
 
     Examples
     --------

@@ -128,8 +128,8 @@ def _cut_short(name: str, tags: Tags, calibration: str, sample: Sample, table: R
         return None
     group = sample.label(missed.argmax())
     return (
-        f"{missed.max():.0f} of the {events.sum():.0f} events come after all of group {group} have "
-        f"had one event or the other. Gray's limit law, and so {name}, ignores them in comparing that group. With "
+        f"{missed.max():.0f} of the {events.sum():.0f} events come after all of group {group} have had one event or "
+        f"the other. Gray's asymptotic test, and so {name}, ignores them in comparing that group. With "
         "resampler=Permutation() they count."
     )
 

@@ -33,7 +33,7 @@ def imbalance(table: RiskTable) -> Array:
 
 
 def unmet_needs(tags: Tags, table: RiskTable) -> tuple[Array, Array]:
-    """(batch, groups): which have too few subjects for a large-sample law, and which too few events."""
+    """(batch, groups): which have too few subjects for an asymptotic distribution, and which too few events."""
     needs, df, expected = tags.needs, table.n_groups - 1, _expected_events(tags, table)
     few_events = expected < np.maximum(needs.events * df, needs.outnumbered * imbalance(table) ** 2)
     return table.effective_sizes[..., 0] < needs.subjects * df**0.5 - 1e-6, few_events
@@ -48,7 +48,7 @@ class Shortfall(NamedTuple):
 
 @once_per_table
 def shortfall(tags: Tags, sample: Sample, table: RiskTable) -> Shortfall | None:
-    """How the data fall short of what a large-sample law needs, if they do."""
+    """How the data fall short of what an asymptotic distribution needs, if they do."""
     few_units, few_events = unmet_needs(tags, table)
     if few_units.any():
         sizes = table.effective_sizes.ravel()

@@ -1,4 +1,4 @@
-"""The sentences that say why a null law was chosen."""
+"""The sentences that say why a null distribution was chosen."""
 
 from sksurvtest.calibration.facts import Shortfall
 from sksurvtest.design.part import Traits
@@ -7,15 +7,17 @@ from sksurvtest.tables.risk_table import RiskTable
 
 ASKED_FOR = "It was asked for"
 NO_ASYMPTOTICS = "This test has no asymptotic distribution that holds its type I error at usual sizes"
-NEEDS_FOLLOW_UP = "The null law of this statistic depends on each group's follow-up, which this bootstrap keeps"
+NEEDS_FOLLOW_UP = (
+    "The null distribution of this statistic depends on each group's follow-up, which this bootstrap keeps"
+)
 TINY_GROUP = "A tiny group's follow-up differs from the others', which permutation ignores"
-TOO_FEW = "The data are too few for a large-sample law: {}"
+TOO_FEW = "The data are too few for an asymptotic distribution: {}"
 CANNOT_RESAMPLE = "This test cannot be resampled, though {}"
 RESAMPLING_IS_SLOW = "Resampling the subjects would be slow, though {}"
-MULTIPLIERS_ARE_SLOW = "Giving so many rows a multiplier each would be slow"
+MULTIPLIERS_ARE_SLOW = "The multiplier (wild) bootstrap would be slow on so many rows"
 GAUSSIAN = "With so many events in every group the scores are Gaussian"
 SHARED_FOLLOW_UP = "The members share resamples, and one needs each group to keep its follow-up"
-SHARED_MULTIPLIERS = "The members share resamples; one defaults to multipliers, and they suit all"
+SHARED_MULTIPLIERS = "The members share resamples; one defaults to the multiplier bootstrap, and it suits all"
 
 _SHORTFALLS = {
     "units": "group {group} has {found:.0f} {unit}(s)",
@@ -34,7 +36,10 @@ def describe(shortfall: Shortfall, sample: Sample) -> str:
 
 def enough_data(sample: Sample) -> str:
     unit = sample.design.traits.unit
-    return f"Every group has enough {unit}s, and would expect enough events if all were alike, for a large-sample law"
+    return (
+        f"Every group has enough {unit}s, and would expect enough events if all were alike, for an asymptotic "
+        "distribution"
+    )
 
 
 def shared_permutations(table: RiskTable) -> str:
@@ -44,12 +49,15 @@ def shared_permutations(table: RiskTable) -> str:
 
 
 def asymptotics_for_want_of_permutation(traits: Traits) -> str:
-    return f"{traits.why_resampled_so}, so nothing is permuted; the limit law allows for the number of {traits.unit}s"
+    return (
+        f"{traits.why_resampled_so}, so nothing is permuted; the asymptotic distribution allows for the number of "
+        f"{traits.unit}s"
+    )
 
 
 def multipliers_for_want_of_permutation(traits: Traits) -> str:
-    return f"{traits.why_resampled_so}, so nothing is permuted, and the residuals get multipliers"
+    return f"{traits.why_resampled_so}, so nothing is permuted, and the multiplier (wild) bootstrap is used"
 
 
 def in_bins(reason: str, n_bins: int) -> str:
-    return f"{reason}; the null law comes from the events gathered into {n_bins:,} bins"
+    return f"{reason}; the null distribution comes from the events gathered into {n_bins:,} bins"

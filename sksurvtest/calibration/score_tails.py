@@ -1,4 +1,4 @@
-"""The permutation law of a sum of fixed scores, far into its tails and without resampling."""
+"""The permutation distribution of a sum of fixed scores, far into its tails and without resampling."""
 
 from typing import NamedTuple
 
@@ -113,7 +113,7 @@ def nested_deviates(sums: ScoreSums, splits: Array, signed: bool) -> tuple[Array
         size, pool = sizes[rows, group], (sizes * left).sum(axis=1)
         mean = (totals * left).sum(axis=1) / pool
         variance = np.maximum((squares * left).sum(axis=1) / pool - mean**2, 0) * (pool - size) / (pool - 1)
-        # The law of as many drawn from all the subjects stands in, with the mean and spread of those left.
+        # The distribution of as many drawn from all the subjects stands in, with the mean and spread of those left.
         whole = scores.var() * (len(scores) - size) / (len(scores) - 1)
         stretch = np.sqrt(whole / np.where(variance > 1e-9, variance, np.inf))
         equivalent = size * scores.mean() + (totals[rows, group] - size * mean) * stretch

@@ -103,7 +103,7 @@ class Splits:
         if not by_limit:
             return strengths, np.ones(len(statistics)), everywhere, everywhere
         if p_values is None:
-            raise ValueError("This limit law has no closed form.")
+            raise ValueError("This asymptotic distribution has no closed form.")
         small = np.any(unmet_needs(self.tags, table), axis=(0, 2))
         subjects = thresholds.FAR_TAIL_SUBJECTS * self.tags.needs.subjects
         far_tail = self.tags._replace(needs=Needs(subjects, 0, thresholds.FAR_TAIL_OUTNUMBERED))

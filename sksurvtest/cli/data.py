@@ -61,7 +61,7 @@ class Data(NamedTuple):
             return test._fit_columns(self._y(), self.groups, settings, **self.columns, **more)
         except ValueError as error:
             only_spells = "subjects" in self.columns and "clusters" not in self.columns
-            names = {"clusters": "several spells for one --id"} if only_spells else {}
+            names = {"clusters": "several start-stop rows for one --id"} if only_spells else {}
             raise ValueError(for_the_shell(error, self.row_numbers, **names)) from None
 
 

@@ -103,13 +103,21 @@ def _make_parser() -> argparse.ArgumentParser:
     add("--subgroup", **columns, help="estimate the effect in each level of this column; repeat it for more")
     add("--baseline", **columns, help="a column to describe by group, or factor(COL) for codes; repeat it for more")
     add("--cluster", **columns, help="rows that are not independent, such as matched pairs; it can be repeated")
-    add("--enter", metavar="COL", help="when each subject came under observation, for delayed entry")
-    add("--weight", metavar="COL", help="propensity or sampling weights")
+    add("--enter", metavar="COL", help="when each subject came under observation (left truncation, delayed entry)")
+    add("--weight", metavar="COL", help="propensity (IPTW) or sampling weights")
     add("--count", metavar="COL", help="how many subjects each row stands for")
-    add("--left", metavar="COL", help="in place of --time and --event: the last visit without the event, if any")
+    add(
+        "--left",
+        metavar="COL",
+        help="for interval censoring, in place of --time and --event: the last visit without the event, if any",
+    )
     add("--right", metavar="COL", help="with --left: the visit that found it; inf or empty if none did")
     add("--where", action="append", default=[], metavar="COL=VALUE", help="keep these rows; COL!=VALUE drops them")
-    add("--id", metavar="COL", help="the subject, whose rows then count once; with --enter, they are its spells")
+    add(
+        "--id",
+        metavar="COL",
+        help="the subject, whose rows then count once; with --enter, they are its start-stop rows",
+    )
     add("--drop-missing", action="store_true", help="leave out rows with a missing or unreadable cell")
     add("--sheet", metavar="NAME", help="the sheet of a workbook (default: the one with these columns)")
     add("--encoding", metavar="NAME", help="the text encoding, if the file does not show it")
@@ -119,11 +127,21 @@ def _make_parser() -> argparse.ArgumentParser:
     syntax = "tests to run, as NAME or NAME:PARAMETER=VALUE; several form a battery"
     add("--tests", action="extend", nargs="+", metavar="TEST", help=syntax)
     add("--pairwise", action="store_true", help="compare each pair of groups, with Holm's adjustment")
-    add("--follow-up", nargs="+", metavar="TIME", help="a landmark and a cap, as START END; either may be none")
+    add(
+        "--follow-up",
+        nargs="+",
+        metavar="TIME",
+        help="a landmark and a time at which to censor all, as START END; either may be none",
+    )
     add("--times", action="extend", nargs="+", metavar="TIME", help="when to estimate survival (default: round times)")
-    add("--tau", metavar="TIME", help="where the restricted means end (default: a round time)")
-    add("--alpha", type=float, metavar="LEVEL", help="of the test (default: 0.05, or 0.025 if it is one-sided)")
-    add("--confidence-level", type=float, metavar="LEVEL", help="of the intervals and bands (default: 0.95)")
+    add("--tau", metavar="TIME", help="the end of the restricted mean survival time, RMST (default: a round time)")
+    add(
+        "--alpha",
+        type=float,
+        metavar="LEVEL",
+        help="the significance level (default: 0.05, or 0.025 if it is one-sided)",
+    )
+    add("--confidence-level", type=float, metavar="LEVEL", help="of the confidence intervals and bands (default: 0.95)")
     add("--no-exploratory", action="store_true", help="leave out the bands, crossings and post hoc splits")
     add("--n-resamples", type=int, default=9999, metavar="N", help="for tests that resample (default: 9999)")
     add("--seed", type=int, default=0, metavar="N", help="of the resamples (default: 0)")

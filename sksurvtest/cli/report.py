@@ -93,7 +93,7 @@ class Report:
             text = _aligned(effects.T.rename_axis("measure") if effects.shape[1] > 2 else effects)
             if "estimate" in self.sections.get("pairwise", ()) and len(found.groups) > 2:
                 text += f"\n  {_TWO_ESTIMATES}"
-            yield f"Against {reference}{within}, with {found.level} intervals\n{text}"
+            yield f"Against {reference}{within}, with {found.level} confidence intervals\n{text}"
         if (ratios := covariate_table(found)) is not None:
             yield f"Covariates, for one unit or against the first level\n{_aligned(ratios.rename(columns=str.lower))}"
         if found.subgroups is not None:
@@ -179,7 +179,7 @@ def _group_estimates(found: Findings) -> dict[str, list[str]]:
     if found.curves.are_crude:
         kind = "weighted " if found.weighted else "crude "
     suffix = " ignoring strata" if found.stratified else ""
-    suffix += f" ({found.level} interval)" if "median_lower" in found.groups else ""
+    suffix += f" ({found.level} CI)" if "median_lower" in found.groups else ""
     suffix += ", of no real cohort" if found.groups_change else ""
     if found.setting.events_recur:
         return {f"{kind}{title.lower()}{suffix}": own for title, own in list(mean_count_text(found).items())[-1:]}

@@ -46,8 +46,8 @@ def _agreed_level(members: dict[str, EffectTest], alpha: float) -> float:
     levels = {round(level, 12) for level in given} - {_USUAL_LEVEL}
     if len(levels) > 1:
         raise ValueError(
-            f"Simultaneous intervals have one confidence level, but 1 - alpha and the members' confidence_level give "
-            f"{listing(sorted(levels))}. Set only alpha."
+            "Simultaneous confidence intervals have one confidence level, but 1 - alpha and the members' "
+            f"confidence_level give {listing(sorted(levels))}. Set only alpha."
         )
     return min(levels, default=_USUAL_LEVEL)
 

@@ -78,12 +78,12 @@ class MultiTest(Comparison):
     resampler : "auto", "separate", "asymptotic" or a resampler, default="auto"
         It replaces the members' own calibration. "auto" is the conditional bootstrap when a member
         defaults to it, else the multiplier bootstrap when a member defaults to it and it suits
-        all, else permutation (or multipliers, on large data). "separate" lets each member
+        all, else permutation (or, on large data, the multiplier bootstrap). "separate" lets each member
         keep its own.
     correction : {"auto", "westfall-young", "holm", "bonferroni", "fdr_bh"}, default="auto"
         "auto" is Westfall and Young's step-down min-p with shared resamples, and Holm's otherwise.
     alpha : float, default=0.05
-        The level of the summary's ``reject`` column.
+        The significance level of the summary's ``reject`` column.
     group_order : list, optional
         See :class:`BaseSurvivalTest`.
     shares : list or dict of float, optional
@@ -116,6 +116,12 @@ class MultiTest(Comparison):
         With shared resamples, the rank correlation of the members' statistics.
     p_value_se_ : float
         With the Westfall-Young correction, the Monte Carlo standard error of `p_value_`.
+
+    See Also
+    --------
+    PairwiseTest : A test on each pair of groups, adjusted for their number.
+    KernelLogRankTest : An omnibus log-rank test that needs no resampling.
+    SurvivalReport : A test with its estimates, figure and paragraph.
 
     References
     ----------

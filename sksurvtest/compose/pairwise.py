@@ -37,7 +37,7 @@ class PairwiseTest(Comparison):
     correction : {"holm", "bonferroni", "fdr_bh"}, default="holm"
         The adjustment for the number of pairs.
     alpha : float, default=0.05
-        The level of the summary's ``reject`` column.
+        The significance level of the summary's ``reject`` column.
     group_order : list, optional
         See :class:`BaseSurvivalTest`. By default that of `test`.
 
@@ -50,6 +50,11 @@ class PairwiseTest(Comparison):
     tests_ : dict
         The fitted test of each (first, second) pair of labels. A pair in which neither group has an event
         needs none: its curves are the same, and its p-value is 1.
+
+    See Also
+    --------
+    MultiTest : Several tests on shared resamples, with one p-value for them all.
+    TrendTest : The log-rank test for trend across ordered groups.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Upper tails of the statistics' limit laws. Each is computed as a tail, so it stays accurate far out."""
+"""Upper tails of the statistics' asymptotic distributions. Each is computed as a tail, so it stays accurate far out."""
 
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple

@@ -44,13 +44,13 @@ def doubt_of_an_adjusted_band(sample: Sample, table: RiskTable) -> str | None:
     group = is_doubtful.argmax()
     return (
         f"The adjusted confidence band may be too narrow: once reweighted, the {sample.sizes[group]:,} subjects of "
-        f"group {sample.label(group)} count as {sizes[group]:,.0f}. The confidence interval at one time, or of a "
-        "restricted mean, is more reliable."
+        f"group {sample.label(group)} count as {sizes[group]:,.0f}. The confidence interval at one time, or of the "
+        "restricted mean survival time, is more reliable."
     )
 
 
 class SurvivalDifferenceBand(BaseSurvivalTest):
-    """Parzen, Wei and Ying's band for the second group's survival minus the reference's.
+    """Parzen, Wei and Ying's simultaneous confidence band for the second group's survival minus the reference's.
 
     The band holds the whole true difference over its period with the stated confidence, so the
     times at which it excludes zero may be read off with no further correction.
@@ -64,7 +64,7 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         Its end. By default the last event time at which both groups have ten subjects at risk (in a
         group of under twenty, half of them).
     confidence_level : float, default=0.95
-        Of the band.
+        The level of the simultaneous confidence band.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" takes the multiplier bootstrap, given about 100 in each group.
 
@@ -83,6 +83,12 @@ class SurvivalDifferenceBand(BaseSurvivalTest):
         The periods in which the band excludes zero.
     sup_time_ : float
         When the statistic is reached.
+
+    See Also
+    --------
+    FixedTimeTest : Compares survival at one time.
+    HazardRatioBand : A time-varying hazard ratio, with a simultaneous confidence band.
+    PointwiseELTest : The empirical likelihood ratio at each time.
 
     References
     ----------

@@ -36,6 +36,11 @@ class CramerVonMisesTest(BaseSurvivalTest):
     statistic_ : float
         The integral against the process's own variance, while both groups are at risk.
 
+    See Also
+    --------
+    KolmogorovSmirnovTest : The largest weighted difference between two curves.
+    LinXuTest : The absolute area between two curves.
+
     References
     ----------
     Schumacher, M. (1984). Two-sample tests of Cramér-von Mises- and Kolmogorov-Smirnov-type for randomly

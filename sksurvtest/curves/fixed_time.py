@@ -63,9 +63,10 @@ class FixedTimeTest(EstimateTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer.
     confidence_level : float, default=0.95
-        Of the intervals, which are always two-sided, normal, on the scale of survival, and cut off at its bounds.
+        The level of the confidence intervals. They are two-sided Wald intervals on the scale of survival, cut off at
+        its bounds.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic chi-square distribution.
     margin : float, optional
         The value of `estimate_` under the null hypothesis, such as -0.1 for ten percentage points. With
         ``alternative="greater"`` that is a test of the second group's non-inferiority. The p-value is then asymptotic,
@@ -81,6 +82,11 @@ class FixedTimeTest(EstimateTest):
         Each group's Kaplan-Meier estimate.
     estimate_, confidence_interval_, contrasts_, group_estimates_
         As for :class:`RMSTTest`, with the difference in survival as the effect.
+
+    See Also
+    --------
+    RMSTTest : Compares restricted mean survival times.
+    SurvivalDifferenceBand : A simultaneous confidence band for the difference in survival.
 
     References
     ----------

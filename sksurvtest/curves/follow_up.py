@@ -61,7 +61,7 @@ def check_after_landmark(name: str, time: Any, sample: Sample) -> None:
     if (landmark := sample.origin.landmark) is not None and sample.grid.snap(time) <= landmark:
         raise ValueError(
             f"{name}={show_time(time)} is not after the start of follow_up, {show_time(landmark)}. "
-            "Times keep their scale."
+            "Times are still counted from the original origin."
         )
 
 

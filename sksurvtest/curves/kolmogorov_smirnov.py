@@ -37,6 +37,12 @@ class KolmogorovSmirnovTest(BaseSurvivalTest):
     sup_time_ : float
         When it is reached.
 
+    See Also
+    --------
+    CramerVonMisesTest : The integrated squared difference between cumulative hazards.
+    RenyiTest : The supremum of the running log-rank score.
+    SurvivalDifferenceBand : A simultaneous confidence band for the difference in survival.
+
     References
     ----------
     Fleming, T. R., O'Fallon, J. R., O'Brien, P. C., Harrington, D. P. (1980). Modified Kolmogorov-Smirnov test

@@ -38,6 +38,11 @@ class LinXuTest(BaseSurvivalTest):
     tau_ : float
         Where it ends: the last time at which both curves are known.
 
+    See Also
+    --------
+    RMSTTest : Compares restricted mean survival times.
+    CramerVonMisesTest : The integrated squared difference between cumulative hazards.
+
     References
     ----------
     Lin, X., Xu, Q. (2010). A new method for the comparison of survival distributions. Pharmaceutical Statistics

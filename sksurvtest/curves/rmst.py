@@ -22,7 +22,7 @@ class RMSTTest(UpToTau, EstimateTest):
     """Compare restricted mean survival times (RMST): the areas under the curves up to a time tau.
 
     With strata, each group's means are averaged by the strata's shares of all the subjects. Areas
-    start at time 0, also after a landmark or a delayed entry: they are then mean times of those who got that far.
+    start at time 0, also after a landmark or with left truncation. They are then conditional on surviving to that time.
 
     Parameters
     ----------
@@ -33,9 +33,10 @@ class RMSTTest(UpToTau, EstimateTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer.
     confidence_level : float, default=0.95
-        Of the intervals, which are always two-sided and from the normal limit; with weights or clusters, Student's.
+        The level of the confidence intervals. They are always two-sided, and use the normal distribution, or Student's
+        t with probability weights or clusters.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic chi-square distribution.
     start : float, default=0
         Where the areas begin: the window mean survival time. Unlike the landmark of `follow_up`, it counts all the
         subjects, so those who fail before `start` add nothing to their group's mean.
@@ -53,16 +54,22 @@ class RMSTTest(UpToTau, EstimateTest):
     estimate_ : float or Series
         The second group's mean minus, or over, the reference's; a Series for more groups.
     confidence_interval_ : tuple or DataFrame
-        Its interval.
+        Its confidence interval.
     contrasts_ : DataFrame
-        Each group against the reference: the estimate, its standard error (of the logarithm, for a
-        ratio), interval, z and unadjusted p-value.
+        Each group against the reference: the estimate, its standard error (of the logarithm, for a ratio), confidence
+        interval, z and unadjusted p-value.
     rmst_ : Series
-        Each group's restricted mean.
+        Each group's restricted mean survival time.
     group_estimates_ : DataFrame
-        The same, with standard errors and intervals.
+        The same, with standard errors and confidence intervals.
     tau_ : float
         The time used.
+
+    See Also
+    --------
+    FixedTimeTest : Compares survival at one time.
+    AverageHazardRatioTest : A ratio that keeps its meaning if hazards are not proportional.
+    WeightedKaplanMeierTest : The weighted area between two curves after a time.
 
     References
     ----------

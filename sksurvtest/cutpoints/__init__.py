@@ -1,1 +1,1 @@
-"""Cut points of a feature: the search, its null law, the test and the transformer."""
+"""Cut points of a feature: the search, its null distribution, the test and the transformer."""

@@ -25,7 +25,7 @@ _FLOATS = [np.float64, np.float32]
 class CutpointDiscretizer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Split each feature at the threshold that :class:`CutpointTest` would choose.
 
-    In a pipeline the cuts are learnt inside each fold, so a cross-validated score pays for the search.
+    In a pipeline the cuts are learnt inside each fold, so a cross-validated score allows for the search.
 
     Parameters
     ----------
@@ -38,6 +38,10 @@ class CutpointDiscretizer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         Values above become 1, and the others 0. It is infinite, with a warning, for a feature that has no cut.
     n_features_in_, feature_names_in_
         As for any scikit-learn transformer.
+
+    See Also
+    --------
+    CutpointTest : Tests the best threshold of one feature.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The null law of the largest statistic over the thresholds: by permutation, or in the limit."""
+"""The null distribution of the largest statistic over the thresholds: by permutation, or in the limit."""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,12 +34,12 @@ def check_cut_resampler(resampler: Any) -> None:
 
 
 def has_few_events(search: Search) -> bool:
-    """Whether the smallest group expects too few for the limit law: skewed scores thicken its tail."""
+    """Whether the smallest group expects too few for the asymptotic distribution: skewed scores thicken its tail."""
     return bool(search.fewest / search.n_subjects * search.everyone.n_events.sum() < CUTPOINT_EVENTS)
 
 
 def choose_calibration(requested: Any, search: Search) -> tuple[Permutation | None, str]:
-    """The resampler, or None for the limit law, and why."""
+    """The resampler, or None for the asymptotic distribution, and why."""
     if requested != "auto":
         return (None if requested == "asymptotic" else requested), f"{ASKED_FOR}."
     if search.n_subjects > (CUTPOINT_TOO_SLOW if has_few_events(search) else CUTPOINT_SLOW):

@@ -45,7 +45,7 @@ class CutpointTest(Stored, Resampled):
     min_share : float, default=0.1
         The least share of the subjects on either side of a cut; at most 0.5.
     resampler : "auto", "asymptotic" or Permutation, default="auto"
-        "auto" draws 9,999 permutations of the feature from a fixed seed, and takes the limit law for
+        "auto" draws 9,999 permutations of the feature from a fixed seed, and takes the asymptotic distribution for
         very large data. Permutations stay within strata, and are never enumerated.
 
     Attributes
@@ -62,6 +62,11 @@ class CutpointTest(Stored, Resampled):
         The statistic at each threshold.
     calibration_, calibration_reason_, asymptotic_p_value_, null_distribution_, p_value_se_
         As for :class:`~sksurvtest.BaseSurvivalTest`.
+
+    See Also
+    --------
+    CutpointDiscretizer : Splits each feature at its best threshold, in a pipeline.
+    RiskGroupTest : Tests a model's risk groups.
 
     References
     ----------

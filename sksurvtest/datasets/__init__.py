@@ -301,7 +301,7 @@ def load_colon(*, as_frame: bool = False) -> Any:
 def load_cosmesis(*, as_frame: bool = False) -> Any:
     """Months to breast retraction after early breast cancer, by treatment. It was seen only at visits.
 
-    95 patients: "radiation" and "radiation+chemo". ``y`` holds intervals, and the table ``left`` and ``right``.
+    95 patients: "radiation" and "radiation+chemo". ``y`` is interval-censored, and the table ``left`` and ``right``.
 
     Parameters
     ----------

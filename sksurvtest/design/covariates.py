@@ -101,6 +101,6 @@ def _too_many(rows: Rows) -> str | None:
         return None
     return (
         f"The covariates have {rows.n_terms} terms for {rows.counts @ rows.event:.0f} events, where each should have "
-        f"{thresholds.EVENTS_PER_TERM_ADVISED}. That costs power, and the intervals are widened for it. Keep those "
-        "known in advance to matter most, or join them in a risk score that was made from other data."
+        f"{thresholds.EVENTS_PER_TERM_ADVISED}. That costs power, and the confidence intervals are widened for it. "
+        "Keep those known in advance to matter most, or join them in a risk score that was made from other data."
     )

@@ -20,7 +20,7 @@ class DelayedEntry(Part[Spells]):
     name = "time_enter"
     calibrations = CALIBRATIONS - {"conditional bootstrap"}
     traits = Traits(risk_sets_grow=True)
-    methods = "Subjects were at risk only after their entry."
+    methods = "Subjects were at risk only after their entry (left truncation)."
 
     def is_in(self, rows: Rows) -> bool:
         return rows.entry is not None

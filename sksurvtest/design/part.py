@@ -32,9 +32,9 @@ class Traits(NamedTuple):
     at_risk: str = "Number at risk"
     ties: str = "Efron's ties"
     variance: str = ""  # what follows the ties, in the words on Cox's model
-    why_resampled_so: str = ""  # where the part rules out permutation, or the limit laws
+    why_resampled_so: str = ""  # where the part rules out permutation, or the asymptotic p-values
     why_scores_are_permuted: str = ""  # if they are, however many the data
-    doubt_of_scores: str = ""  # why their limit law may be unreliable at any size, without a sandwich
+    doubt_of_scores: str = ""  # why their asymptotic distribution may be unreliable at any size, without a sandwich
 
 
 class Units(NamedTuple):

@@ -24,9 +24,15 @@ class IntervalCensoring(Part[Intervals]):
         trusts_asymptotics=False,
         bins=None,
         at_risk="Number known to be free of the event",
-        why_resampled_so="A row's chances at different times are not independent, so whole rows are permuted",
+        why_resampled_so=(
+            "An interval-censored row's contributions at different times are not independent, so whole rows are "
+            "permuted"
+        ),
     )
-    methods = "Events were seen only at visits; the curves ({turnbull1976}) run straight across open spans."
+    methods = (
+        "Events were seen only at visits; where the curves ({turnbull1976}) are undetermined, they are interpolated "
+        "linearly."
+    )
 
     def is_in(self, rows: Rows) -> bool:
         return rows.right is not None

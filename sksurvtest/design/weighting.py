@@ -31,8 +31,8 @@ class ProbabilityWeights(Part[Spells]):
         at_risk="Number at risk (subjects, without their weights)",
         ties="Breslow's ties",
         variance=" and a sandwich variance",
-        why_resampled_so="Weights tie rows to their groups",
-        doubt_of_scores="Xie and Liu's variance ignores how weights go with risk",
+        why_resampled_so="Weighted rows are not exchangeable between the groups",
+        doubt_of_scores="Xie and Liu's variance ignores any association between the weights and the risk",
     )
     methods = "Subjects were weighted ({xie2005}), and the weights were taken as known."
     remedy = "Consider overlap weights (estimand='overlap'), or a narrower population."

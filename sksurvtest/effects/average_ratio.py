@@ -51,7 +51,7 @@ class AverageHazardRatioTest(UpToTau):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer: a ratio below 1.
     confidence_level : float, default=0.95
-        Of the confidence intervals, which are two-sided, and normal on the log scale.
+        The level of the confidence intervals, which are two-sided Wald intervals on the log scale.
     resampler, group_order
         See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square distribution.
     margin : float, optional
@@ -112,8 +112,8 @@ class AverageHazardRatioTest(UpToTau):
         if (lopsided := later != reference).any():
             group = sample.label(0 if later[lopsided.argmax()] else lopsided.argmax() + 1)
             raise UndefinedError(
-                f"Nobody in group {group} fails first by tau={show_time(self._tau(table).item())}, so the ratio "
-                "is 0 or infinite. Use HazardRatioTest, which then gives an interval that is open on one side.",
+                f"Nobody in group {group} fails first by tau={show_time(self._tau(table).item())}, so the ratio is 0 "
+                "or infinite. Use HazardRatioTest, which then gives a confidence interval that is open on one side.",
                 "nobody in one group failed first",
             )
 

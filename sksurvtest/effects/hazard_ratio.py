@@ -96,9 +96,9 @@ class HazardRatioTest(EffectTest):
     """Each group's hazard ratio to the reference, from Cox's model, overall and by period.
 
     If hazards are not proportional, the overall ratio is an average that depends on the follow-up: see
-    :class:`ProportionalHazardsTest`. With
-    weights or clusters the variance is the sandwich. With covariates, the ratio compares subjects who have the same.
-    With competing events it is Fine and Gray's ratio of subdistribution hazards, with the sandwich variance.
+    :class:`ProportionalHazardsTest`. With probability weights or clusters the variance is the robust (sandwich) one.
+    With covariates, the ratio compares subjects who have the same values of them. With competing events it is Fine and
+    Gray's ratio of subdistribution hazards, with the sandwich variance.
 
     Parameters
     ----------
@@ -108,10 +108,10 @@ class HazardRatioTest(EffectTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer: a ratio below 1.
     confidence_level : float, default=0.95
-        Of the intervals, which are Wald's. A ratio of 0 or infinity gets a likelihood-ratio interval
+        The level of the Wald confidence intervals. A ratio of 0 or infinity gets a likelihood-ratio interval
         that is open on that side, and a warning.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic chi-square distribution.
     ties : {"auto", "efron", "breslow"}, default="auto"
         The rule for tied events. "auto" is Efron's, as in R; but with probability weights or competing events it is
         Breslow's. "breslow" matches the default of SAS and Stata.
@@ -134,7 +134,13 @@ class HazardRatioTest(EffectTest):
         covariates' effects.
     covariate_ratios_ : DataFrame
         The same for one unit of each covariate, or for a level against the first. A level with no events gets a
-        ratio of 0 and an interval without limits.
+        ratio of 0 and an unbounded confidence interval.
+
+    See Also
+    --------
+    ProportionalHazardsTest : Tests whether the hazard ratio changes over time.
+    AverageHazardRatioTest : A ratio that keeps its meaning if hazards are not proportional.
+    HazardRatioBand : A time-varying hazard ratio, with a simultaneous confidence band.
 
     References
     ----------
@@ -233,9 +239,9 @@ class HazardRatioTest(EffectTest):
             )
         if overall_fit(self.ties, table).misfit is not None:
             warn(
-                "The events vary more than the model of the covariates allows, so the groups' intervals and p-values "
-                "use the sandwich variance, and are wider than their std_error gives. Strata, or a transform of a "
-                "covariate, may fit better.",
+                "The events vary more than the model of the covariates allows, so the groups' confidence intervals "
+                "and p-values use the robust (sandwich) variance, and are wider than their std_error gives. Strata, "
+                "or a transform of a covariate, may fit better.",
                 MisfitWarning,
             )
         if model_influences(table) is not None:  # the model is too dear to fit again at each look

@@ -1,4 +1,4 @@
-"""Medians, and survival at some times, with log-log intervals."""
+"""Medians, and survival at some times, with log-log confidence intervals."""
 
 import numpy as np
 import pandas as pd

@@ -41,6 +41,11 @@ class ProportionalHazardsTest(BaseSurvivalTest):
     statistic_, df_, p_value_
         The chi-square test. Groups whose hazard ratio is not finite take no part.
 
+    See Also
+    --------
+    HazardRatioTest : The hazard ratio of Cox's model.
+    HazardRatioBand : A time-varying hazard ratio, with a simultaneous confidence band.
+
     References
     ----------
     Grambsch, P. M., Therneau, T. M. (1994). Proportional hazards tests and diagnostics based on weighted

@@ -74,7 +74,7 @@ class HazardRatioBand(BaseSurvivalTest):
         The number of terms, the constant included: 1 is a constant ratio, and 2 a trend. Each needs about ten events,
         and three in each group; with too few, fewer terms are taken, with a warning.
     confidence_level : float, default=0.95
-        Of the band.
+        The level of the simultaneous confidence band.
     resampler : {"auto", "asymptotic"}, default="auto"
         The band and the p-value are asymptotic.
     group_order : list, optional

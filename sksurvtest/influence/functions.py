@@ -23,7 +23,7 @@ from sksurvtest.tables.risk_table import RiskTable
 MAX_LEVERAGE = 0.9
 _CHECKPOINTS = 12
 _EVENTS_LEFT = np.array([1, 2, 3, 5, 8])
-# In standard errors at 95%: a little beyond Student's law on the least degrees of freedom, which are 3.
+# In standard errors at 95%: a little beyond Student's t on the least degrees of freedom, which are 3.
 _WIDEST = 3.3
 # With fewer, one heavy row would hide any effect, whether or not it bears on the score.
 _LEAST_DF_OF_WEIGHTS = 6

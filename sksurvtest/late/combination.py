@@ -56,6 +56,12 @@ class LateCombinationTest(LateTest):
     components_ : DataFrame
         The tests "at t0" and "after t0", as for :class:`MaxComboTest`.
 
+    See Also
+    --------
+    LateLogRankTest : Compares only the hazards after a time.
+    WeightedKaplanMeierTest : The weighted area between two curves after a time.
+    PseudoValueTest : The score test on pseudo-values.
+
     References
     ----------
     Logan, B. R., Klein, J. P., Zhang, M.-J. (2008). Comparing treatments in the presence of crossing survival

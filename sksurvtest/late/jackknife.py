@@ -67,6 +67,10 @@ def pseudo_values(y: Any, times: Any) -> Array:
     -------
     ndarray of shape (n_samples, n_times)
 
+    See Also
+    --------
+    PseudoValueRegressionTest : A regression of pseudo-values, with covariates.
+
     References
     ----------
     Andersen, P. K., Klein, J. P., Rosthøj, S. (2003). Generalised linear models for correlated

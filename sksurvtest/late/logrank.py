@@ -38,7 +38,7 @@ class LateLogRankTest(LateTest, ChiSquareTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups has the lower late hazard.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the limit law. Groups that differ early are
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic distribution. Groups that differ early are
         not exchangeable, so resampling too is valid only in large samples.
 
     Attributes
@@ -47,6 +47,11 @@ class LateLogRankTest(LateTest, ChiSquareTest):
         The result. :class:`BaseSurvivalTest` lists the other attributes that all tests have.
     statistic_, df_, z_
         As for :class:`LogRankTest`.
+
+    See Also
+    --------
+    LateCombinationTest : Compares survival at a time together with the hazards after it.
+    WeightedKaplanMeierTest : The weighted area between two curves after a time.
 
     References
     ----------
@@ -107,8 +112,9 @@ class LateLogRankTest(LateTest, ChiSquareTest):
         before, after = as_days(self.t0) * (1 - rows.tolerance), as_days(self.t0) * (1 + rows.tolerance)
         if n_across := int(rows.counts @ (rows.event & (rows.time < before) & (rows.right_ends > after))):
             raise ValueError(
-                f"t0={show_time(self.t0)} lies inside the intervals of {n_across:,} event(s), so an early difference "
-                "would pass for a late one. Give LogRankTest the rows whose intervals begin at t0 or later."
+                f"t0={show_time(self.t0)} lies inside the censoring intervals of {n_across:,} event(s), so an early "
+                "difference would pass for a late one. Give LogRankTest the rows whose intervals begin at t0 or "
+                "later."
             )
 
     def _asymptotic_p_values(self, table: RiskTable) -> Array | None:

@@ -29,8 +29,9 @@ class PseudoValueTest(LateTest, ChiSquareTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second group survives longer.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit. Groups that differ early
-        are not exchangeable, so resampling too is valid only in large samples; multipliers are refused.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic chi-square distribution. Groups that differ
+        early are not exchangeable, so resampling too is valid only in large samples. The multiplier bootstrap is
+        refused.
 
     Attributes
     ----------
@@ -38,6 +39,11 @@ class PseudoValueTest(LateTest, ChiSquareTest):
         The result. :class:`BaseSurvivalTest` lists the other attributes that all tests have.
     statistic_, df_, z_
         As for :class:`LogRankTest`.
+
+    See Also
+    --------
+    PseudoValueRegressionTest : A regression of pseudo-values, with covariates.
+    pseudo_values : The pseudo-values themselves.
 
     References
     ----------

@@ -51,7 +51,7 @@ class PseudoValueRegressionTest(LateTest, ChiSquareTest):
     time_varying : bool, default=False
         Give each time its own group effects.
     confidence_level : float, default=0.95
-        Of the intervals.
+        The level of the confidence intervals.
     resampler : {"auto", "asymptotic"}, default="auto"
         This test cannot be resampled. In a :class:`MultiTest`, use ``resampler="separate"``.
     group_order : list, optional
@@ -64,11 +64,16 @@ class PseudoValueRegressionTest(LateTest, ChiSquareTest):
     statistic_, df_, z_
         The Wald test of the group terms; `z_` only if there is one term.
     coefficients_ : DataFrame
-        Every term's estimate, standard error, interval, z and p-value.
+        Every term's estimate, standard error, confidence interval, z and p-value.
     times_ : ndarray
         The times used.
     constancy_statistic_, constancy_df_, constancy_p_value_
         With `time_varying`, the Wald test that the group effects are the same at all times.
+
+    See Also
+    --------
+    PseudoValueTest : The score test on pseudo-values.
+    pseudo_values : The pseudo-values themselves.
 
     References
     ----------

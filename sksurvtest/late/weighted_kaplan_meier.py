@@ -26,9 +26,9 @@ class WeightedKaplanMeierTest(LateTest, NormalTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second group survives longer.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" is the conditional bootstrap, because the normal limit
-        rejects too often under unequal follow-up or heavy ties. Groups that differ before t0 are not
-        exchangeable, so resampling is then valid only in large samples.
+        See :class:`BaseSurvivalTest`. "auto" is the conditional bootstrap, because the normal approximation rejects too
+        often under unequal follow-up or heavy ties. Groups that differ before t0 are not exchangeable, so resampling is
+        then valid only in large samples.
 
     Attributes
     ----------
@@ -36,6 +36,11 @@ class WeightedKaplanMeierTest(LateTest, NormalTest):
         The result. :class:`BaseSurvivalTest` lists the other attributes that all tests have.
     statistic_, z_ : float
         The area over its standard deviation; positive when the second group survives longer.
+
+    See Also
+    --------
+    RMSTTest : Compares restricted mean survival times.
+    LateCombinationTest : Compares survival at a time together with the hazards after it.
 
     References
     ----------

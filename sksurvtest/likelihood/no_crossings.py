@@ -65,6 +65,11 @@ class NoCrossingsTest(WindowTest):
     band_ : DataFrame
         For each pair (``better``, ``worse``) and ``time``: ``difference``, ``lower`` and ``upper``.
 
+    See Also
+    --------
+    IntegratedELTest : The empirical likelihood ratio, integrated over time.
+    SupremumELTest : The largest empirical likelihood ratio.
+
     References
     ----------
     Chang, H.-w., Tsai, P.-Y., Kao, J.-T., Lan, G.-Y. (2021). Comparing multiple survival functions with

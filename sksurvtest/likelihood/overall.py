@@ -82,9 +82,9 @@ class IntegratedELTest(LikelihoodTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that survival rises from each group to the next.
     alpha : float, default=0.05
-        The level of the critical value, and of the no-crossings check.
+        The significance level of the critical value, and of the no-crossings check.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the multiplier bootstrap; there is no limit law.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the multiplier bootstrap; it has no asymptotic distribution.
 
     Attributes
     ----------
@@ -99,6 +99,12 @@ class IntegratedELTest(LikelihoodTest):
     ordering_supported_ : bool
         For a one-sided test, the decision of :class:`NoCrossingsTest` on the same resamples. If it is
         false there is a warning, since a small p-value then does not establish the order.
+
+    See Also
+    --------
+    SupremumELTest : The largest empirical likelihood ratio.
+    PointwiseELTest : The empirical likelihood ratio at each time.
+    NoCrossingsTest : Checks that the curves are consistent with an order.
 
     References
     ----------
@@ -179,6 +185,12 @@ class SupremumELTest(LikelihoodTest):
         When it is reached.
     critical_value_, pointwise_, ordering_supported_
         As for :class:`IntegratedELTest`.
+
+    See Also
+    --------
+    IntegratedELTest : The empirical likelihood ratio, integrated over time.
+    PointwiseELTest : The empirical likelihood ratio at each time.
+    NoCrossingsTest : Checks that the curves are consistent with an order.
 
     References
     ----------

@@ -80,6 +80,11 @@ class PointwiseELTest(SupremumELTest):
     statistic_, sup_time_, critical_value_, ordering_supported_
         As for :class:`SupremumELTest`.
 
+    See Also
+    --------
+    SupremumELTest : The largest empirical likelihood ratio.
+    SurvivalDifferenceBand : A simultaneous confidence band for the difference in survival.
+
     References
     ----------
     Chang, H.-w., Tsai, P.-Y., Kao, J.-T., Lan, G.-Y. (2021). Comparing multiple survival functions with

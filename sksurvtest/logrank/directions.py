@@ -86,6 +86,12 @@ class MultiDirectionLogRankTest(DirectionsTest):
         Each weight's own ``z`` (for two groups), chi-square and unadjusted p-value. ``driver`` marks
         the strongest.
 
+    See Also
+    --------
+    MaxComboTest : The largest of several weighted log-rank statistics.
+    NeymanSmoothTest : A quadratic form in polynomial weights.
+    KernelLogRankTest : An omnibus log-rank test that needs no resampling.
+
     References
     ----------
     Ditzhaus, M., Friedrich, S. (2020). More powerful logrank permutation tests for two-sample survival data.
@@ -142,7 +148,7 @@ class NeymanSmoothTest(DirectionsTest):
     ----------
     n_components : int or "bic", default=3
         The number of polynomials: 1 is the log-rank test, 2 allows one crossing, 3 allows two.
-        "bic" lets the data choose, afresh in every resample, and has no limit law.
+        "bic" lets the data choose, afresh in every resample, and has no asymptotic distribution.
     max_components : int, default=5
         The most that "bic" may choose.
     resampler, group_order
@@ -158,6 +164,11 @@ class NeymanSmoothTest(DirectionsTest):
         Its rank, and the number of polynomials used.
     components_ : DataFrame
         As for :class:`MultiDirectionLogRankTest`.
+
+    See Also
+    --------
+    MultiDirectionLogRankTest : A quadratic form in several weighted log-rank scores.
+    KernelLogRankTest : An omnibus log-rank test that needs no resampling.
 
     References
     ----------

@@ -20,8 +20,8 @@ class LinWangTest(NormalTest):
     Parameters
     ----------
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the two-sided normal limit. The statistic has
-        no linear form, so :class:`MultiplierBootstrap` is refused.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the two-sided asymptotic normal distribution. The statistic
+        has no linear form, so :class:`MultiplierBootstrap` is refused.
 
     Attributes
     ----------
@@ -29,6 +29,11 @@ class LinWangTest(NormalTest):
         The result. :class:`BaseSurvivalTest` lists the other attributes that all tests have.
     statistic_ : float
         The sum less its null mean, over its standard deviation. Its sign favours neither group.
+
+    See Also
+    --------
+    LinXuTest : The absolute area between two curves.
+    MultiTest : Several tests on shared resamples, with one p-value for them all.
 
     References
     ----------

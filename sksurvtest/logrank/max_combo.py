@@ -28,7 +28,7 @@ _DEFAULT_WEIGHTS = tuple(FlemingHarrington(p, q) for p in (0, 1) for q in (0, 1)
 
 
 class MaximumTest(BaseSurvivalTest):
-    """The largest z of several weighted scores, against their joint normal law."""
+    """The largest z of several weighted scores, against their joint normal distribution."""
 
     def _tags(self) -> Tags:
         tags = super()._tags()
@@ -107,7 +107,7 @@ class MaxComboTest(MaximumTest):
         weights it can reject for a group whose survival is lower at every time; to claim longer survival
         after a delay, use ``LogRankTest(ModestWeight(0.5))``.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually integrates the joint normal law, by a fixed rule, so
+        See :class:`BaseSurvivalTest`. "auto" usually integrates the joint normal distribution, by a fixed rule, so
         the p-value is the same on every run.
 
     Attributes
@@ -118,6 +118,12 @@ class MaxComboTest(MaximumTest):
         The largest of abs(z); for a one-sided test, of z or -z.
     components_ : DataFrame
         Each weight's own ``z``, chi-square and unadjusted two-sided p-value. ``driver`` marks the largest.
+
+    See Also
+    --------
+    LogRankTest : The log-rank test, with any weight.
+    ModestWeight : A weight for delayed effects, under which rejecting still shows longer survival.
+    MultiDirectionLogRankTest : A quadratic form in several weighted log-rank scores.
 
     References
     ----------

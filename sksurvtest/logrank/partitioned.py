@@ -83,8 +83,8 @@ class PartitionedLogRankTest(CutTest):
         Keep the cuts with at least this share of every group's log-rank variance on each side. 0 is
         the published test, which rejects too often when follow-up differs between groups.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" permutes. "asymptotic" is a simulated Brownian limit, for
-        two groups; it is conservative, and with ``trim=0`` very much so.
+        See :class:`BaseSurvivalTest`. "auto" permutes. "asymptotic" is the simulated asymptotic distribution, that of a
+        functional of Brownian motion, for two groups; it is conservative, and with ``trim=0`` very much so.
 
     Attributes
     ----------
@@ -99,8 +99,14 @@ class PartitionedLogRankTest(CutTest):
         The sum at each allowed cut.
     segments_ : DataFrame
         For each side of the best cut: its ``start``, ``stop``, ``n_events`` and ``statistic``; for two
-        groups ``z``; and the ``hazard_ratio`` of each later group (not for intervals). They are only
+        groups ``z``; and the ``hazard_ratio`` of each later group (not for interval-censored data). They are only
         ``descriptive``: the data chose the cut, so they overstate the change and have no p-values.
+
+    See Also
+    --------
+    TwoStageTest : The log-rank test, and then a test for crossing hazards.
+    RenyiTest : The supremum of the running log-rank score.
+    HazardRatioBand : A time-varying hazard ratio, with a simultaneous confidence band.
 
     References
     ----------
@@ -171,7 +177,9 @@ class PartitionedLogRankTest(CutTest):
         if not table.independent_increments:
             return None
         if table.n_groups > 2:
-            raise ValueError("The partitioned test has a limit law only for two groups; use resampler='auto'.")
+            raise ValueError(
+                "The partitioned test has an asymptotic distribution only for two groups; use resampler='auto'."
+            )
         if self.trim == 0:
             return partitioned_tail(self.statistic_, 0, 1)
         variances = weighted_increments(weight_values(self.weight, table), table)[1][0, 0, 0]

@@ -42,6 +42,11 @@ class RenyiTest(BaseSurvivalTest):
     sup_time_ : float
         When it is reached.
 
+    See Also
+    --------
+    LogRankTest : The log-rank test, with any weight.
+    KolmogorovSmirnovTest : The largest weighted difference between two curves.
+
     References
     ----------
     Gill, R. D. (1980). Censoring and Stochastic Integrals. Mathematical Centre Tracts 124, Mathematisch

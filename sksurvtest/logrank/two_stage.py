@@ -33,10 +33,10 @@ class TwoStageTest(CutTest):
     trim : float, default=0.1
         As for :class:`PartitionedLogRankTest`. With two crossings, each of the three parts needs this share.
     alpha : float, default=0.05
-        The overall level, of which each stage gets 1 - sqrt(1 - alpha). The p-value depends on it:
+        The overall significance level, of which each stage gets 1 - sqrt(1 - alpha). The p-value depends on it:
         one from the second stage is never below the first stage's share.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" permutes; there is no limit law.
+        See :class:`BaseSurvivalTest`. "auto" permutes; it has no asymptotic distribution.
     n_crossings : {1, 2}, default=1
         With 2, the second stage sets the best stretch between two cuts against the rest of the time. Liu and Yin
         compare with such a test but do not define it, so this is our reading. It has less power against one crossing.
@@ -58,6 +58,11 @@ class TwoStageTest(CutTest):
         hazards cross. If the data allow none, a warning says so, and they are the first event time of all.
     process_ : Series
         Its abs(z) at each allowed cut; with two, at each first cut while the second stays at its best.
+
+    See Also
+    --------
+    PartitionedLogRankTest : The log-rank tests before and after the best cut in time.
+    MultiTest : Several tests on shared resamples, with one p-value for them all.
 
     References
     ----------

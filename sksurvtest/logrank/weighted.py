@@ -36,7 +36,7 @@ class LogRankTest(ChiSquareTest):
         "greater" means that the second of two groups survives longer. Under a weight that grows faster
         than 1 / S(t-), such as ``FlemingHarrington(0, 1)``, it shows only a lower hazard in some period.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the chi-square limit.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic chi-square distribution.
 
     Attributes
     ----------
@@ -48,6 +48,13 @@ class LogRankTest(ChiSquareTest):
         The rank of the scores' covariance.
     z_ : float
         For two groups, the signed root; positive when the second has fewer weighted events than expected.
+
+    See Also
+    --------
+    MaxComboTest : The largest of several weighted log-rank statistics.
+    MultiTest : Several tests on shared resamples, with one p-value for them all.
+    HazardRatioTest : The hazard ratio of Cox's model.
+    TrendTest : The log-rank test for trend across ordered groups.
 
     References
     ----------
@@ -123,7 +130,7 @@ class TrendTest(NormalTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that groups with higher scores tend to do better, in the sense of :class:`LogRankTest`.
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" usually takes the normal limit.
+        See :class:`BaseSurvivalTest`. "auto" usually takes the asymptotic normal distribution.
 
     Attributes
     ----------
@@ -131,6 +138,12 @@ class TrendTest(NormalTest):
         The result. :class:`BaseSurvivalTest` lists the other attributes that all tests have.
     statistic_, z_ : float
         Positive when groups with higher scores tend to do better.
+
+    See Also
+    --------
+    LogRankTest : The log-rank test, with any weight.
+    PairwiseTest : A test on each pair of groups, adjusted for their number.
+    IntegratedELTest : The empirical likelihood ratio, integrated over time.
 
     References
     ----------

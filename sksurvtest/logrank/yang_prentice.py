@@ -77,8 +77,8 @@ class YangPrenticeTest(MaximumTest):
     Parameters
     ----------
     resampler, group_order
-        See :class:`BaseSurvivalTest`. "auto" permutes and refits the model each time: the bivariate
-        normal limit takes the weights as known, and rejects too often.
+        See :class:`BaseSurvivalTest`. "auto" permutes and refits the model each time: the bivariate normal
+        approximation takes the weights as known, and rejects too often.
 
     Attributes
     ----------
@@ -90,6 +90,11 @@ class YangPrenticeTest(MaximumTest):
         The "short-term" and "long-term" hazard ratios of the second group to the reference.
     components_ : DataFrame
         As for :class:`MaxComboTest`.
+
+    See Also
+    --------
+    MaxComboTest : The largest of several weighted log-rank statistics.
+    HazardRatioBand : A time-varying hazard ratio, with a simultaneous confidence band.
 
     References
     ----------

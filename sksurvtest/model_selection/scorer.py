@@ -131,6 +131,11 @@ def make_test_scorer(test: Any = None, n_groups: int = 2, *, prediction: Predict
         ``scorer(estimator, X, y, sample_weight=None)``; larger is better. Whole numbers as weights count
         repeated rows, and any others are probability weights.
 
+    See Also
+    --------
+    RiskGroupTest : Tests a model's risk groups.
+    ModelComparison : Compares the accuracy of models.
+
     Examples
     --------
     >>> from sklearn.model_selection import cross_val_score

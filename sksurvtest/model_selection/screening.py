@@ -222,6 +222,11 @@ def make_score_func(
         p-value, so that splits into different numbers of groups compare; the large-sample p-value, or
         else the statistic, breaks ties, such as those at the least p-value that the resamples can give.
 
+    See Also
+    --------
+    CutpointTest : Tests the best threshold of one feature.
+    make_test_scorer : Scores a model by a test of its risk groups.
+
     Examples
     --------
     >>> from sklearn.feature_selection import SelectKBest

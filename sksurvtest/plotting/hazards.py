@@ -47,6 +47,11 @@ def plot_hazards(
     Display
         With ``figure_`` and ``ax_``.
 
+    See Also
+    --------
+    plot_survival : Kaplan-Meier curves with the numbers at risk.
+    HazardRatioBand : A time-varying hazard ratio, with a simultaneous confidence band.
+
     Examples
     --------
     >>> from sksurvtest import plot_hazards

@@ -69,8 +69,8 @@ def plot_survival(
 ) -> Display:
     """Draw each group's Kaplan-Meier curve.
 
-    For intervals it is Turnbull's, which has no band: shaded boxes show where it is undetermined. With
-    competing events it is the cumulative incidence, rising from 0.
+    For interval-censored data it is Turnbull's estimate, which has no confidence band: shaded boxes show where it is
+    undetermined. With competing events it is the cumulative incidence, rising from 0.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def plot_survival(
     ax : matplotlib Axes, optional
         Where to draw. The table beneath the curves takes its room from it.
     confidence_level : float or None, default=0.95
-        Of the pointwise bands, on the log(-log) scale. None draws none.
+        The level of the pointwise confidence intervals, on the log(-log) scale. None draws none.
     at_risk : bool, default=True
         Whether to add the numbers at risk. They stand under the ticks of the time axis, and follow them.
     censoring_marks : bool, default=True
@@ -96,6 +96,11 @@ def plot_survival(
     -------
     Display
         With ``figure_``, ``ax_`` and ``at_risk_ax_``.
+
+    See Also
+    --------
+    plot_hazards : Smoothed hazards.
+    SurvivalReport : A test with its estimates, figure and paragraph.
 
     Examples
     --------

@@ -127,6 +127,6 @@ def subgroup_table(found: Subgroups) -> pd.DataFrame:
         index.append(row.Index)
     later = "Events/n" if n_later > 1 else f"{found.later_groups[0]}, events/n"
     p_value = "Interaction p, adjusted" if (found.interactions["df"] > 0).sum() > 1 else "Interaction p"
-    titles = ["Subgroup", "Group", later, f"{found.reference}, events/n", f"Estimate ({found.level} interval)", p_value]
+    titles = ["Subgroup", "Group", later, f"{found.reference}, events/n", f"Estimate ({found.level} CI)", p_value]
     table = pd.DataFrame(lines, index, titles)
     return table if n_later > 1 else table.iloc[:, [0, 2, 3, 4, 5]]

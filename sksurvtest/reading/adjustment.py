@@ -103,8 +103,8 @@ def _check_baseline(rows: Rows) -> None:
     assert rows.covariates is not None
     if rows.subject is not None and (varies := rows.covariates.groupby(rows.subject).nunique().max() > 1).any():
         raise ValueError(
-            f"The covariate(s) {listing(varies.index[varies])} change between a subject's spells, so no curve can be "
-            "reweighted by them. Give their values at entry, or use a test of hazards."
+            f"The covariate(s) {listing(varies.index[varies])} change between a subject's start-stop rows, so no "
+            "curve can be reweighted by them. Give their values at entry, or use a test of hazards."
         )
 
 

@@ -18,7 +18,7 @@ _EVENT_AT_ENTRY = (
     "or, if times are rounded and the event did come later, add half a unit of rounding to its exit time."
 )
 _AFTER_AN_EVENT = (
-    "Some subjects have a spell after an event, but with competing events only the first event counts. End each "
+    "Some subjects have a row after an event, but with competing events only the first event counts. End each "
     "subject's follow-up there."
 )
 

@@ -37,6 +37,11 @@ def make_survival(time: Any, event: Any, *, event_value: Any = None) -> Array:
     y : structured array of shape (n_samples,)
         Fields ``event`` and ``time``, as scikit-survival expects.
 
+    See Also
+    --------
+    make_competing_risks : For competing risks.
+    make_interval_survival : For interval-censored data.
+
     Examples
     --------
     >>> from sksurvtest import make_survival
@@ -57,10 +62,10 @@ def _read_exits(time: Any) -> tuple[Array, str]:
 
 
 def make_competing_risks(time: Any, status: Any, event_value: Any, censored_value: Any = 0) -> Array:
-    """Build ``y`` for an event that others can forestall, as death does a relapse.
+    """Build ``y`` for competing risks, where one event rules out another, as death does a relapse.
 
-    Tests then compare its cumulative incidence. A curve is 1 less that, so "greater" and a positive z still mean that
-    later groups do better. Figures and reports show the incidence itself.
+    Tests then compare its cumulative incidence. Their curve is 1 minus the cumulative incidence, so "greater" and a
+    positive z still mean that later groups do better. Figures and reports show the incidence itself.
 
     Parameters
     ----------
@@ -78,6 +83,10 @@ def make_competing_risks(time: Any, status: Any, event_value: Any, censored_valu
     y : structured array of shape (n_samples,)
         Fields ``event``, ``time`` and ``competing``.
 
+    See Also
+    --------
+    make_survival : For right-censored data.
+
     Examples
     --------
     >>> from sksurvtest import make_competing_risks
@@ -92,13 +101,13 @@ def make_competing_risks(time: Any, status: Any, event_value: Any, censored_valu
 
 
 def make_interval_survival(left: Any, right: Any) -> Array:
-    """Build ``y`` for events that are known only to lie between two visits.
+    """Build ``y`` for interval-censored or left-censored events, known only to lie between two visits.
 
     Parameters
     ----------
     left : array-like of shape (n_samples,)
-        The last time at which the subject was known to be free of the event; 0 if it was found at
-        the first visit. Timedeltas are converted to days.
+        The last time at which the subject was known to be free of the event; 0 if it was found at the first visit (left
+        censoring). Timedeltas are converted to days.
     right : array-like of shape (n_samples,)
         The first time by which the event had happened; infinite if it was never found. The event
         lies in (left, right], or at that very time if the two are equal.
@@ -107,6 +116,10 @@ def make_interval_survival(left: Any, right: Any) -> Array:
     -------
     y : structured array of shape (n_samples,)
         Fields ``left`` and ``right``.
+
+    See Also
+    --------
+    make_survival : For right-censored data.
 
     Examples
     --------

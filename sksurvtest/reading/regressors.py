@@ -80,8 +80,8 @@ def _check_no_blanks(covariates: pd.DataFrame) -> None:
     for name, column in covariates.select_dtypes(exclude=["number", "bool"]).items():
         if blanks := [label for label in column.unique() if isinstance(label, str) and not label.strip()]:
             raise ValueError(
-                f"covariates[{name!r}] is blank in {column.isin(blanks).sum()} row(s). Fill those cells; or, to adjust "
-                "for the gaps as a level of their own, give them a label."
+                f"covariates[{name!r}] is blank in {column.isin(blanks).sum()} row(s). Fill those cells; or, to "
+                "adjust for the missing values as a level of their own, give them a label."
             )
 
 

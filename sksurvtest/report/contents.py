@@ -68,7 +68,7 @@ def _caption(found: Findings) -> Iterator[str]:
         yield "Turnbull's curves. Within each shaded box a curve may take any course."
         return
     kind = "crude " if found.curves.are_crude and not found.weighted else found.design.traits.curves
-    intervals = f" with pointwise {found.level} intervals" if len(found.groups) == 2 else ""
+    intervals = f" with pointwise {found.level} confidence intervals" if len(found.groups) == 2 else ""
     yield capitalized(f"{kind}{'mean number of events' if found.setting.events_recur else words.curve}{intervals}.")
     if found.groups_change:
         yield _CHANGING
@@ -79,7 +79,10 @@ def _caption(found: Findings) -> Iterator[str]:
     if ratios is not None and ratios.is_smooth:
         yield f"Last, the {words.ratio} to {reference} over time, with its simultaneous band."
     elif ratios is not None:
-        yield f"Last, the {words.ratio} to {reference} in periods with equally many events, with pointwise intervals."
+        yield (
+            f"Last, the {words.ratio} to {reference} in periods with equally many events, with pointwise confidence "
+            "intervals."
+        )
 
 
 def _turned(found: Findings, table: pd.DataFrame) -> Block:
@@ -143,8 +146,8 @@ def _covariates(found: Findings) -> Iterator[Block]:
         yield Block("table", tables.covariate_table(found))
         yield Block(
             "note",
-            f"For one unit of a number, or for a level against the first, with {found.level} intervals. They describe "
-            "the model, and need not be causes.",
+            f"For one unit of a number, or for a level against the first, with {found.level} confidence intervals. "
+            "They describe the model, and need not be causes.",
         )
 
 

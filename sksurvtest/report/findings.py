@@ -168,7 +168,7 @@ class Curves(Stored):
 
     median_follow_up: float = np.inf
     late_follow_up: bool = False  # few were followed for as long as that
-    counts_rows: bool = False  # which look like spells of fewer subjects
+    counts_rows: bool = False  # which look like start-stop rows of fewer subjects
     late_medians: tuple[Any, ...] = ()  # the groups whose median comes when few of them are at risk
     late_times: tuple[float, ...] = ()  # the report's times at which few of a group are at risk
     thin_start: bool = False  # much of a curve's fall comes early, among few at risk

@@ -142,13 +142,13 @@ def _estimates(found: Findings) -> Iterator[str]:
         yield "The curves are Nelson-Aalen sums of all the events, with variances from each subject's own."
     elif traits.is_incidence:
         yield (
-            f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log intervals, and the "
+            f"The curves are cumulative incidences ({cite('aalen1978')}), with log-log confidence intervals, and the "
             f"{found.words.mean_title.lower()} is the area under them."
         )
     else:
         yield (
             f"The curves are {'1 less ' if found.words.rises else ''}Kaplan-Meier estimates ({cite('kaplan1958')}), "
-            f"with log-log intervals for their heights and for the medians ({cite('brookmeyer1982')})."
+            f"with log-log confidence intervals for survival and for the medians ({cite('brookmeyer1982')})."
         )
     if not found.curves.counts_rows:
         counted = ", counted from entry" if found.setting.entry_is_delayed else ""
@@ -160,11 +160,15 @@ def _estimates(found: Findings) -> Iterator[str]:
         yield f"Cause-specific hazard ratios censor the competing events ({cite('cox1972')})."
     if found.covariates or traits.variance:
         yield (
-            "Intervals that rest on a robust variance have a small-sample correction, with Student's t on the "
-            "effective degrees of freedom, which widens them where the independent units are few."
+            "Confidence intervals that rest on a robust variance have a small-sample correction, with Student's t on "
+            "the effective degrees of freedom, which widens them where the independent units are few."
         )
     if found.rates is not None:
-        limits = "robust intervals" if found.weighted or "n_clusters" in found.groups else "exact Poisson intervals"
+        limits = (
+            "robust confidence intervals"
+            if found.weighted or "n_clusters" in found.groups
+            else "exact Poisson confidence intervals"
+        )
         yield f"Rates are events over the time at risk, with {limits}."
     if found.shows_bands:
         yield from _band(found)
@@ -188,8 +192,8 @@ def _ratios(found: Findings) -> Iterator[str]:
         ratios |= set(found.ratios.early_and_late["estimate"])
     if ratios & {0, np.inf}:
         yield (
-            "A ratio is 0 or infinite where one group had no event while the other was at risk; its interval is then "
-            "the likelihood-ratio one, which is open on one side."
+            "A ratio is 0 or infinite where one group had no event while the other was at risk; its confidence "
+            "interval is then the likelihood-ratio one, which is open on one side."
         )
     if found.test.pairs is not None and len(found.groups) > 2:
         yield "The model holds all the groups, so its ratios differ a little from those of a pair's rows alone."

@@ -51,12 +51,13 @@ class SurvivalReport(Comparison):
     times : list of float, optional
         When to estimate survival. By default a few round times, and any at which `test` compares it.
     tau : float, optional
-        Where the restricted means end. By default that of `test`, or else a round time at which every curve
-        is known and a tenth of all the subjects are still at risk. Neither default depends on who does better.
+        The time up to which restricted mean survival times (RMST) are taken. By default that of `test`, or else a round
+        time at which every curve is known and a tenth of all the subjects are still at risk. Neither default depends on
+        who does better.
     confidence_level : float, default=0.95
-        Of all intervals and bands.
+        The level of all confidence intervals and bands.
     group_order : list, optional
-        See :class:`BaseSurvivalTest`. Every group is set against the first.
+        See :class:`BaseSurvivalTest`. Every group is compared with the first.
     endpoint : str, optional
         For the words and the axes: a kind of survival, such as "relapse-free survival", or "time to relapse"; with
         competing events, the event, such as "relapse".
@@ -106,10 +107,16 @@ class SurvivalReport(Comparison):
     significant_intervals_ : DataFrame
         From ``start`` to ``stop``, the simultaneous band puts group ``ahead`` above group ``behind``.
     crossing_times_ : list, or for more groups a dict of lists
-        Where a later group's estimated curve crosses the first's, ignoring flickers. This describes the
-        sample, and is no test.
+        Where a later group's estimated curve crosses the first's, ignoring brief and small reversals. This describes
+        the sample, and is no test.
     subgroups_ : SubgroupAnalysis
         If subgroups were given. It compares the effect that `test` estimates, or else the hazard ratio.
+
+    See Also
+    --------
+    MultiTest : Several tests on shared resamples, with one p-value for them all.
+    SubgroupAnalysis : The effect in each subgroup, with tests of interaction.
+    plot_survival : Kaplan-Meier curves with the numbers at risk.
 
     Examples
     --------

@@ -21,6 +21,11 @@ class Bootstrap(UnitResampler):
     n_resamples, random_state, n_jobs, progress
         As for :class:`Permutation`.
 
+    See Also
+    --------
+    Permutation : Exact if censoring is alike in all groups.
+    ConditionalBootstrap : Keeps each group's own censoring.
+
     Examples
     --------
     >>> from sksurvtest import Bootstrap, PartitionedLogRankTest
@@ -43,12 +48,17 @@ class Bootstrap(UnitResampler):
 class ConditionalBootstrap(UnitResampler):
     """Draw event times from the pooled Kaplan-Meier curve, and censoring times from each group's own.
 
-    Each group keeps its follow-up, so this suits statistics whose law depends on the censoring.
+    Each group keeps its follow-up, so this suits statistics whose null distribution depends on the censoring.
 
     Parameters
     ----------
     n_resamples, random_state, n_jobs, progress
         As for :class:`Permutation`.
+
+    See Also
+    --------
+    Permutation : Exact if censoring is alike in all groups.
+    Bootstrap : The bootstrap of the pooled sample.
 
     Examples
     --------
@@ -76,7 +86,7 @@ class ConditionalBootstrap(UnitResampler):
 
 
 class MultiplierBootstrap(Resampler):
-    """Keep the data, and multiply each group's hazard increments by standard normal variables.
+    """The multiplier (wild) bootstrap: multiply each group's hazard increments by standard normal variables.
 
     It needs no assumption on the censoring and refits nothing, but it is a large-sample method, and
     it serves only statistics that are, to first order, linear in the increments. With probability
@@ -86,6 +96,11 @@ class MultiplierBootstrap(Resampler):
     ----------
     n_resamples, random_state, n_jobs, progress
         As for :class:`Permutation`.
+
+    See Also
+    --------
+    Permutation : Exact if censoring is alike in all groups.
+    ConditionalBootstrap : Keeps each group's own censoring.
 
     Examples
     --------

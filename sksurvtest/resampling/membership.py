@@ -25,7 +25,7 @@ def members_by_keys(sizes: Array, batch: int, generator: np.random.Generator) ->
     members = np.ones((batch, len(sizes), n_subjects), bool)
     np.less(keys, limits, out=members[:, :-1])
     members[:, 1:] ^= members[:, :-1].copy()
-    # Equal keys across a boundary would change the group sizes. Drawing again keeps the law exactly uniform.
+    # Equal keys across a boundary would change the group sizes. Drawing again keeps the assignments exactly uniform.
     highest = np.maximum.reduceat(ordered[:, 0], ends - sizes, axis=-1)
     tied = (highest[:, :-1] == limits[..., 0]).any(axis=1)
     if tied.any():

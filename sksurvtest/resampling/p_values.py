@@ -44,11 +44,11 @@ def check_enough_resamples(alpha: float, n_resamples: int, exact: bool) -> None:
         return
     if exact:
         raise ValueError(
-            f"The {n_resamples + 1} possible assignments of these subjects give no critical value at level "
-            f"{alpha:g}. The groups are too small for a band of this confidence."
+            f"The {n_resamples + 1} possible assignments of these subjects give no critical value at the significance "
+            f"level {alpha:g}. The groups are too small for a band of this confidence."
         )
     raise ValueError(
-        f"{n_resamples} resamples give no critical value at level {alpha:g}. "
+        f"{n_resamples} resamples give no critical value at the significance level {alpha:g}. "
         f"Raise n_resamples to at least {int(np.ceil(1 / alpha - 1e-9)) - 1}."
     )
 

@@ -35,6 +35,11 @@ class Permutation(UnitResampler):
     progress : "auto" or bool, default="auto"
         "auto" shows a bar in a terminal or notebook, once the work has taken two seconds.
 
+    See Also
+    --------
+    ConditionalBootstrap : Keeps each group's own censoring.
+    MultiplierBootstrap : The wild bootstrap, for large samples and probability weights.
+
     Examples
     --------
     >>> from sksurvtest import LogRankTest, Permutation, make_survival

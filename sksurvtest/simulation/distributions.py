@@ -30,6 +30,10 @@ class PiecewiseExponential(Stored):
     breaks : list of float
         The increasing, positive times at which the rate changes; one fewer than `rates`.
 
+    See Also
+    --------
+    HazardDistribution : Any hazard function.
+
     Examples
     --------
     >>> from sksurvtest.simulation import PiecewiseExponential
@@ -85,6 +89,10 @@ class HazardDistribution(PiecewiseExponential):
     ----------
     hazard : callable
         From a time, or an array of times, to the hazard: finite, and zero or more.
+
+    See Also
+    --------
+    PiecewiseExponential : A hazard that is constant between breaks.
 
     Examples
     --------

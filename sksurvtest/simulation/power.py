@@ -70,6 +70,11 @@ class PowerStudy(Stored, BaseEstimator):
         A row for each ``scenario``, sequential ``test`` and ``look``: its planned ``n_events``, and the chances that a
         trial stops there for ``efficacy`` and for ``futility``.
 
+    See Also
+    --------
+    required_sample_size : The size that gives a test a wanted power.
+    Scenario : Describes the trials to simulate.
+
     Examples
     --------
     >>> from sksurvtest import LogRankTest, MaxComboTest

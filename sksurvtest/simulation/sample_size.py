@@ -89,6 +89,11 @@ def required_sample_size(
     ValueError
         If the power is not reached with `max_total` subjects, or with all the events that the subjects have.
 
+    See Also
+    --------
+    PowerStudy : The power of several tests at a given size.
+    Scenario : Describes the trials to simulate.
+
     Examples
     --------
     >>> from sksurvtest import LogRankTest

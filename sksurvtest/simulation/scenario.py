@@ -75,11 +75,11 @@ class Scenario(Stored):
         Round event and dropout times up to multiples of this, as periodic visits do. Follow-up stops at
         the last visit by `study_end`.
     entry : distribution or list, optional
-        The time of a delayed entry: one for all groups, or one (or None) for each. `n` counts those
+        The time of entry, for left truncation: one for all groups, or one (or None) for each. `n` counts those
         who survive until then. Dropout and `study_end` are counted from the entry.
     visits : float, distribution or list, optional
         The gap from one visit to the next: one for all groups, or one for each. Events are then seen
-        only at visits, and ``y`` holds intervals.
+        only at visits, and ``y`` is interval-censored.
     n_events : int, optional
         Stop each trial at this event, in calendar time, or at `study_end` if that comes first. Subjects
         who have not joined by then are not in it.
@@ -87,6 +87,11 @@ class Scenario(Stored):
         The time to a competing event: one for all groups, or one (or None) for each. Whichever event comes first
         is seen, so this and `survival` give the cause-specific hazards. `n_events` counts the event of interest.
         It does not combine with `censoring_rate` or `visits`.
+
+    See Also
+    --------
+    PowerStudy : The power of several tests at a given size.
+    required_sample_size : The size that gives a test a wanted power.
 
     Examples
     --------

@@ -40,9 +40,10 @@ class SubgroupAnalysis(Comparison):
     ----------
     test : HazardRatioTest, RMSTTest or FixedTimeTest, optional
         What is estimated; by default the hazard ratio. All levels share one `time` or `tau`. The default tau is the
-        latest that every level with ten subjects in each group reaches. The words judge at 1 - its `confidence_level`.
+        latest that every level with ten subjects in each group reaches. The conclusion uses the significance level 1 -
+        its `confidence_level`.
     group_order : list, optional
-        See :class:`BaseSurvivalTest`. Every group is set against the first.
+        See :class:`BaseSurvivalTest`. Every group is compared with the first.
 
     Attributes
     ----------
@@ -61,6 +62,11 @@ class SubgroupAnalysis(Comparison):
     test_ : the test, fitted to everyone
     conclusion_ : str
         What the tests of interaction show.
+
+    See Also
+    --------
+    SurvivalReport : A test with its estimates, figure and paragraph.
+    HazardRatioTest : The hazard ratio of Cox's model.
 
     Examples
     --------
@@ -97,7 +103,7 @@ class SubgroupAnalysis(Comparison):
         y, groups, strata, sample_weight, covariates, clusters, time_enter, probability_weight, follow_up
             As for :meth:`BaseSurvivalTest.fit`. Covariates are adjusted for within each level.
         subgroups : array-like or DataFrame of shape (n_samples, n_columns)
-            A column of labels for each way to divide the subjects. Its gaps make a level, "(missing)".
+            A column of labels for each way to divide the subjects. Its missing values make a level, "(missing)".
 
         Returns
         -------
@@ -128,7 +134,7 @@ class SubgroupAnalysis(Comparison):
 
     @as_fitted
     def plot(self, ax: Any = None) -> Display:
-        """Draw the forest plot, with the events, sizes, intervals and adjusted p-values of interaction.
+        """Draw the forest plot, with the events, sizes, confidence intervals and adjusted p-values of interaction.
 
         Parameters
         ----------

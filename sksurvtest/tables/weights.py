@@ -19,7 +19,7 @@ Weight: TypeAlias = str | Callable[[RiskTable], Any]
 
 @dataclass(frozen=True)
 class FlemingHarrington(Stored):
-    """The weight S(t-)^p (1 - S(t-))^q, where S is the pooled Kaplan-Meier curve.
+    """Fleming and Harrington's log-rank weight S(t-)^p (1 - S(t-))^q, where S is the pooled Kaplan-Meier curve.
 
     Parameters
     ----------
@@ -27,6 +27,11 @@ class FlemingHarrington(Stored):
         Zero or more; larger values stress early times.
     q : float
         Zero or more; larger values stress late times.
+
+    See Also
+    --------
+    ModestWeight : A weight for delayed effects, under which rejecting still shows longer survival.
+    MaxComboTest : The largest of several weighted log-rank statistics.
 
     References
     ----------
@@ -68,6 +73,11 @@ class ModestWeight(Stored):
     t_star : float, optional
         In place of `s_star`: the time at which it stops rising, such as twice the expected delay. Then
         s_star is the pooled survival at that time, in each stratum.
+
+    See Also
+    --------
+    FlemingHarrington : Weights for early, middle or late differences.
+    LogRankTest : The log-rank test, with any weight.
 
     References
     ----------
@@ -143,7 +153,7 @@ def check_weights(weights: Any) -> None:
 
 
 def needs_of(weight: Weight) -> Needs:
-    """What the limit law of a score needs under this weight."""
+    """What the asymptotic distribution of a score needs under this weight."""
     if isinstance(weight, FlemingHarrington):
         return SCORE if weight.q else EARLY_SCORE
     return EARLY_SCORE if isinstance(weight, str) and weight != "crossing" else SCORE

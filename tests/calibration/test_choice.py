@@ -121,11 +121,13 @@ def test_binning_keeps_the_subjects_and_their_variance(n_strata):
     assert binned.score_variance.sum() == pytest.approx(table.score_variance.sum(), rel=0.02)
 
 
-@pytest.mark.parametrize(("sizes", "law"), [((4000, 4000), "multiplier bootstrap"), ((30, 8000), "permutation")])
-def test_large_data_are_binned_and_get_the_null_law_of_all_the_rows(sizes, law):
+@pytest.mark.parametrize(
+    ("sizes", "calibration"), [((4000, 4000), "multiplier bootstrap"), ((30, 8000), "permutation")]
+)
+def test_large_data_are_binned_and_get_the_null_distribution_of_all_the_rows(sizes, calibration):
     data = trial(0, sizes)
     binned, whole = fit(MultiTest(), *data, n_resamples=999), MultiTest(resampler=Permutation(999, 1)).fit(*data)
-    assert (binned.calibration_, "2,000 bins" in binned.calibration_reason_) == (law, True)
+    assert (binned.calibration_, "2,000 bins" in binned.calibration_reason_) == (calibration, True)
     for name, test in binned.named_tests_.items():
         assert test.statistic_ == whole.named_tests_[name].statistic_
         assert stats.ks_2samp(test.null_distribution_, whole.named_tests_[name].null_distribution_).pvalue > 0.001

@@ -153,8 +153,8 @@ def test_a_group_or_a_period_without_events():
 
 def test_a_few_large_clusters_are_not_dealt_among_small_ones():
     y, groups, columns = Clustered("", whole((6, 20), (20, 4))).draw(np.random.default_rng(0))
-    laws = [brief(test, y, groups, **columns).calibration_ for test in (MultiTest(), LogRankTest(), RMSTTest())]
-    assert laws == ["multiplier bootstrap", "multiplier bootstrap", "permutation"]
+    calibrations = [brief(test, y, groups, **columns).calibration_ for test in (MultiTest(), LogRankTest(), RMSTTest())]
+    assert calibrations == ["multiplier bootstrap", "multiplier bootstrap", "permutation"]
     with pytest.warns(SmallSampleWarning, match="fewer and larger.*may be too small"):
         LogRankTest(resampler=Permutation(9)).fit(y, groups, **columns)
 
@@ -219,7 +219,7 @@ def test_spells_count_as_their_subjects():
 def test_spells_without_their_subjects_get_no_median_follow_up(age):
     spells = split(frame("gastric"), 90)
     shift = pd.Series(age, range(90))[spells["id"]].to_numpy()
-    with pytest.warns(UserWarning, match="as a subject's spells do"):
+    with pytest.warns(UserWarning, match="as a subject's start-stop rows do"):
         found = report(spells.assign(start=spells["start"] + shift, time=spells["time"] + shift))
     assert "Median follow-up" not in found.to_html()
     assert "median follow-up was left out" in found.conclusion_

@@ -265,7 +265,7 @@ def test_other_refusals_and_warnings():
 
 def test_a_wrong_model_gets_the_sandwich():
     y, groups, columns = Adjusted("", (1000, 1000), slope=1.5, wrong="fading").draw(np.random.default_rng(0))
-    with pytest.warns(UserWarning, match="use the sandwich variance"):
+    with pytest.warns(UserWarning, match="use the robust"):
         test = st.HazardRatioTest().fit(y, groups, **columns)
     robust = st.HazardRatioTest().fit(y, groups, **columns, clusters=np.arange(2000))
     assert test.contrasts_["std_error"].item() < 0.95 * robust.contrasts_["std_error"].item()

@@ -293,7 +293,7 @@ def test_memory_is_linear(columns):
 
 
 @pytest.mark.parametrize("design", [["time_enter"], ["probability_weight", "time_enter", "strata"], ["clusters"]])
-def test_large_data_get_the_null_law_of_all_the_rows(design):
+def test_large_data_get_the_null_distribution_of_all_the_rows(design):
     y, groups = trial(0, (3200, 3200))
     rows = np.arange(len(y))
     columns = {"time_enter": y["time"] * (rows % 4) / 5, "probability_weight": 1 + 2 * y["event"], "strata": rows % 3}

@@ -88,10 +88,10 @@ def test_the_level_where_taking_the_visit_for_the_event_fails():
     assert study.summary().iat[0, 0] <= rejection_limit(200)
 
 
-@pytest.mark.parametrize(("sizes", "law"), [((30, 120), "multiplier bootstrap"), ((120, 30), "permutation")])
-def test_a_smaller_group_that_is_seen_more_often_is_not_permuted(sizes, law):
+@pytest.mark.parametrize(("sizes", "calibration"), [((30, 120), "multiplier bootstrap"), ((120, 30), "permutation")])
+def test_a_smaller_group_that_is_seen_more_often_is_not_permuted(sizes, calibration):
     data = Scenario([stats.expon()] * 2, stats.uniform(0, 4), sizes, visits=[0.15, 0.6]).sample(0)
-    assert MultiTest()._fit_columns(*data, Settings(19)).calibration_ == law
+    assert MultiTest()._fit_columns(*data, Settings(19)).calibration_ == calibration
 
 
 def test_simulated_visits():

@@ -73,7 +73,7 @@ def test_the_correlation_of_the_parts_is_that_of_their_finite_differences():
 def test_intervals_that_hold_t0_are_refused_and_suns_variance_is_not_used():
     y = make_interval_survival([0, 0, 1, 1, 1, 2, 2, 2] * 5, [1, 2, 2, 3, np.inf, 3, np.inf, 3] * 5)
     groups = np.arange(40) % 3 == 0
-    with pytest.raises(ValueError, match=r"t0=1 lies inside the intervals of 5 event\(s\)"):
+    with pytest.raises(ValueError, match=r"t0=1 lies inside the censoring intervals of 5 event\(s\)"):
         LateLogRankTest(1).fit(y, groups)
     seen = np.arange(40) % 8 != 1
     assert LateLogRankTest(1).fit(y[seen], groups[seen]).calibration_ == "permutation"

@@ -106,7 +106,7 @@ def test_p_values_null_distribution_and_power():
     assert len(render(PairwiseTest(LogRankTest()).fit(*load("bmt")).plot()).ax_.get_yticks()) == 3
     histogram = render(battery.named_tests_["_b"].plot_null_distribution()).ax_
     assert sum(bar.get_height() for bar in histogram.patches) == 99
-    with pytest.raises(ValueError, match="used its limit law"):
+    with pytest.raises(ValueError, match="used its asymptotic distribution"):
         LogRankTest().fit(*load("kidney")).plot_null_distribution()
     study = PowerStudy({AWKWARD[1]: LogRankTest()}, dict.fromkeys(AWKWARD, scenarios["early"]), 20).run()
     assert render(study.plot()).ax_.lines[0].get_xdata().tolist() == study.results_["power"].tolist()

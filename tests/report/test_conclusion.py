@@ -264,7 +264,7 @@ def test_times_that_were_asked_for_are_quoted():
 
 
 def test_a_tests_own_level_is_not_ignored_in_silence():
-    with pytest.warns(UserWarning, match="own alpha=0.05. For the test's level, set that to 0.001"):
+    with pytest.warns(UserWarning, match="own alpha=0.05. For the test's significance level, set that to 0.001"):
         fit(load("bmt"), st.PairwiseTest(st.LogRankTest(), alpha=0.001))
 
 

@@ -248,7 +248,7 @@ def test_the_cache_starts_afresh_after_an_upgrade(tmp_path, monkeypatch):
 def test_an_alpha_that_the_resamples_cannot_reach(test, alpha):
     with pytest.raises(ValueError, match="could never reject.*n_resamples"):
         PowerStudy({"a": test}, {"b": scenarios["cure"]}, 2, alpha, n_resamples=99).run()
-    PowerStudy({"a": test, "limit law": LogRankTest()}, {"b": scenarios["cure"]}, 2, 2 * alpha, n_resamples=99).run()
+    PowerStudy({"a": test, "asymptotic": LogRankTest()}, {"b": scenarios["cure"]}, 2, 2 * alpha, n_resamples=99).run()
 
 
 @pytest.mark.parametrize(("step", "end", "last"), [(12, 30, 24), (12, 36, 36), (0.1, 0.3, 0.3)])

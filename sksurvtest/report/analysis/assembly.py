@@ -165,7 +165,8 @@ def _estimate(context: Context, crude: RiskTable, curves_are_crude: bool) -> _Es
 
 def _estimate_from_intervals(context: Context) -> _Estimates:
     context.fitter.notes.append(
-        "Such data allow no intervals, restricted means, hazard ratios or band, so those are left out."
+        "Interval-censored data allow no confidence intervals, restricted means, hazard ratios or band, so those are "
+        "left out."
     )
     columns = turnbull_estimates(context.sample.rows, len(context.sample.labels), context.horizon.times, context.words)
     return _Estimates(columns, Curves(strata_confound=context.strata_confound))

@@ -17,7 +17,7 @@ from sksurvtest.report.findings import Differences
 
 _MATCHED = (
     "The strata are too small to have curves, so the differences between the curves ignore them. If they are matched "
-    "sets, give them as clusters (--cluster on the command line), for which every interval allows."
+    "sets, give them as clusters (--cluster on the command line), for which every confidence interval allows."
 )
 
 

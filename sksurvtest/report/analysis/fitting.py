@@ -23,7 +23,10 @@ from sksurvtest.report.findings import Horizon
 Fitted = TypeVar("Fitted", bound=Comparison)
 
 _EFFECT_TABLE = ["measure", "time", "group", *EFFECT_COLUMNS]
-_MISFIT = "The events varied more than the model allows, so the hazard ratios have wider, sandwich intervals."
+_MISFIT = (
+    "The events varied more than the model allows, so the hazard ratios have wider, robust (sandwich) confidence "
+    "intervals."
+)
 
 
 class Fitter:
@@ -40,7 +43,10 @@ class Fitter:
             test._fit_sample(sample, settings or self.settings)
         for message in raised:
             if message.category is SmallSampleWarning:
-                self.notes.append(f"Some estimates rest on few {self.unit}s or events, so their intervals are rough.")
+                self.notes.append(
+                    f"Some estimates rest on few {self.unit}s or events, so their confidence intervals are only "
+                    "approximate."
+                )
             else:
                 self.mention([_MISFIT if message.category is MisfitWarning else message])
         return test

@@ -19,14 +19,17 @@ from sksurvtest.report.analysis.follow_up import FEW_AT_RISK, look_like_spells, 
 from sksurvtest.report.findings import Curves
 from sksurvtest.tables.risk_table import RiskTable
 
-_SPELLS = "The rows look like spells of fewer subjects, so the sizes count rows, and median follow-up was left out."
+_SPELLS = (
+    "The rows look like start-stop rows of fewer subjects, so the sizes count rows, and median follow-up was left out."
+)
 _SPELLS_ADVICE = (
-    "Many rows start where another ends, as a subject's spells do. If that is what they are, name the subject "
+    "Many rows start where another ends, as a subject's start-stop rows do. If that is what they are, name the subject "
     "as clusters (--id on the command line), so that sizes and resamples count subjects."
 )
 _SPELLS_IN_CLUSTERS = (
-    "Many rows start where another ends, as a subject's spells do, but the clusters hold more than one subject. The "
-    "tests and intervals allow for that. For sizes to count subjects, join each subject's spells (or give --id)."
+    "Many rows start where another ends, as a subject's start-stop rows do, but the clusters hold more than one "
+    "subject. The tests and confidence intervals allow for that. For sizes to count subjects, join each subject's "
+    "rows (or give --id)."
 )
 
 

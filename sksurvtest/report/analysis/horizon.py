@@ -42,7 +42,7 @@ def choose_horizon(
     usual_times = usual_times if tested_time is None else sorted({*usual_times, tested_time})
     if not pooled.design.traits.exact_times:
         if tau is not None:
-            raise ValueError("tau has no use with interval censoring, which allows no restricted mean.")
+            raise ValueError("tau has no use with interval censoring, which allows no restricted mean survival time.")
         usual_tau = None
     return Horizon(tuple(usual_times if times is None else times), times is not None, tau or usual_tau, tail)
 

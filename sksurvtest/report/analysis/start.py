@@ -141,8 +141,8 @@ def warn_of_another_level(test: Any, confidence_level: float, alpha: float) -> N
     for name, value in {"alpha": alpha, "confidence_level": confidence_level}.items():
         if not np.isclose(own := settings_of(test).get(name, value), value, rtol=0):
             warn(
-                f"The test was given {name}={own:g}, but the report's words and intervals follow its own "
-                f"{name}={value:g}. For the test's level, set that to {own:g}."
+                f"The test was given {name}={own:g}, but the report's words and confidence intervals follow its own "
+                f"{name}={value:g}. For the test's significance level, set that to {own:g}."
             )
 
 
