@@ -69,16 +69,21 @@ def main():
     if "levels" in options.only:
         rates = measure(one_trial, DESIGNS, options)
         levels = (100 * rates[shown]).map("{:.0f}".format).assign(**rates[list(TESTS)].map(percent, alpha=0.05))
-        publish(options, "clusters.md", "levels", markdown(levels))
-        publish(options, "clusters.md", "coverage", markdown((100 * rates[list(INTERVALS)]).map("{:.1f}".format)))
+        publish(options, "evidence-designs.md", "clusters errors", markdown(levels))
+        publish(
+            options,
+            "evidence-designs.md",
+            "clusters coverage",
+            markdown((100 * rates[list(INTERVALS)]).map("{:.1f}".format)),
+        )
         print(
             f"\nThe highest level is {100 * rates[list(TESTS)].max(axis=None):.1f}%; the goal is {100 * GOALS[0.05]}%."
         )
     if "power" in options.only:
         publish(
             options,
-            "clusters.md",
-            "power",
+            "evidence-designs.md",
+            "clusters power",
             markdown((100 * measure(one_trial, EFFECTS, options)[shown]).map("{:.0f}".format)),
         )
 

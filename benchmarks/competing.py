@@ -46,8 +46,8 @@ def main():
     levels = rates[list(TESTS)].map(percent, alpha=0.05)
     levels.iloc[-1] = (100 * rates[list(TESTS)].iloc[-1]).map("{:.0f}".format)
     levels["LogRank, censoring them"] = (100 * rates["censoring"]).map("{:.0f}".format)
-    publish(options, "competing-risks.md", "levels", markdown(levels))
-    publish(options, "competing-risks.md", "coverage", markdown(coverage_table(rates)))
+    publish(options, "evidence-designs.md", "competing errors", markdown(levels))
+    publish(options, "evidence-designs.md", "competing coverage", markdown(coverage_table(rates)))
 
 
 if __name__ == "__main__":

@@ -64,13 +64,13 @@ def main():
         rates = measure(null_trial, DESIGNS, options)
         levels = rates[list(TESTS)].map(percent, alpha=0.05)
         levels["LogRank, crude"] = (100 * rates["crude"]).map("{:.0f}".format)
-        publish(options, "covariates.md", "levels", markdown(levels))
-        publish(options, "covariates.md", "coverage", markdown(coverage_table(rates)))
+        publish(options, "evidence-designs.md", "covariates errors", markdown(levels))
+        publish(options, "evidence-designs.md", "covariates coverage", markdown(coverage_table(rates)))
     if "power" in options.only:
         options.replications //= 2
         rates = measure(power_trial, EFFECTS, options)
         adjusted, crude = ((100 * rates[list(names)]).map("{:.0f}".format) for names in (TESTS, CRUDE))
-        publish(options, "covariates.md", "power", markdown(adjusted + " (" + crude.to_numpy() + ")"))
+        publish(options, "evidence-designs.md", "covariates power", markdown(adjusted + " (" + crude.to_numpy() + ")"))
         print(coverage_table(rates).to_string())
 
 

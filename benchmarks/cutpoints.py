@@ -40,7 +40,9 @@ def main():
         jobs = (joblib.delayed(p_values)(seed, **design) for seed in range(options.replications))
         rows[name] = 100 * (np.array(joblib.Parallel(options.jobs)(jobs)) <= 0.05).mean(axis=0)
     table = pd.DataFrame(rows, [column for name in WEIGHTS for column in (name, "unadjusted")]).T
-    publish(options, "cutpoints.md", "levels", markdown(table.map("{:.1f}".format).rename_axis("design")))
+    publish(
+        options, "evidence-designs.md", "cutpoints errors", markdown(table.map("{:.1f}".format).rename_axis("design"))
+    )
 
 
 if __name__ == "__main__":

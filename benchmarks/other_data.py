@@ -96,11 +96,11 @@ def main():
             f"{len(cells) - len(over)} of {len(cells)} cells are at or below 6.5%."
             + f" The others: {listed}." * bool(listed)
         )
-        publish(options, "other-data.md", "levels", f"{table}\n\n{totals}")
+        publish(options, "evidence-designs.md", "other errors", f"{table}\n\n{totals}")
         if options.write:
             cells.round(4).to_csv(DOCS / "calibration-other-data.csv", index=False)
     if "coverage" in options.only:
-        publish(options, "other-data.md", "coverage", markdown(coverage(options)))
+        publish(options, "evidence-designs.md", "other coverage", markdown(coverage(options)))
 
 
 if __name__ == "__main__":

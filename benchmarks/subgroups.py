@@ -31,7 +31,9 @@ def one_trial(design, generator):
 def main():
     options = parse_options(__doc__, replications=1000)
     rates = measure(one_trial, DESIGNS, options)
-    publish(options, "subgroups.md", "levels", markdown(rates[list(ANALYSES)].map(percent, alpha=0.05)))
+    publish(
+        options, "evidence-designs.md", "subgroups errors", markdown(rates[list(ANALYSES)].map(percent, alpha=0.05))
+    )
 
 
 if __name__ == "__main__":

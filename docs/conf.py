@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from docutils import nodes
+from latex2mathml.converter import convert
 from sphinx import addnodes
 
 import sksurvtest
@@ -20,6 +21,7 @@ default_role = "literal"
 smartquotes = False  # a quoted value in a docstring is meant to be typed
 
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
@@ -37,6 +39,7 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_math_renderer = "mathml"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = html_show_sourcelink = False
@@ -86,6 +89,13 @@ def link_public_names(app, doctree):
             literal.replace_self(addnodes.pending_xref("", literal.deepcopy(), **target))
 
 
+def write_formula(translator, node):
+    """Browsers set MathML themselves, so the site needs no script from the network."""
+    translator.body.append(convert(node.astext(), display="inline" if isinstance(node, nodes.math) else "block"))
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     write_reference()
     app.connect("doctree-read", link_public_names)

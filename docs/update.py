@@ -35,11 +35,11 @@ PAGES = [README, *sorted(page for page in DOCS.glob("*.md") if page.name != "des
 EXAMPLE = re.compile(r"```(python|sh)\n(.*?)```\n(\n```text\n.*?```\n)?", re.S)
 
 COLUMNS = {
-    "entry": DelayedEntry,
+    "left truncation": DelayedEntry,
     "weights": ProbabilityWeights,
     "clusters": Clusters,
-    "competing": CompetingEvents,
-    "intervals": IntervalCensoring,
+    "competing risks": CompetingEvents,
+    "interval censoring": IntervalCensoring,
 }
 SOURCES = {name: f"{source.cited} {source.further}" for name, source in TESTS.items()} | {
     "MultiTest": "westfall1993",

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import sksurvtest
 from docs.update import DOCS, EXAMPLE, PAGES, description, generated, read, with_outputs
 from sksurvtest.presentation.sources import bibliography
 
@@ -24,6 +25,10 @@ def test_examples_print_what_is_shown(page, tmp_path, monkeypatch):
 
 def test_what_is_generated_is_up_to_date():
     assert [path.name for path, text in generated().items() if text != read(path)] == [], "Run python -m docs.update"
+
+
+def test_the_citation_has_the_current_version():
+    assert f"\nversion: {sksurvtest.__version__}\n" in read(DOCS.parent / "CITATION.cff")
 
 
 def test_the_description_stands_alone():
