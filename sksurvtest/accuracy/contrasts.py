@@ -1,6 +1,5 @@
 """From the models' joint scores to their confidence intervals, and to the differences between them."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -60,7 +59,7 @@ def unbeaten(names: list[Any], contrasts: pd.DataFrame, higher_is_better: bool, 
 
 
 def _pairs(n_models: int) -> Array:
-    return np.array(list(combinations(range(n_models), 2)), int).reshape(-1, 2).T
+    return np.array(np.triu_indices(n_models, 1))
 
 
 def _as_logits(values: Array, covariance: Array) -> tuple[Array, Array]:

@@ -118,8 +118,8 @@ def ties_cluster_in_groups(table: RiskTable) -> bool:
         return False
     at_risk, events, totals = table.at_risk[0] / table.pooled.at_risk[0], table.events[0], totals[tied]
 
-    def nearby(values: Array, reach: int = thresholds.TIE_NEIGHBOURS) -> Array:
-        sums = pad_front(np.cumsum(values, axis=-1), 0)
+    def nearby(values: Array) -> Array:
+        sums, reach = pad_front(np.cumsum(values, axis=-1), 0), thresholds.TIE_NEIGHBOURS
         ends = np.minimum(tied + reach + 1, values.shape[-1]), np.maximum(tied - reach, 0)
         return sums[:, ends[0]] - sums[:, ends[1]] - values[:, tied]
 

@@ -170,7 +170,7 @@ class MultiTest(Comparison):
     def set_params(self, **parameters: Any) -> Self:
         """Set parameters, replace or "drop" members by name, or set theirs as ``name__parameter``."""
         self.tests = parameters.pop("tests", self.tests)
-        if any(key.partition("__")[0] not in self._get_param_names() for key in parameters):
+        if any(key.partition("__")[0] not in self.get_params(deep=False) for key in parameters):
             self.tests = [(name, parameters.pop(name, test)) for name, test in self._entries().items()]
             for name, _, own in (key.partition("__") for key in parameters):
                 if own and dict(self.tests).get(name) == "drop":
@@ -263,10 +263,10 @@ class MultiTest(Comparison):
                 raise TypeError(f"tests must hold single tests, such as LogRankTest(); got {test!r}.")
             if test is entry and unnamed[name] > 1:
                 name += f"-{sum(short_name(type(earlier)) == name for earlier in entries[: position + 1])}"
-            if not isinstance(name, str) or "__" in name or name in [*members, *self._get_param_names()]:
+            if not isinstance(name, str) or "__" in name or name in [*members, *self.get_params(deep=False)]:
                 raise ValueError(
                     f"Names in tests must be distinct strings without '__', and none of "
-                    f"{listing(self._get_param_names())}; got {name!r}."
+                    f"{listing(self.get_params(deep=False))}; got {name!r}."
                 )
             members[name] = test
         return members

@@ -118,3 +118,14 @@ def distinct_rows(*keys: Array) -> tuple[Array, Array]:
     kinds = np.empty(len(order), np.intp)
     kinds[order] = np.cumsum(is_new) - 1
     return order[is_new], kinds
+
+
+def quantiles_of_counted(values: Array, counts: Array, shares: Array) -> Array:
+    """NumPy's usual quantiles, as if each value were repeated so many times."""
+    order = np.argsort(values, kind="stable")
+    passed = np.cumsum(counts[order])
+    places = shares * (passed[-1] - 1)
+    below, above = (
+        values[order][np.searchsorted(passed, own, side="right")] for own in (np.floor(places), np.ceil(places))
+    )
+    return below + places % 1 * (above - below)

@@ -25,6 +25,11 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def as_list(value: Any) -> list[Any]:
+    """Of a parameter that takes one value or several."""
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
 def listing(values: Iterable[Any], limit: int = 10) -> str:
     """Show the first few values as a user would type them."""
     shown = [repr(_plain(value)) for value in values]

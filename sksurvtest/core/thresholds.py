@@ -25,6 +25,7 @@ EARLY_SCORE = Needs(20, 1, 5)  # the variance is pooled, and the weights do not 
 KERNEL = Needs(20, 1, 60)  # the variance is pooled, and each stretch of time counts by its own variance
 SCORE = Needs(40, 1, 60)  # the variance is pooled, but a few late events may count for much
 WALD = Needs(40, 7.5, 60)  # each group's variance comes from its own events
+TO_THE_END = Needs(40, 300, 60)  # likewise, and the steps of a curve count in full down to its last subject
 EXTREME = Needs(100, 7.5, 1000)  # the statistic seeks out the times, or the weights, that suit the data
 # With left truncation, a variance misses the chance of an event in an early risk set smaller than this.
 THIN_RISK_SET = 10

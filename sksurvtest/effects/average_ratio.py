@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.comparison import as_fitted
+from sksurvtest.core import thresholds
 from sksurvtest.core.arrays import Array
 from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.core.evidence import Evidence
 from sksurvtest.core.parameters import Alternative, show_time
-from sksurvtest.curves.estimates import Measure, NormalEffects, as_ratios, effect_table, interval_columns, ratio_columns
+from sksurvtest.core.tags import Tags
+from sksurvtest.curves.estimates import Measure, NormalEffects, interval_columns, ratio_columns
 from sksurvtest.curves.follow_up import UndefinedError
 from sksurvtest.curves.horizon import UpToTau
 from sksurvtest.design.sample import Sample
+from sksurvtest.effects.hazard_ratio import ratios_from_logs
 from sksurvtest.influence.functions import Influences, robust_influences, sandwich
 from sksurvtest.presentation.clock import Clock
 from sksurvtest.presentation.words import Words
@@ -47,7 +50,10 @@ class AverageHazardRatioTest(UpToTau):
     Parameters
     ----------
     tau : float, optional
-        Only events by this time count. By default the earliest of the groups' last times, in any stratum.
+        Only events by this time count. By default the earliest of the groups' last times, in any stratum. Better give a
+        time at which a fair number are still followed: under heavy censoring, the last few subjects make the estimate
+        unstable and its confidence interval too narrow. With the default, "auto" therefore resamples unless each group
+        has 300 events.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "greater" means that the second of two groups survives longer: a ratio below 1.
     confidence_level : float, default=0.95
@@ -105,6 +111,10 @@ class AverageHazardRatioTest(UpToTau):
 
     def _measure(self) -> Measure:
         return Measure("average hazard ratio", True, False)
+
+    def _tags(self) -> Tags:
+        tags = super()._tags()
+        return tags._replace(needs=thresholds.TO_THE_END) if self.tau is None else tags
 
     def _check_data(self, sample: Sample, table: RiskTable) -> None:
         super()._check_data(sample, table)
@@ -175,8 +185,7 @@ class AverageHazardRatioTest(UpToTau):
     def contrasts_(self) -> pd.DataFrame:
         logs, errors, correction = self._effects_
         index = pd.Index(self.groups_[1:], name="group")
-        effects = effect_table(index, logs, errors, self.confidence_level, correction, as_ratios, self._null())
-        return effects.assign(z=0.0 - effects["z"])
+        return ratios_from_logs(index, logs, errors, self.confidence_level, correction, self._null())
 
     @property
     @as_fitted

@@ -46,7 +46,7 @@ def _likelihood(table: RiskTable, chosen: Array, among: Array, ties: Ties) -> Li
     return RowLikelihood(modelled.spells, modelled.members * modelled.weights * among[..., None], chosen, n_failing)
 
 
-def _start(table: RiskTable, n_ratios: int) -> Array:
+def starting_values(table: RiskTable, n_ratios: int) -> Array:
     """No difference between the groups, and the covariates' effects as they were fitted without them."""
     modelled = model_influences(table)
     of_covariates = np.zeros(0) if modelled is None else modelled.spells.model.coefficients
@@ -140,7 +140,7 @@ def fit_cox(table: RiskTable, periods: Sequence[Array] = (), ties: Ties = "auto"
     by_period = [_limits(table, chosen) for chosen in periods]
     among, limits = [own == 0 for own in by_period], np.hstack([own[:, 1:] for own in by_period])
     likelihoods = [_likelihood(table, *own, ties) for own in zip(periods, among, strict=True)]
-    start = _start(table, limits.shape[1])
+    start = starting_values(table, limits.shape[1])
     free = np.ones(start.shape, bool)
     free[:, : limits.shape[1]] = limits == 0
     if model_influences(table) is None and len(periods) == 1:
@@ -163,7 +163,7 @@ class Pair:
         self.effective_share = (table.effective_sizes / table.sizes)[self.among].min()
 
     def _held_at(self, log_ratio: float) -> Maximum:
-        start = _start(self.table, self.table.n_groups - 1)
+        start = starting_values(self.table, self.table.n_groups - 1)
         start[0, self.slot] = log_ratio
         return maximise([self.likelihood], start, np.arange(start.size)[None] >= self.table.n_groups - 1)
 

@@ -41,7 +41,7 @@ def overall_fit(ties: Ties, table: RiskTable) -> CoxFit:
     return fit_cox(table, ties=ties)
 
 
-def _ratios(
+def ratios_from_logs(
     index: pd.Index,
     logs: Array,
     errors: Array,
@@ -64,7 +64,9 @@ def ratio_table(
 ) -> pd.DataFrame:
     """Each later group's hazard ratio to the first, in each period in turn."""
     index, ratios = pd.Index(np.tile(labels[1:], len(periods)), name="group"), slice(fit.limits.size)
-    effects = _ratios(index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.correction(ratios), null)
+    effects = ratios_from_logs(
+        index, fit.log_ratios[0], _errors(fit)[ratios], confidence_level, fit.correction(ratios), null
+    )
     for row in np.flatnonzero(fit.limits[0]).tolist():
         period, later = divmod(row, len(labels) - 1)
         limit, pair = fit.limits[0, row], Pair(fit, periods[period], later + 1)
@@ -87,7 +89,9 @@ def _covariate_ratios(fit: CoxFit, confidence_level: float) -> pd.DataFrame:
     variances = fit.maximum.inverse_information[0].diagonal()[own] * np.ptp(modelled.spells.regressors, axis=1) ** 2
     errors = np.where(variances > VAST_VARIANCE, np.inf, _errors(fit)[own])
     index = pd.Index(model.names, name="covariate")
-    effects = _ratios(index, coefficients / model.scales, errors / model.scales, confidence_level, fit.correction(own))
+    effects = ratios_from_logs(
+        index, coefficients / model.scales, errors / model.scales, confidence_level, fit.correction(own)
+    )
     effects.loc[np.isinf(errors), "estimate"] = np.where(coefficients > 0, np.inf, 0)[np.isinf(errors)]
     return effects
 

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.core import thresholds
-from sksurvtest.core.arrays import Array, quadratic_form, ratio, true_intervals
+from sksurvtest.core.arrays import Array, quadratic_form, quantiles_of_counted, ratio, true_intervals
 from sksurvtest.core.distributions import SmallSampleCorrection
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.core.parameters import check_integer, check_probability
@@ -19,10 +19,10 @@ from sksurvtest.core.warnings import warn
 from sksurvtest.curves.estimates import as_ratios
 from sksurvtest.curves.follow_up import UndefinedError
 from sksurvtest.design.sample import Sample
+from sksurvtest.effects.cox import starting_values
 from sksurvtest.effects.proportional import elapsed_share
 from sksurvtest.effects.varying_ratio import VaryingLikelihood
 from sksurvtest.influence.functions import robust_influences, sandwich
-from sksurvtest.influence.modelled import model_influences
 from sksurvtest.influence.simultaneous import simultaneous
 from sksurvtest.models.partial_likelihood import maximise
 from sksurvtest.tables.risk_table import RiskTable
@@ -47,17 +47,6 @@ def _spline_basis(knots: Array, points: Array) -> Array:
     if len(knots) == 1:
         return np.ones((len(points), 1))
     return CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(np.clip(points, knots[0], knots[-1]))
-
-
-def _quantiles(values: Array, counts: Array, shares: Array) -> Array:
-    """NumPy's, as if each value were repeated."""
-    order = np.argsort(values, kind="stable")
-    passed = np.cumsum(counts[order])
-    places = shares * (passed[-1] - 1)
-    below, above = (
-        values[order][np.searchsorted(passed, own, side="right")] for own in (np.floor(places), np.ceil(places))
-    )
-    return below + places % 1 * (above - below)
 
 
 class HazardRatioBand(BaseSurvivalTest):
@@ -137,7 +126,7 @@ class HazardRatioBand(BaseSurvivalTest):
             by_group.sum() / thresholds.EVENTS_PER_TERM_ADVISED, by_group.min() / thresholds.GROUP_EVENTS_PER_TERM
         )
         for n_terms in range(int(np.clip(most, 1, self.df)), 0, -1) if by_group.all() else ():
-            knots = _quantiles(elapsed, events.sum(axis=0), np.linspace(0, 1, n_terms))
+            knots = quantiles_of_counted(elapsed, events.sum(axis=0), np.linspace(0, 1, n_terms))
             if np.diff(knots).min(initial=1) > 1e-9 and (fit := _fit(knots, elapsed, table)) is not None:
                 self._fit_ = fit
                 return
@@ -190,8 +179,7 @@ def _times_of_the_band(sample: Sample, table: RiskTable) -> tuple[Array, Array]:
 def _fit(knots: Array, elapsed: Array, table: RiskTable) -> SplineFit | None:
     """None if the ratio runs off to 0 or infinity at some time."""
     likelihood, own = VaryingLikelihood(table, _spline_basis(knots, elapsed)), slice(len(knots))
-    modelled = model_influences(table)
-    start = np.append(np.zeros(len(knots)), [] if modelled is None else modelled.spells.model.coefficients)[None]
+    start = starting_values(table, len(knots))
     try:
         maximum = maximise([likelihood], start, np.ones(start.shape, bool))
     except np.linalg.LinAlgError:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, gen_batches
@@ -56,7 +57,9 @@ def _last_step(estimator: Any) -> Any:
     """The model at the end of a pipeline, or within a search."""
     if isinstance(estimator, Pipeline):
         return _last_step(estimator[-1])
-    return _last_step(estimator.estimator) if hasattr(estimator, "estimator") else estimator
+    # A forest keeps a tree under that name too, but not as a parameter.
+    is_wrapper = isinstance(estimator, BaseEstimator) and "estimator" in estimator.get_params(deep=False)
+    return _last_step(estimator.estimator) if is_wrapper else estimator
 
 
 def _refuse_clusterer(name: Any, estimator: Any) -> None:
@@ -85,7 +88,10 @@ def predict_at(name: Any, model: Any, X: Any, metric: Metric, times: Array, pred
 def _curves_at(name: Any, model: Any, X: Any, method: str, times: Array) -> Array | None:
     """(times, rows); None if the model has no such curves."""
     if isinstance(model, Pipeline):
-        return _curves_at(name, model[-1], model[:-1].transform(X) if len(model) > 1 else X, method, times)
+        # A slice of the pipeline would not count as fitted if it ended in a stateless step.
+        for _, step in model.steps[:-1]:
+            X = X if step in (None, "passthrough") else step.transform(X)
+        return _curves_at(name, model[-1], X, method, times)
     if not hasattr(model, method):
         if hasattr(model, "best_estimator_"):
             return _curves_at(name, model.best_estimator_, X, method, times)
@@ -99,8 +105,7 @@ def _curves_at(name: Any, model: Any, X: Any, method: str, times: Array) -> Arra
         try:
             curves = getattr(model, method)(_safe_indexing(X, np.arange(batch.start, batch.stop)))
         except (ValueError, NotImplementedError):
-            # Some of scikit-survival's models have the method, but not with all settings. If X is at fault, this says
-            # so.
+            # Some of scikit-survival's models have the method, but not with all settings. A fault of X shows here.
             model.predict(X)
             return None
         if times[-1] > (end := getattr(curves[0], "domain", (0, np.inf))[1]):
@@ -108,7 +113,9 @@ def _curves_at(name: Any, model: Any, X: Any, method: str, times: Array) -> Arra
                 f"times holds {show_time(times[-1])}, but {name!r} was fitted to rows whose follow-up ends at "
                 f"{show_time(end)}. Give earlier times; or for the AUC, prediction='risk', which needs no curve."
             )
-        values += [curve(times) for curve in curves]
+        # scikit-survival's curves give their first step for any earlier time too.
+        is_early, at_start = times < getattr(curves[0], "x", [0])[0], float(method == "predict_survival_function")
+        values += [np.where(is_early, at_start, curve(times)) for curve in curves]
     return np.array(values, float).reshape(-1, len(times)).T
 
 

@@ -130,8 +130,8 @@ def with_seeds(value: Any, seed: int) -> Any:
     """A copy of an estimator, or of a search's grid of candidates, with every open seed fixed."""
     if isinstance(value, dict):
         return {key: with_seeds(own, seed) for key, own in value.items()}
-    if isinstance(value, list):
-        return [with_seeds(own, seed) for own in value]
+    if type(value) in (list, tuple):
+        return type(value)(with_seeds(own, seed) for own in value)
     if not hasattr(value, "get_params") or isinstance(value, type):
         return value
     estimator = clone(value)

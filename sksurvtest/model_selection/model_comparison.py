@@ -20,6 +20,7 @@ from sksurvtest.core.arrays import Array
 from sksurvtest.core.parameters import (
     Progress,
     as_days,
+    as_list,
     check_option,
     check_probability,
     check_time,
@@ -257,7 +258,7 @@ class ModelComparison(Stored, BaseEstimator):
             if metric.integral:
                 raise ValueError(f"metric={self.metric!r} needs times: one time or several, within follow-up.")
             return np.array([np.inf])
-        given = list(self.times) if np.iterable(self.times) and not isinstance(self.times, str) else [self.times]
+        given = as_list(self.times)
         for time in given:
             check_time("times", time)
         times = np.array([as_days(time) for time in given], float)

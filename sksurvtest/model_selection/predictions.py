@@ -10,7 +10,7 @@ from sklearn.utils import get_tags
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.comparison import Comparison, check_test
 from sksurvtest.compose.multi_test import MultiTest
-from sksurvtest.core.arrays import Array, ratio, standardize
+from sksurvtest.core.arrays import Array, standardize
 from sksurvtest.core.parameters import check_integer, check_option
 from sksurvtest.core.tags import MAX_GROUPS
 from sksurvtest.core.warnings import warn
@@ -19,6 +19,7 @@ from sksurvtest.reading.outcomes import read_survival
 from sksurvtest.resampling.halving import count_cells
 from sksurvtest.tables.grid import build_grid
 from sksurvtest.tables.risk_table import RiskTable
+from sksurvtest.tables.scores import observed_over_expected
 
 Prediction: TypeAlias = Literal["auto", "risk", "time"]
 
@@ -78,8 +79,7 @@ def rank_clusters(labels: Array, train: Array, y: Array) -> Array:
     time, event = read_survival(y[train])
     grid, cells = build_grid(time, event)
     table = RiskTable(grid, count_cells(cells[None], codes[train], (len(clusters), len(grid.cell_times))))
-    observed, expected = table.events[0].sum(axis=-1), table.expected_events[0]
-    return np.argsort(np.argsort(np.where(expected > 0, ratio(observed, expected), 1), kind="stable"))[codes]
+    return np.argsort(np.argsort(observed_over_expected(table), kind="stable"))[codes]
 
 
 def check_prediction(prediction: Any) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import check_number, listing
+from sksurvtest.core.parameters import as_list, check_number, listing
 from sksurvtest.core.storage import Stored
 from sksurvtest.model_selection.folds import Folds
 from sksurvtest.model_selection.predictions import (
@@ -69,7 +69,7 @@ def read_cutting(n_groups: Any, cutpoints: Any, prediction: Any, estimator: Any)
         return Cutting(n_groups, None, prediction)
     if predicts_labels(estimator):
         raise ValueError("cutpoints has no use with a clusterer, whose clusters are the groups.")
-    listed = list(cutpoints) if np.iterable(cutpoints) and not isinstance(cutpoints, str) else [cutpoints]
+    listed = as_list(cutpoints)
     for cut in listed:
         check_number("each of cutpoints", cut, -np.inf, np.inf, "()")
     if not listed or (np.diff(listed) < 0).any():

@@ -17,7 +17,7 @@ from sksurvtest.comparison import Comparison
 from sksurvtest.compose.members import members, ready_for
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import check_flag, check_integer, listing
+from sksurvtest.core.parameters import as_list, check_flag, check_integer, listing
 from sksurvtest.core.storage import Stored
 from sksurvtest.core.warnings import collected_warnings, warn
 from sksurvtest.cutpoints.features import CutScreen, feature_blocks
@@ -167,7 +167,7 @@ class _ScoreFunction(Stored):
 def _read_positions(name: str, positions: Any) -> tuple[int, ...]:
     if positions is None:
         return ()
-    listed = list(positions) if np.iterable(positions) and not isinstance(positions, str) else [positions]
+    listed = as_list(positions)
     if any(isinstance(own, bool) or not isinstance(own, Integral) for own in listed):
         raise TypeError(
             f"{name} must be the positions of columns in X, such as [0, 1], since a selector hides their names; got "

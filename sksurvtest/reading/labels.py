@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.messages import Name
+from sksurvtest.core.messages import Message, Name
 from sksurvtest.core.parameters import listing
 from sksurvtest.core.precision import as_doubles
 from sksurvtest.core.warnings import warn
@@ -30,6 +30,10 @@ _GRADES = {
     **dict.fromkeys(["medium", "mid", "middle", "intermediate", "moderate", "moderately"], 2),
     **dict.fromkeys(["high", "severe", "large", "late", "current", "poor", "poorly"], 3),
 }
+_CONTROL = re.compile(
+    r"(?i)^no |(?<![a-z])"
+    r"(placebo|pbo|controls?|ctrl|observation|obs|sham|untreated|(usual|standard( of)?) care)(?![a-z])"
+)
 
 
 def names_an_identifier(name: str) -> bool:
@@ -140,3 +144,16 @@ def _seem_out_of_order(labels: list[str]) -> bool:
             return True
     units = [{unit for *_, unit in amounts if unit.endswith("g")} for amounts in scales.values()]
     return any(amounts != sorted(amounts) for amounts in scales.values()) or any(len(used) > 1 for used in units)
+
+
+def warn_of_a_misplaced_control(labels: Array) -> None:
+    controls = [label for label in labels.tolist() if _CONTROL.search(str(label))]
+    if controls and controls[0] != labels[0]:
+        warn(
+            Message(
+                f"The reference group is {listing(labels[:1])}, not {listing(controls[:1])}, so every effect is "
+                "against that. State the order with ",
+                Name("group_order"),
+                ", the reference first.",
+            )
+        )

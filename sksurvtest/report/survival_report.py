@@ -22,13 +22,9 @@ from sksurvtest.plotting.style import Display
 from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.words import is_of_death
 from sksurvtest.reading.columns import read_times
+from sksurvtest.reading.labels import warn_of_a_misplaced_control
 from sksurvtest.report.analysis.assembly import Request, analyse
-from sksurvtest.report.analysis.start import (
-    asks_one_side,
-    named_columns,
-    warn_of_a_misplaced_control,
-    warn_of_another_level,
-)
+from sksurvtest.report.analysis.start import asks_one_side, named_columns, warn_of_another_level
 from sksurvtest.report.conclusion import conclusion
 from sksurvtest.report.contents import Block, contents
 from sksurvtest.report.figure import draw_pictures, draw_report
@@ -259,10 +255,12 @@ class SurvivalReport(Comparison):
             return super()._repr_mimebundle_(**options)
         return {"text/plain": self.conclusion_, "text/html": self._repr_html_()}
 
-    def _repr_html_(self) -> str:
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        """A property, as scikit-learn's is, which is absent if its display is set to text."""
         if not hasattr(self, "_findings_"):
-            return super()._repr_html_()
-        return as_html(self._contents(), whole_page=False)
+            return super()._repr_html_
+        return lambda: as_html(self._contents(), whole_page=False)
 
     def _contents(self) -> Iterator[Block]:
         return contents(self._findings_, self.conclusion_, self.details_, draw_pictures(self._sample_, self._findings_))

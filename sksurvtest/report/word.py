@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from typing import Any
 
 import pandas as pd
@@ -47,6 +48,7 @@ def _new_document() -> Any:
     docx = require_docx()
     document, points = docx.Document(), docx.shared.Pt
     document.core_properties.author = document.core_properties.comments = ""
+    document.core_properties.created = document.core_properties.modified = datetime.now(UTC)
     (page,) = document.sections
     page.page_width, page.page_height = map(points, _PAGE)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = points(_MARGIN)

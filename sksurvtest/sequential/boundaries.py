@@ -127,6 +127,7 @@ def levels_of_permutations(p_values: Array, spent: Array) -> Array:
     for own, alpha in zip(p_values, spent, strict=True):
         allowed = int(alpha * count + 1e-9) - np.count_nonzero(~goes_on)
         first_spared = np.append(np.sort(own[goes_on]), 1 + 1 / count)[allowed]
-        levels.append((round(first_spared * count) - 1) / count if allowed else 0.0)
+        # A battery's least p-values are tied, so not every rank can be reached.
+        levels.append(own.max(where=own < first_spared, initial=0) if allowed else 0.0)
         goes_on &= own > levels[-1]
     return np.array(levels)

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sksurvtest.core.arrays import Array
-from sksurvtest.core.parameters import listing
+from sksurvtest.core.parameters import as_list, listing
 from sksurvtest.core.warnings import warn
 from sksurvtest.design.sample import SampleWithRows, tabulate
 from sksurvtest.reading.columns import as_column, as_times, holds_dates
@@ -120,7 +120,7 @@ def dates_of_looks(planned: Array, enrolment: Enrolment, calendar: Calendar, loo
     if look_times is None:
         times: list[Any] = [None] * max(int((planned <= len(reached)).sum()), 1)
     else:
-        times = list(look_times) if np.iterable(look_times) and not isinstance(look_times, str) else [look_times]
+        times = as_list(look_times)
         if not 0 < len(times) <= len(planned):
             raise ValueError(
                 f"look_times must have from 1 to {len(planned)} times, one for each look so far; got {len(times)}. "
@@ -146,5 +146,10 @@ def dates_of_looks(planned: Array, enrolment: Enrolment, calendar: Calendar, loo
         raise ValueError(
             f"Look {len(counts) - 1} has {counts[-2]} events, and the final analysis was planned at {planned[-1]}, so "
             "no alpha is left for a later one. Leave the later look_times out."
+        )
+    if len(dates) < len(planned) and counts[-1] < planned[len(dates)] <= len(reached):
+        warn(
+            f"The data reach look {len(dates) + 1}, planned at {planned[len(dates)]} events, but look_times lists only "
+            f"{len(dates)}, so it is not analysed. If it took place, add its time, or None for its planned event."
         )
     return dates

@@ -25,6 +25,7 @@ from sksurvtest.presentation.p_values import PValue
 from sksurvtest.presentation.tables import settings_of
 from sksurvtest.reading.arguments import read_sample
 from sksurvtest.reading.frames import check_same_row_order
+from sksurvtest.reading.labels import warn_of_a_misplaced_control
 from sksurvtest.reading.outcomes import read_exact_outcomes
 from sksurvtest.resampling.p_values import critical_rank
 from sksurvtest.resampling.permutation import Permutation
@@ -137,8 +138,8 @@ class SequentialTest(Stored, BaseEstimator):
             When each subject was randomised: a calendar time in the unit of `y`, or a date, if `y` is in days.
             A time zone is ignored, and so is the time of day if `y` is in whole days.
         look_times : list, optional
-            The calendar times or dates of the looks that have taken place, if they differ from the plan; None for one
-            that came at its planned event. Alpha is spent by the events that each really had.
+            If any look departed from the plan, an entry for every look so far: its calendar time or date, or None if it
+            came at its planned event. Later looks are not analysed. Alpha is spent by the events that each really had.
         **others
             The further arguments of :meth:`BaseSurvivalTest.fit` do not combine with interim looks, and are refused.
 
@@ -152,6 +153,8 @@ class SequentialTest(Stored, BaseEstimator):
             check_same_row_order(groups=groups, time_joined=time_joined)
             joined, calendar = read_joining(time_joined, read_exact_outcomes(y)[0])
             enrolment = Enrolment.of(self._read(y, groups, strata=strata, covariates=covariates), joined)
+            if schedule.is_one_sided and self.group_order is None and self.test._group_order() is None:
+                warn_of_a_misplaced_control(enrolment.everyone.labels)
             dates = dates_of_looks(schedule.looks, enrolment, calendar, look_times)
             with _at_look(1):
                 monitor = choose_monitor(self.test, enrolment, dates[0], Settings())
@@ -164,7 +167,7 @@ class SequentialTest(Stored, BaseEstimator):
         return self
 
     def summary(self) -> pd.DataFrame:
-        """The table for a monitoring committee: `looks_`, with each group's counts, the plan, and who is ahead."""
+        """A monitoring committee's table: `looks_`, each group's counts, the plan, the hypothesis and who leads."""
         check_is_fitted(self)
         return self._summary_.copy()
 

@@ -81,6 +81,10 @@ def for_a_committee(table: pd.DataFrame, looks: list[Look], schedule: Schedule) 
     if (schedule.futility < 1).any():
         table.insert(table.columns.get_loc("statistic"), "futility_level", schedule.futility[: len(looks)])
     tests = [look.members[0] for look in looks]
+    if schedule.is_one_sided:
+        table["alternative"] = [
+            ", or ".join(dict.fromkeys(own._hypothesis() for own in look.members)) for look in looks
+        ]
     if not all(map(_has_a_sign, looks)):
         return table
     # A chi-square would hide the direction.

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from sksurvtest.core.arrays import Array
+from sksurvtest.core.arrays import Array, ratio
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -111,3 +111,9 @@ def cell_scores(weight: Array, pooled: RiskTable) -> Array:
     expected[:, pooled.grid.event_cells] = (weight * pooled.hazard)[:, 0]
     observed[:, pooled.grid.event_cells] = weight[:, 0]
     return pooled.grid.cell_strata.cumsum(expected) - observed
+
+
+def observed_over_expected(table: RiskTable) -> Array:
+    """(groups,): the events of the data over those that the log-rank test expects; 1 where it expects none."""
+    expected = table.expected_events[0]
+    return np.where(expected > 0, ratio(table.events[0].sum(axis=-1), expected), 1)

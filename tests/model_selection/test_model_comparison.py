@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse, stats
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.cluster import KMeans
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import (
@@ -18,7 +18,7 @@ from sklearn.model_selection import (
     cross_val_predict,
     cross_val_score,
 )
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sksurv import metrics
 from sksurv.datasets import load_whas500
@@ -262,3 +262,32 @@ def test_type_i_error_and_power():
 
     assert rejections(Models("equal", 100), 120).max() <= rejection_limit(120)
     assert rejections(Models("unequal", 1000, noise=(3, 0.5)), 10).min() >= 0.8
+
+
+def test_nobody_is_predicted_to_fail_before_the_first_time_of_the_training_rows():
+    model = CoxPHSurvivalAnalysis().fit(X, MONTHS)  # whose first events are at 1
+    y = make_survival((DAYS["lenfol"] + 1) / 30, DAYS["fstat"])
+    found = ModelComparison([model], metric="brier", times=0.9, cv="prefit").fit(X, y)
+    assert found.scores_["estimate"].item() == pytest.approx((y["event"] & (y["time"] <= 0.9)).mean())
+
+
+def test_a_forest_is_named_so_and_seeded_also_as_a_candidate_in_a_tuple():
+    forest = RandomSurvivalForest(3, max_depth=2)
+    assert ModelComparison([forest], cv=2).fit(X, MONTHS).best_ == ["randomsurvivalforest"]
+    search = GridSearchCV(Pipeline([("model", SurvivalTree())]), {"model": (forest,)}, cv=2)
+    first, second = (ModelComparison([search], cv=2, random_state=0).fit(X, MONTHS).statistic_ for _ in range(2))
+    assert first == second
+
+
+class Unchanged(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return X
+
+
+def test_a_stateless_step_does_not_keep_a_pipeline_from_giving_curves():
+    cox = CoxPHSurvivalAnalysis()
+    models = {"plain": cox, "piped": make_pipeline("passthrough", Unchanged(), cox)}
+    assert ModelComparison(models, metric="brier", times=TIMES[0], cv=FOLDS).fit(X, UNTIED).p_value_ == 1

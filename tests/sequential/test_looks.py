@@ -244,3 +244,22 @@ def test_a_look_long_after_the_data_end_is_pointed_out():
 def test_a_resampler_without_a_seed_gives_the_same_looks_again():
     one, other = (fit(st.LogRankTest(resampler=st.Permutation(999)), spending="pocock").looks_ for _ in range(2))
     pd.testing.assert_frame_equal(one, other)
+
+
+def test_a_one_sided_design_says_its_hypothesis_and_warns_if_the_placebo_is_not_first():
+    named = TRIAL.assign(group=np.where(TRIAL["group"], "drug", "placebo"))
+    with pytest.warns(UserWarning, match="The reference group is 'drug', not 'placebo'"):
+        design = fit(st.LogRankTest(alternative="greater"), named)
+    assert set(design.summary()["alternative"]) == {"placebo survives longer than drug"}
+
+
+def test_a_look_that_the_data_reach_is_not_passed_over_in_silence():
+    with pytest.warns(UserWarning, match="The data reach look 2, planned at 120 events"):
+        assert len(fit(st.LogRankTest(), look_times=[None]).looks_) == 1
+
+
+def test_a_batterys_first_level_is_no_more_than_the_alpha_spent():
+    battery = st.MultiTest(resampler=st.Permutation(999, 0))
+    with pytest.warns(UserWarning, match="too little alpha"):
+        looks = fit(battery, looks=[60, 120], spending=[0.001, 0.05]).looks_
+    assert looks.loc[1, "nominal_level"] <= looks.loc[1, "alpha_spent"]

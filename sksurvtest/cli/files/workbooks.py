@@ -129,6 +129,9 @@ class _Workbook:
 
     def hidden_rows(self, name: str) -> list[int]:
         """A sheet that is read row by row does not tell them, so they are looked up in its XML."""
+        if not hasattr(self.written[name], "_get_source"):  # it is private to openpyxl, and may go
+            warn("With this version of openpyxl, hidden rows cannot be detected. They are analysed like any other.")
+            return []
         with _reading(), self.written[name]._get_source() as source:
             return [int(number) for number in _HIDDEN_ROW.findall(source.read())]
 

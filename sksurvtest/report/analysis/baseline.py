@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sksurvtest.core.arrays import Array
+from sksurvtest.core.arrays import Array, quantiles_of_counted
 from sksurvtest.layout.rows import Rows
 from sksurvtest.propensity import group_means, group_variances, standardized_differences
 
@@ -46,11 +46,7 @@ def _indicators(column: pd.Series) -> pd.DataFrame:
 
 
 def _quantile(values: pd.Series, counts: Array, share: float) -> float:
-    """NumPy's and R's usual one, of values that each stand for some subjects."""
-    order = np.argsort(values.to_numpy())[: values.count()]
-    if not len(order):
+    known = values.notna().to_numpy()
+    if not known.any():
         return np.nan
-    passed = np.cumsum(counts[order])
-    place = share * (passed[-1] - 1)
-    below, above = values.to_numpy()[order][np.searchsorted(passed, [np.floor(place), np.ceil(place)], side="right")]
-    return float(below + (above - below) * (place % 1))
+    return float(quantiles_of_counted(values.to_numpy()[known], counts[known], np.array([share]))[0])

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2_contingency
 
-from sksurvtest.core.arrays import ratio
 from sksurvtest.design.sample import Sample, SampleWithRows
 from sksurvtest.logrank.weighted import LogRankTest
 from sksurvtest.report.analysis.fitting import Fitter
 from sksurvtest.report.findings import LogRank, PrimaryTest
+from sksurvtest.tables.scores import observed_over_expected
 
 
 def logrank(primary: PrimaryTest, sample: SampleWithRows, with_risks: SampleWithRows, fitter: Fitter) -> LogRank:
@@ -43,6 +43,4 @@ def _strata_are_even(sample: Sample) -> bool:
 
 def _spared_group(sample: Sample) -> Any:
     """The one with the fewest events for those that the log-rank test expects of it."""
-    table = sample.table()
-    events, expected = table.events[0].sum(axis=-1), table.expected_events[0]
-    return sample.labels.tolist()[np.where(expected > 0, ratio(events, expected), 1).argmin()]
+    return sample.labels.tolist()[observed_over_expected(sample.table()).argmin()]

@@ -1,6 +1,5 @@
 """What is known once the test is fitted: what was studied, what was asked, and the answer."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,11 @@ from sklearn.base import clone
 
 from sksurvtest.base import BaseSurvivalTest
 from sksurvtest.calibration.choice import Settings
+from sksurvtest.compose.members import members
 from sksurvtest.compose.multi_test import MultiTest
 from sksurvtest.compose.pairwise import PairwiseTest
-from sksurvtest.core.arrays import Array
-from sksurvtest.core.messages import Message, Name
-from sksurvtest.core.parameters import as_days, listing
+from sksurvtest.core.messages import Message
+from sksurvtest.core.parameters import as_days
 from sksurvtest.core.warnings import CensoringWarning, SmallSampleWarning, warn
 from sksurvtest.curves.fixed_time import FixedTimeTest
 from sksurvtest.curves.horizon import UpToTau
@@ -26,11 +25,6 @@ from sksurvtest.presentation.words import Words
 from sksurvtest.report.findings import UNNAMED, PrimaryTest, Setting, Tested
 from sksurvtest.report.naming import logrank_name_for
 from sksurvtest.subgroups.analysis import measure_of
-
-_CONTROL = re.compile(
-    r"(?i)^no |(?<![a-z])"
-    r"(placebo|pbo|controls?|ctrl|observation|obs|sham|untreated|(usual|standard( of)?) care)(?![a-z])"
-)
 
 
 def describe_setting(sample: SampleWithRows, **asked: Any) -> Setting:
@@ -75,7 +69,7 @@ def describe_test(
 
 def members_of(fitted: Any) -> tuple[Member, ...]:
     test = fitted.test if isinstance(fitted, PairwiseTest) else fitted
-    return tuple(map(Member.of, test._members().values() if isinstance(test, MultiTest) else [test]))
+    return tuple(map(Member.of, members(test)))
 
 
 def _favoured(fitted: Any, words: Words) -> Any:
@@ -144,19 +138,6 @@ def warn_of_another_level(test: Any, confidence_level: float, alpha: float) -> N
                 f"The test was given {name}={own:g}, but the report's words and confidence intervals follow its own "
                 f"{name}={value:g}. For the test's significance level, set that to {own:g}."
             )
-
-
-def warn_of_a_misplaced_control(labels: Array) -> None:
-    controls = [label for label in labels.tolist() if _CONTROL.search(str(label))]
-    if controls and controls[0] != labels[0]:
-        warn(
-            Message(
-                f"The reference group is {listing(labels[:1])}, not {listing(controls[:1])}, so every effect is "
-                "against that. State the order with ",
-                Name("group_order"),
-                ", the reference first.",
-            )
-        )
 
 
 def tested_setting(fitted: Any, cls: type, name: str, default: Any) -> Any:
