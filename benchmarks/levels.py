@@ -64,8 +64,9 @@ def fit_all(tests, sample, seed):
             calibration = choose([test._tags()], "auto", sample, table, Settings(), battery=False).calibration
         try:
             if calibration in RESAMPLERS:
-                test._record(sample)
-                test._check_data(sample, table)
+                with collected_warnings():  # the fit will raise them again
+                    test._record(sample)
+                    test._check_data(sample, table)
         except ValueError:
             continue
         # Those that may warn run alone, so that the warning is known to be theirs.

@@ -72,7 +72,7 @@ class KernelLogRankTest(BaseSurvivalTest):
 
     See Also
     --------
-    MultiTest : The default battery, whose worst case is a little better.
+    MultiTest : The default battery, which shows what kind of difference stands out.
     NeymanSmoothTest : A quadratic form in a few polynomials, which all count alike.
 
     Notes
