@@ -211,7 +211,7 @@ def test_joint_intervals_follow_the_correlation_of_two_survival_differences():
         greenwood = np.cumsum(np.sort(own, order="time")["event"] / (at_risk * np.maximum(at_risk - 1, 1)))[last]
         covariance += np.outer(survival[last], survival[last]) * np.minimum.outer(greenwood, greenwood)
     margins = (battery.contrasts_["ci_upper"] - battery.contrasts_["estimate"]).to_numpy()
-    inside = stats.multivariate_normal(cov=covariance, abseps=1e-7).cdf(margins, lower_limit=-margins)
+    inside = stats.multivariate_normal.cdf(margins, cov=covariance, abseps=1e-7, lower_limit=-margins)
     assert inside == pytest.approx(0.9, abs=2e-4)
 
 
