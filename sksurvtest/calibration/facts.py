@@ -5,15 +5,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sksurvtest.core import thresholds
-from sksurvtest.core.arrays import Array, pad_front, quadratic_form, ratio
-from sksurvtest.core.distributions import chi_square_tail
+from sksurvtest.core.arrays import Array, pad_front, ratio
 from sksurvtest.core.tags import Tags
 from sksurvtest.core.thresholds import WALD
 from sksurvtest.design.sample import Sample
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import Grid
 from sksurvtest.tables.risk_table import RiskSets, RiskTable
-from sksurvtest.tables.scores import weighted_scores
+from sksurvtest.tables.scores import log_rank_p_value
 
 
 def _expected_events(tags: Tags, table: RiskTable) -> Array:
@@ -85,8 +84,7 @@ def follow_up_differs(table: RiskTable) -> bool:
     censoring = RiskTable(of_censoring, table.censored_by_cell, risk_sets=RiskSets(of_censoring.at_risk(table.counts)))
     events = table.pooled.events[0, 0]
     late = np.quantile(table.times, thresholds.FOLLOW_UP_QUANTILE, weights=events, method="inverted_cdf")
-    scores = weighted_scores((censoring.times < late)[None, None] * 1.0, censoring)
-    return bool(chi_square_tail(*quadratic_form(*scores))[0] < thresholds.UNEQUAL_FOLLOW_UP_P)
+    return log_rank_p_value((censoring.times < late) * 1.0, censoring) < thresholds.UNEQUAL_FOLLOW_UP_P
 
 
 def stray_group(table: RiskTable) -> int | None:

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from sksurvtest.core import thresholds
-from sksurvtest.core.arrays import Array, quadratic_form
-from sksurvtest.core.distributions import chi_square_tail
+from sksurvtest.core.arrays import Array
 from sksurvtest.design.part import Part, Traits
 from sksurvtest.design.weighting import influences_of
 from sksurvtest.influence.functions import score_sandwich
 from sksurvtest.layout.rows import Rows
 from sksurvtest.layout.spells import Spells
+from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.grid import build_grid
 from sksurvtest.tables.incidence import Incidence
 from sksurvtest.tables.risk_table import RiskTable
-from sksurvtest.tables.scores import weighted_scores
+from sksurvtest.tables.scores import log_rank_p_value
 
 
 class NoCompetingEvents(Part[Spells]):
@@ -66,11 +66,15 @@ class CompetingEvents(NoCompetingEvents):
 
     def doubt_if_follow_up_differs(self, table: RiskTable, layout: Spells) -> str | None:
         """Permutation then mixes two ways of leaving, which the subdistribution risk sets weigh differently."""
-        rows = layout.rows
-        assert rows.competing is not None
-        grid, cells = build_grid(rows.time, rows.competing, rows.stratum, rows.tolerance)
-        shape = (1, table.n_groups, len(grid.cell_times))
-        counts = np.bincount(rows.group * shape[2] + cells, rows.counts, np.prod(shape)).reshape(shape)
-        scores = weighted_scores(np.ones((1, 1, len(grid.times))), RiskTable(grid, counts))
-        differs = chi_square_tail(*quadratic_form(*scores))[0] < thresholds.UNEQUAL_FOLLOW_UP_P
-        return "so does the hazard of the competing events" if differs else None
+        return "so does the hazard of the competing events" if _competing_hazards_differ(layout, table) else None
+
+
+@once_per_table
+def _competing_hazards_differ(layout: Spells, table: RiskTable) -> bool:
+    """Several members of a battery ask, and it sorts the rows afresh."""
+    rows = layout.rows
+    assert rows.competing is not None
+    grid, cells = build_grid(rows.time, rows.competing, rows.stratum, rows.tolerance)
+    shape = (1, table.n_groups, len(grid.cell_times))
+    counts = np.bincount(rows.group * shape[2] + cells, rows.counts, np.prod(shape)).reshape(shape)
+    return log_rank_p_value(np.ones(len(grid.times)), RiskTable(grid, counts)) < thresholds.UNEQUAL_FOLLOW_UP_P

@@ -151,13 +151,13 @@ def draw_survival(
         check_flag(name, flag)
     words, clock, counts_events = naming or Naming(words_for(sample.design.traits), Clock())
     quantity = "mean number of events" if counts_events else words.axis
-    if rising is not None:
-        check_flag("rising", rising)
-        if not rising and (words.rises or counts_events):
-            raise ValueError(f"rising=False does not apply to the {quantity}, which is always drawn from 0.")
-    if rising and not (words.rises or counts_events):
+    always_rises = words.rises or counts_events
+    rising = always_rises if rising is None else rising
+    check_flag("rising", rising)
+    if always_rises and not rising:
+        raise ValueError(f"rising=False does not apply to the {quantity}, which is always drawn from 0.")
+    if rising and not always_rises:
         quantity = "cumulative incidence" if quantity == "survival" else f"1 \u2212 {quantity}"
-    rising = rising or words.rises or counts_events
     if competing and not (words.is_incidence and sample.group_summary()["n_competing"].any()):
         raise ValueError("competing=True needs competing events in y, as make_competing_risks marks them.")
     if confidence_level is not None:

@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from sksurvtest.core.arrays import Array, ratio
+from sksurvtest.core.arrays import Array, quadratic_form, ratio
+from sksurvtest.core.distributions import chi_square_tail
 from sksurvtest.core.evidence import Evidence, Process
 from sksurvtest.tables.caching import once_per_table
 from sksurvtest.tables.risk_table import RiskTable
@@ -111,6 +112,11 @@ def cell_scores(weight: Array, pooled: RiskTable) -> Array:
     expected[:, pooled.grid.event_cells] = (weight * pooled.hazard)[:, 0]
     observed[:, pooled.grid.event_cells] = weight[:, 0]
     return pooled.grid.cell_strata.cumsum(expected) - observed
+
+
+def log_rank_p_value(weight: Array, table: RiskTable) -> float:
+    """The asymptotic one of a single data set, with a weight for each time."""
+    return float(chi_square_tail(*quadratic_form(*weighted_scores(weight[None, None], table)))[0])
 
 
 def observed_over_expected(table: RiskTable) -> Array:
